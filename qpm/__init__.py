@@ -1,0 +1,1 @@
+"""Quantum image pattern matching on PennyLane."""

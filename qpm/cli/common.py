@@ -1,0 +1,62 @@
+"""Options and output that the commands share. Nothing here imports torch or PennyLane."""
+
+import json
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from rich.console import Console, RenderableType
+
+from qpm.errors import InputError
+from qpm.text import printable
+
+DatabaseFile = Annotated[
+    Path, typer.Argument(metavar="FILE.qpm", help="A database made by `qpm train`.")
+]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON value and nothing else.")]
+Seed = Annotated[int, typer.Option(min=0, help="Seed of every random draw.")]
+Device = Annotated[
+    str, typer.Option(metavar="NAME", help="qpm.qubit, analytic, or any PennyLane device.")
+]
+DeviceOptions = Annotated[
+    list[str] | None,
+    typer.Option("--device-option", metavar="KEY=VALUE", help="Passed to the device; repeatable."),
+]
+Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Save a picture (png, svg, pdf).")]
+
+
+def parse_device_options(pairs: list[str] | None) -> dict[str, Any]:
+    """Read KEY=VALUE pairs. A value that is valid JSON is taken as JSON, and any other as text."""
+    options = {}
+    for position, pair in enumerate(pairs or (), start=1):
+        key, equals, value = pair.partition("=")
+        if not key or not equals:
+            # The text itself may be a secret, so the message gives only its position.
+            raise InputError(f"--device-option number {position} is not of the form KEY=VALUE.")
+        try:
+            options[key] = json.loads(value)
+        except ValueError:
+            options[key] = value
+    return options
+
+
+def print_json(value: Any) -> None:
+    """Print strict JSON on standard output."""
+    print(json.dumps(value, indent=2, allow_nan=False))
+
+
+def show(*parts: RenderableType) -> None:
+    """Print text or Rich tables on standard output. Text is never read as markup."""
+    console = Console(markup=False, highlight=False, emoji=False)
+    for part in parts:
+        if isinstance(part, str):
+            console.print(printable(part), soft_wrap=True)
+        else:
+            console.print(part)
+
+
+def tell(notes: Iterable[str]) -> None:
+    """Print remarks on standard error, where they cannot spoil `--json`."""
+    for note in notes:
+        typer.echo(printable(note), err=True)

@@ -1,0 +1,9 @@
+"""The errors that qpm raises on purpose."""
+
+
+class InputError(ValueError):
+    """Bad input. The message names the cause and the mend; the command exits 2."""
+
+
+class DeviceError(RuntimeError):
+    """A device or a cluster failed while it ran a valid job; the command exits 1."""

@@ -1,0 +1,1 @@
+"""Databases of images and the searches over them."""
