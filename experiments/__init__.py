@@ -1,0 +1,1 @@
+"""Benchmarks and reproduced results. Run each as `python -m experiments.NAME`."""
