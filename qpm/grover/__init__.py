@@ -1,0 +1,1 @@
+"""Grover-type searches as circuits, each with a predictor."""

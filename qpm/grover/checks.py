@@ -1,0 +1,36 @@
+"""Checks of the numbers that users give."""
+
+from math import isfinite
+from numbers import Integral, Real
+from typing import Any
+
+from qpm.errors import InputError
+
+
+def whole(name: str, value: Any, least: int = 0, most: int | None = None) -> int:
+    """Return `value` as an int from `least` to `most`."""
+    if isinstance(value, Integral) and not isinstance(value, bool):
+        number = int(value)
+        if number >= least and (most is None or number <= most):
+            return number
+    span = f"of at least {least}" if most is None else f"from {least} to {most:,}"
+    raise InputError(f"{name}: expected a whole number {span}, got {value!r}.")
+
+
+def finite(name: str, value: Any) -> float:
+    """Return `value` as a finite float."""
+    if isinstance(value, Real) and not isinstance(value, bool) and isfinite(value):
+        return float(value)
+    raise InputError(f"{name}: expected a finite number, got {value!r}.")
+
+
+def fraction(name: str, value: Any, *, zero: bool = False, one: bool = True) -> float:
+    """Return `value` as a float between 0 and 1; `zero` and `one` say which ends are allowed."""
+    number = finite(name, value)
+    # A share summed from amplitudes can land a rounding error above 1.
+    if one and 1 < number < 1 + 1e-12:
+        return 1.0
+    if 0 < number < 1 or (zero and number == 0) or (one and number == 1):
+        return number
+    span = f"{'at least' if zero else 'above'} 0 and {'at most' if one else 'below'} 1"
+    raise InputError(f"{name}: expected a number {span}, got {value!r}.")
