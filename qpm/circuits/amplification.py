@@ -1,0 +1,64 @@
+"""Reflections, and the one amplification routine that the matcher and the variants share."""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from math import pi
+from numbers import Integral
+from typing import Any
+
+import pennylane as qml
+from pennylane.operation import Operator
+from pennylane.queuing import QueuingManager
+
+from qpm.circuits.operations import BitPhase, Block, inverse
+from qpm.errors import InputError
+
+
+def reflection(prepare: Operator, wires: Any, angle: float = pi) -> Block:
+    """Return `1 - (1 - exp(i angle)) |v><v|` for `|v> = prepare |0>`, with exactly that phase.
+
+    >>> mirror = reflection(qml.Hadamard(0), wires=[0])
+    >>> (qml.matrix(mirror).real.round() + 0).tolist()
+    [[0.0, -1.0], [-1.0, 0.0]]
+    """
+    return Block([inverse(prepare), BitPhase(angle, wires), prepare], name="Reflect")
+
+
+def amplify(
+    prepare: Operator,
+    oracle: Callable[[float], Operator],
+    schedule: int | Sequence[tuple[float, float]],
+    *,
+    wires: Any,
+) -> Block:
+    """Return `prepare`, then for each step the oracle and a reflection about the start state.
+
+    Args:
+        prepare: Makes the start state s from |0...0> on `wires`.
+        oracle: Given an angle, returns the operation that gives marked states that phase.
+        schedule: (oracle phase, diffusion phase) for each step. A number j stands for j steps of
+            `(2|s><s| - 1)(1 - 2P)`.
+        wires: The wires of the start state.
+
+    >>> start = Block([qml.Hadamard(0), qml.Hadamard(1)])
+    >>> search = amplify(start, lambda angle: BitPhase(angle, [0, 1], "10"), 1, wires=[0, 1])
+    >>> (qml.matrix(search)[:, 0].real.round() + 0).tolist()
+    [0.0, 0.0, 1.0, 0.0]
+    """
+    mark = cache(oracle)
+    diffuse = cache(lambda angle: reflection(prepare, wires, angle))
+    with QueuingManager.stop_recording():
+        if not isinstance(schedule, int | Integral):
+            steps = [
+                part
+                for oracle_phase, diffusion_phase in schedule
+                for part in (mark(float(oracle_phase)), diffuse(float(diffusion_phase)))
+            ]
+        elif int(schedule) < 0:
+            raise InputError(f"iterations: expected a whole number from 0, got {schedule}")
+        elif schedule:
+            step = [mark(pi), diffuse(pi), qml.GlobalPhase(pi)]
+            steps = [Block(step, name="Grover", times=int(schedule))]
+        else:
+            steps = []
+    return Block([prepare, *steps], name="Amplify")

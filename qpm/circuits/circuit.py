@@ -1,0 +1,33 @@
+"""A whole job: operations from |0...0>, then a measurement."""
+
+from dataclasses import dataclass
+
+from pennylane.operation import Operator
+
+from qpm.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Circuit:
+    """Operations on the wires 0 to `qubits - 1`. Only lowering adds a work wire, after those.
+
+    Attributes:
+        qubits: The number of wires.
+        operations: PennyLane operations, in time order.
+        measured: The wires that are read. The first is an outcome's most significant bit.
+    """
+
+    qubits: int
+    operations: tuple[Operator, ...]
+    measured: tuple[int, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "operations", tuple(self.operations))
+        object.__setattr__(self, "measured", tuple(self.measured))
+        used = set(self.measured).union(*(part.wires.labels for part in self.operations))
+        if stray := used.difference(range(self.qubits)):
+            raise InputError(
+                f"wires: expected numbers from 0 to {self.qubits - 1}, got {sorted(stray, key=str)}"
+            )
+        if len(set(self.measured)) < len(self.measured):
+            raise InputError(f"measured: expected each wire once, got {self.measured}")

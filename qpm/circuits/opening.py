@@ -1,0 +1,59 @@
+"""Chooses the backend for a device."""
+
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+from qpm.circuits.backend import Backend, Seed
+from qpm.circuits.devices import Source
+from qpm.circuits.plugins import PluginBackend
+from qpm.circuits.simulators import STATE_COPIES, SimulatorBackend
+from qpm.errors import InputError
+
+_NOISY = ("qpm.qubit", "default.mixed")
+
+
+def open_backend(
+    device: Any = "qpm.qubit",
+    *,
+    options: Mapping[str, Any] | None = None,
+    seed: Seed = 0,
+    noise: float = 0.0,
+) -> Backend:
+    """Return a backend that runs circuits on `device`.
+
+    Args:
+        device: A PennyLane device or its name, `analytic`, or a fake IBM backend such as
+            `fake:guadalupe`. A `Backend` comes back as it is, with its own seed.
+        options: Keywords for `qml.device`. `wires` limits the wires, or names them.
+        seed: Seeds every shot, on each device that can be seeded.
+        noise: P in `rho -> (1 - P) rho + P I/4` after each two-qubit gate.
+
+    >>> import pennylane as qml
+    >>> from qpm.circuits import Circuit
+    >>> open_backend("default.qubit").sample(Circuit(2, (qml.X(0),), (0, 1)), 100).tolist()
+    [0, 0, 100, 0]
+    """
+    if not isinstance(noise, Real) or not 0 <= float(noise) <= 1:
+        raise InputError(f"noise: expected a probability from 0 to 1, got {noise!r}")
+    if isinstance(device, Backend):
+        if options or (noise and noise != device.noise):
+            raise InputError("an open backend keeps its options and noise. Open another.")
+        return device
+    if isinstance(device, str) and device == "analytic":
+        if options:
+            raise InputError("the analytic device takes no device options.")
+        _check_noise(device, noise)
+        return Backend(seed)
+    source = Source(device, options or {})
+    _check_noise(source.name, noise)
+    if source.kind in STATE_COPIES:
+        return SimulatorBackend(source, seed, float(noise))
+    return PluginBackend(source, seed)
+
+
+def _check_noise(name: str, noise: float) -> None:
+    if noise and name not in _NOISY:
+        raise InputError(
+            f"the device {name} cannot add noise. Leave the noise out, or use {' or '.join(_NOISY)}."
+        )

@@ -1,0 +1,203 @@
+"""The two PennyLane operations that every search circuit is made of."""
+
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from math import pi, remainder
+from numbers import Integral, Real
+from typing import Any
+
+import pennylane as qml
+from pennylane.operation import Operation, Operator
+from pennylane.queuing import QueuingManager
+
+from qpm.errors import InputError
+
+_SAME_ANGLE = 1e-14
+
+
+def is_angle(angle: Any, wanted: float) -> bool:
+    """Whether `angle` is a plain number equal to `wanted`, up to whole turns."""
+    return isinstance(angle, Real) and abs(remainder(float(angle) - wanted, 2 * pi)) < _SAME_ANGLE
+
+
+class BitPhase(Operation):
+    """Multiplies the states whose `wires` hold `bits` (all 0 by default) by `exp(i angle)`.
+
+    The global phase is exact, so it may be controlled. An angle of pi is the sign flip.
+
+    >>> from math import pi
+    >>> flip = BitPhase(pi, wires=[0, 1], bits=[1, 0])
+    >>> qml.matrix(flip).diagonal().real.round().tolist()
+    [1.0, 1.0, -1.0, 1.0]
+    """
+
+    num_params = 1
+    ndim_params = (0,)
+    grad_method = "A"
+    parameter_frequencies = [(1,)]  # noqa: RUF012 (PennyLane expects a list)
+
+    def __init__(self, angle: Any, wires: Any, bits: Iterable[int | str] | None = None) -> None:
+        wires = qml.wires.Wires(wires)
+        values = (0,) * len(wires) if bits is None else tuple(bits)
+        if not len(wires):
+            raise InputError("wires: expected at least one wire, got none")
+        if len(values) != len(wires) or any(bit not in (0, 1, "0", "1") for bit in values):
+            raise InputError(f"bits: expected a 0 or 1 for each of {len(wires)} wires, got {bits}")
+        self._hyperparameters = {"bits": tuple(int(bit) for bit in values)}
+        super().__init__(angle, wires=wires)
+
+    @property
+    def bits(self) -> tuple[int, ...]:
+        """The value of each wire in the states that get the phase."""
+        return self.hyperparameters["bits"]
+
+    @staticmethod
+    def compute_decomposition(angle: Any, wires: Any, bits: tuple[int, ...]) -> list[Operator]:
+        # PennyLane's own controlled phases become dense matrices; MultiControlledX never does.
+        wires = list(wires)
+
+        def toggle(place: int) -> Operator:
+            if place == 1 and bits[0]:
+                return qml.CNOT(wires[:2])
+            return qml.MultiControlledX(wires[: place + 1], control_values=list(bits[:place]))
+
+        last = len(wires) - 1
+        if last and is_angle(angle, pi):
+            turn = pi / 2 if bits[last] else -pi / 2
+            return [qml.RY(turn, wires=[wires[last]]), toggle(last), qml.RY(-turn, [wires[last]])]
+        parts = []
+        for place in range(last, 0, -1):
+            angle = angle / 2
+            turn, target = angle if bits[place] else -angle, [wires[place]]
+            parts += [qml.RZ(turn, target), toggle(place), qml.RZ(-turn, target), toggle(place)]
+        if bits[0]:
+            return [*parts, qml.PhaseShift(angle, wires[:1])]
+        return [*parts, qml.X(wires[:1]), qml.PhaseShift(angle, wires[:1]), qml.X(wires[:1])]
+
+    def adjoint(self) -> "BitPhase":
+        return BitPhase(-self.data[0], self.wires, self.bits)
+
+    def _controlled(self, wire: Hashable) -> "BitPhase":
+        return BitPhase(self.data[0], [wire, *self.wires], (1, *self.bits))
+
+    def label(self, decimals: Any = None, base_label: Any = None, cache: Any = None) -> str:
+        pattern = "".join(map(str, self.bits))
+        if is_angle(self.data[0], pi):
+            return base_label or f"Flip {pattern}"
+        return super().label(decimals, base_label or f"Phase {pattern}", cache)
+
+
+class Block(Operation):
+    """A run of operations, in time order, repeated `times` times, as one immutable operation.
+
+    Simulators and gate counts work on each distinct block once, however often it is used.
+
+    >>> step = Block([qml.RY(0.25, 0), qml.RY(0.5, 0)], name="Step", times=4)
+    >>> bool(qml.math.allclose(qml.matrix(step), qml.RY(3.0, 0).matrix()))
+    True
+    """
+
+    num_params = 0
+    grad_method = None
+
+    def __init__(
+        self, operations: Iterable[Operator], *, name: str = "Block", times: int = 1
+    ) -> None:
+        parts = tuple(operations)
+        if not isinstance(times, Integral) or times < 0:
+            raise InputError(f"times: expected a whole number from 0, got {times!r}")
+        wires: dict[Hashable, None] = {}
+        recording = QueuingManager.recording()
+        for part in {id(part): part for part in parts}.values():
+            if not isinstance(part, Operator):
+                raise InputError(f"operations: expected PennyLane operations, got {part!r}")
+            wires.update(dict.fromkeys(part.wires.labels))
+            if recording:
+                QueuingManager.remove(part)
+        self._hyperparameters = {"operations": parts, "times": int(times), "title": name}
+        # PennyLane copies operations freely; the copies share what was worked out.
+        self._known: dict[str, Any] = {}
+        super().__init__(wires=list(wires))
+
+    @classmethod
+    def of(
+        cls, function: Callable[..., Any], *args: Any, name: str = "Block", **kwargs: Any
+    ) -> "Block":
+        """Return the operations that the quantum function `function(*args, **kwargs)` applies."""
+        with qml.queuing.AnnotatedQueue() as queue:
+            function(*args, **kwargs)
+        return cls(queue.queue, name=name)
+
+    @property
+    def operations(self) -> tuple[Operator, ...]:
+        """One repeat, in time order."""
+        return self._hyperparameters["operations"]
+
+    @property
+    def times(self) -> int:
+        """The number of repeats."""
+        return self._hyperparameters["times"]
+
+    @property
+    def title(self) -> str:
+        """What drawings call it."""
+        return self._hyperparameters["title"]
+
+    @property
+    def hash(self) -> int:
+        if "hash" not in self._known:
+            hashes = _each(self.operations, lambda part: part.hash)
+            self._known["hash"] = hash((self.name, self.times, tuple(hashes)))
+        return self._known["hash"]
+
+    def decomposition(self) -> list[Operator]:
+        parts = list(self.operations) * self.times
+        return [qml.apply(part) for part in parts] if QueuingManager.recording() else parts
+
+    def adjoint(self) -> "Block":
+        if "adjoint" not in self._known:
+            title = self.title[:-1] if self.title.endswith("†") else self.title + "†"
+            with QueuingManager.stop_recording():
+                parts = _each(self.operations[::-1], inverse)
+                self._known["adjoint"] = Block(parts, name=title, times=self.times)
+            self._known["adjoint"]._known["adjoint"] = self
+        block = self._known["adjoint"]
+        return qml.apply(block) if QueuingManager.recording() else block
+
+    def map_wires(self, wire_map: Mapping[Hashable, Hashable]) -> "Block":
+        places = tuple(wire_map.get(wire, wire) for wire in self.wires)
+        if places == self.wires.labels:
+            return self
+        if self._known.get("places") != places:
+            with QueuingManager.stop_recording():
+                parts = _each(self.operations, lambda part: part.map_wires(wire_map))
+                moved = Block(parts, name=self.title, times=self.times)
+            self._known.update(places=places, moved=moved)
+        return self._known["moved"]
+
+    def label(self, decimals: Any = None, base_label: Any = None, cache: Any = None) -> str:
+        return base_label or (self.title if self.times == 1 else f"{self.title} x{self.times}")
+
+    def __repr__(self) -> str:
+        return f"Block({self.title!r}, times={self.times}, wires={self.wires.tolist()})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._unflatten, self._flatten()
+
+    def _flatten(self) -> tuple[tuple[()], tuple[Any, ...]]:
+        return (), (self.operations, self.title, self.times)
+
+    @classmethod
+    def _unflatten(cls, data: Any, metadata: tuple[Any, ...]) -> "Block":
+        return cls(metadata[0], name=metadata[1], times=metadata[2])
+
+
+def inverse(operation: Operator) -> Operator:
+    """Return the adjoint of `operation`, without queueing it or taking `operation` off a queue."""
+    with QueuingManager.stop_recording():
+        return operation.adjoint() if operation.has_adjoint else qml.adjoint(operation)
+
+
+def _each(operations: tuple[Operator, ...], change: Callable[[Operator], Any]) -> list[Any]:
+    """Apply `change` once to each distinct object, so that shared parts stay shared."""
+    changed = {key: change(part) for key, part in {id(op): op for op in operations}.items()}
+    return [changed[id(part)] for part in operations]
