@@ -1,14 +1,15 @@
 """What searches ask of a device. `open_backend` makes one."""
 
-import copy
 from collections.abc import Sequence
 from numbers import Integral
 from typing import Self
 
 import numpy as np
+from pennylane.queuing import QueuingManager
 
 from qpm.circuits.circuit import Circuit
 from qpm.circuits.costs import Cost, cost
+from qpm.encoders import GateList
 from qpm.errors import InputError
 
 Seed = int | Sequence[int] | np.random.SeedSequence | np.random.Generator | None
@@ -38,8 +39,8 @@ class Backend:
 
     def reseeded(self, seed: Seed) -> Self:
         """Return this backend with a random stream of its own."""
-        twin = copy.copy(self)
-        twin._rng = _generator(seed)
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), _rng=_generator(seed))
         return twin
 
     def require(self, qubits: int) -> None:
@@ -68,6 +69,14 @@ class Backend:
     def sample_many(self, circuits: Sequence[Circuit], shots: int) -> list[np.ndarray]:
         """Return the counts of `shots` shots of each circuit, sent to the device as one batch."""
         return [self.draw(self.probabilities(circuit), shots) for circuit in circuits]
+
+    def sample_angles(self, layout: GateList, angles: np.ndarray, shots: int) -> np.ndarray:
+        """Return the counts of all wires, shape (B, 2^qubits), for each row of `angles` (B, G)."""
+        wires = tuple(range(layout.qubits))
+        with QueuingManager.stop_recording():
+            gates = [GateList(layout.qubits, layout.gates, row)() for row in angles]
+        circuits = [Circuit(layout.qubits, (each,), wires) for each in gates]
+        return np.array(self.sample_many(circuits, shots))
 
     def draw(self, probabilities: np.ndarray, shots: int) -> np.ndarray:
         """Return counts drawn from a distribution, or from each row of several."""

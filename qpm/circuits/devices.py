@@ -53,7 +53,7 @@ class Source:
         if self.kind in _UNFIT:
             raise InputError(f"the device {self.kind} {_UNFIT[self.kind]}. Use qpm.qubit.")
         # Making one now shows a bad option before any work is done.
-        device = self.device(1 if self.chip else 2 if self.capacity is None else self.capacity)
+        device = self.device(1)
         self.qiskit_backend = device.backend if self.kind == "qiskit.remote" else None
         if self.qiskit_backend is not None and self.capacity is None:
             self.capacity = len(self.chip.layout) if self.chip else device.backend.num_qubits
@@ -74,12 +74,11 @@ class Source:
             self.capacity = len(self.chip.layout)
 
     def _open_object(self, device: Any) -> None:
-        if isinstance(device, qml.devices.LegacyDevice):
-            self.ready = device = qml.devices.LegacyDeviceFacade(device)
         if not isinstance(device, qml.devices.Device):
-            raise InputError(
-                f"device: expected a name or a PennyLane device, got {type(device).__name__}"
-            )
+            if not isinstance(device, qml.devices.LegacyDevice):
+                given = type(device).__name__
+                raise InputError(f"device: expected a name or a PennyLane device, got {given}")
+            self.ready = device = qml.devices.LegacyDeviceFacade(device)
         if self._options:
             raise InputError("a ready device takes no device options. Give them to qml.device.")
         inner = unwrapped(device)

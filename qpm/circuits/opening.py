@@ -54,6 +54,5 @@ def open_backend(
 
 def _check_noise(name: str, noise: float) -> None:
     if noise and name not in _NOISY:
-        raise InputError(
-            f"the device {name} cannot add noise. Leave the noise out, or use {' or '.join(_NOISY)}."
-        )
+        able = " or ".join(_NOISY)
+        raise InputError(f"the device {name} cannot add noise. Leave the noise out, or use {able}.")

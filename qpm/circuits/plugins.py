@@ -82,7 +82,6 @@ class PluginBackend(Backend):
     def _memory(self, qubits: int) -> float:
         if self._source.kind not in _LOCAL and self._source.chip is None:
             return 0.0
-        # Aer leaves out the wires that no gate touches only if they are not measured either.
         return 16 * _STATE_COPIES * 2.0 ** min(self._source.width(qubits), 200)
 
     def _run(self, circuits: Sequence[Circuit], measure: Any, shots: int | None) -> Any:
@@ -100,6 +99,12 @@ class PluginBackend(Backend):
                 )
                 for circuit, gates in zip(circuits, lowered, strict=True)
             ]
+        if self._source.kind == "qiskit.remote":
+            # It makes a job of each circuit anyway, and would give them all one seed.
+            return [self._job([tape], device)[0] for tape in tapes]
+        return self._job(tapes, device)
+
+    def _job(self, tapes: Sequence[qml.tape.QuantumScript], device: Any) -> Any:
         with _seeded(device, int(self._rng.integers(2**31))):
             return self._source.guard(lambda: execute(tapes, device))
 
@@ -107,9 +112,8 @@ class PluginBackend(Backend):
         labels = self._source.labels(width)
         with qml.QueuingManager.stop_recording():
             plain = GateList(gates.qubits, gates.gates, gates.angles)(labels[: gates.qubits])
-            # Some plugins drop a wire that no gate touches, and shift the others' bits.
-            idle = np.setdiff1d(np.arange(width), gates.gates[:, 1:])
-            return [qml.RZ(0.0, [labels[wire]]) for wire in idle] + plain.decomposition()
+            # Some plugins drop the wires that no gate touches, or number wires by first use.
+            return [qml.RZ(0.0, [label]) for label in labels] + plain.decomposition()
 
 
 def _error_rate(source: Source) -> float:

@@ -14,6 +14,7 @@ from qpm.circuits.circuit import Circuit
 from qpm.circuits.devices import Source, check_room, machine_memory
 from qpm.circuits.lowering import lower
 from qpm.circuits.operations import BitPhase, Block
+from qpm.encoders import GateList
 from qpm.encoders.operation import GateListOperation
 
 # How many copies of its state each holds at its peak.
@@ -64,6 +65,20 @@ class SimulatorBackend(Backend):
             operations = [qml.Identity(wire) for wire in wires] + self._operations(circuit)
             state = self._execute(circuit.qubits, operations, qml.state())
         return state.reshape(2**circuit.qubits, -1)[:, 0]
+
+    def sample_angles(self, layout: GateList, angles: np.ndarray, shots: int) -> np.ndarray:
+        if self._source.kind != "qpm.qubit" or self._source.ready is not None:
+            return super().sample_angles(layout, angles, shots)
+        # The device's own kernels, without PennyLane's work for each of thousands of circuits.
+        from qpm.simulator import Program, noisy_probabilities
+
+        self.require(layout.qubits)
+        if self.noise:
+            circuits = (GateList(layout.qubits, layout.gates, row) for row in angles)
+            rows = [noisy_probabilities(each, self.noise, range(each.qubits)) for each in circuits]
+            return self.draw(np.array(rows), shots)
+        program = Program(layout)
+        return self.draw(np.abs([program.state(row) for row in angles]) ** 2, shots)
 
     def _memory(self, qubits: int) -> float:
         bits = self._source.width(qubits) * (2 if self._mixed else 1)

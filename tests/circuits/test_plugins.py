@@ -1,0 +1,139 @@
+"""Real plugins, on local simulators only. Each test skips where its plugin is not installed."""
+
+import pickle
+import socket
+
+import numpy as np
+import pennylane as qml
+import pytest
+
+from qpm.circuits import Circuit, open_backend, read_coupling
+from qpm.errors import InputError
+from tests.circuits.examples import steered, within_shot_noise
+
+SIMULATORS = ("qiskit.aer", "cirq.simulator", "qulacs.simulator", "braket.local.qubit")
+FAKE = "fake:manila"
+COINS = Circuit(3, tuple(qml.Hadamard(wire) for wire in range(3)), (0, 1, 2))
+
+
+@pytest.fixture(autouse=True)
+def offline(monkeypatch):
+    attempts = []
+
+    def refuse(*args, **keywords):
+        attempts.append(args)
+        raise OSError("a test tried to use the network")
+
+    monkeypatch.setattr(socket.socket, "connect", refuse)
+    monkeypatch.setattr(socket, "getaddrinfo", refuse)
+    yield
+    assert not attempts
+
+
+def installed(name):
+    if ("qiskit.remote" if name.startswith("fake:") else name) not in qml.plugin_devices:
+        pytest.skip(f"the plugin for {name} is not installed")
+    return name
+
+
+@pytest.mark.parametrize("name", SIMULATORS)
+def test_a_ready_device_with_its_own_labels_and_no_room_for_a_work_wire(name):
+    circuit, expected = steered()
+    backend = open_backend(qml.device(installed(name), wires=["e", "d", 0, "b", "a"]))
+    assert backend.cost(circuit).qubits == 5
+    assert within_shot_noise(backend.sample(circuit, 3000), expected)
+
+
+@pytest.mark.parametrize("name", SIMULATORS)
+@pytest.mark.parametrize("spare", [None, 6])
+def test_a_batch_keeps_its_order_and_its_bit_order(name, spare):
+    device = installed(name) if spare is None else qml.device(installed(name), wires=spare)
+    circuits = [
+        Circuit(4, (qml.X(0),), (0, 1, 2)),
+        Circuit(4, (qml.X(3), qml.X(1)), (3, 0, 2)),
+        Circuit(2, (qml.X(1),), (1,)),
+        Circuit(2, (qml.X(1),)),
+    ]
+    backend = open_backend(device)
+    counts = backend.sample_many(circuits, 7)
+    assert [(row.argmax(), row.max()) for row in counts] == [(4, 7), (4, 7), (1, 7), (0, 7)]
+    assert backend.sample(circuits[0], 1).tolist() == [0, 0, 0, 0, 1, 0, 0, 0]
+
+
+@pytest.mark.parametrize("name", SIMULATORS[1:])
+def test_exact_values(name):
+    circuit, expected = steered()
+    backend = open_backend(installed(name))
+    assert np.allclose(backend.probabilities(circuit), expected, atol=1e-5)
+    assert np.allclose(backend.state(circuit), open_backend().state(circuit), atol=1e-5)
+
+
+@pytest.mark.parametrize("name", [*SIMULATORS, FAKE])
+def test_shots_are_seeded_and_independent(name):
+    def draws(backend):
+        rows = [backend.sample(COINS, 300), *backend.sample_many([COINS] * 2, 300)]
+        return [tuple(row) for row in rows]
+
+    backend = open_backend(installed(name), seed=1)
+    twin = pickle.loads(pickle.dumps(backend))
+    before = np.random.get_state()[1].copy()  # noqa: NPY002
+    first = draws(backend)
+    assert np.array_equal(np.random.get_state()[1], before)  # noqa: NPY002
+    assert len({*first, *draws(backend.reseeded(2))}) == 6
+    assert draws(twin) == first
+
+
+def test_a_seed_on_the_users_aer_device_does_not_repeat_counts():
+    device = qml.device(installed("qiskit.aer"), wires=3, seed_simulator=4)
+    backend = open_backend(device)
+    assert backend.sample(COINS, 300).tolist() != backend.sample(COINS, 300).tolist()
+    assert device.target_device.run_args["seed_simulator"] == 4
+    with pytest.raises(InputError, match="only samples"):
+        backend.probabilities(COINS)
+
+
+def test_a_fake_backend_is_noisy_and_knows_its_size():
+    backend = open_backend(installed(FAKE))
+    counts = backend.sample(Circuit(3, (qml.X(0), qml.CNOT([0, 1])), (0, 1, 2)), 1000)
+    assert 800 < counts[0b110] < 1000
+    assert 0.005 < backend.error_rate < 0.03
+    with pytest.raises(InputError, match=r"6 wires.*only 5"):
+        backend.require(6)
+
+
+def test_a_ready_remote_device_gives_its_calibration():
+    installed(FAKE)
+    from qiskit_ibm_runtime.fake_provider import FakeManilaV2
+
+    chip = FakeManilaV2()
+    errors = [chip.target["cx"][wire, wire + 1].error for wire in range(4)]
+    backend = open_backend(qml.device("qiskit.remote", wires=3, backend=chip))
+    assert backend.error_rate == pytest.approx(np.median(errors) * 4 / 3)
+    assert backend.sample(COINS, 300).tolist() != backend.sample(COINS, 300).tolist()
+
+
+def test_gates_on_a_fake_backends_coupling_need_no_routing(monkeypatch):
+    name = installed("fake:guadalupe")
+    from pennylane_qiskit import qiskit_device
+
+    compiled, transpile = [], qiskit_device.QiskitDevice.compile_circuits
+
+    def watch(self, circuits):
+        compiled.extend(transpile(self, circuits))
+        return compiled
+
+    monkeypatch.setattr(qiskit_device.QiskitDevice, "compile_circuits", watch)
+    pairs = read_coupling(name, 7)
+    gates = [gate for pair in pairs for gate in (qml.RY(1.0, pair[0]), qml.CNOT(pair))]
+    open_backend(name).sample(Circuit(8, (*gates, qml.X(7)), (0,)), 1)
+    assert compiled[0].count_ops()["cx"] == len(pairs)
+
+
+@pytest.mark.parametrize(
+    ("device", "cause"),
+    [("fake:guadelupe", "Did you mean fake:guadalupe"), ("qiskit.remote", "--device fake:")],
+)
+def test_a_missing_backend_says_what_to_name(device, cause):
+    installed(FAKE)
+    with pytest.raises(InputError, match=cause):
+        open_backend(device)
