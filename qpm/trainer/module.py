@@ -1,48 +1,181 @@
-"""A circuit as a torch module."""
+"""A circuit as a torch module, whose state and gradient come from the compiled kernels."""
+
+from numbers import Integral
+from typing import Any
 
 import numpy as np
 import torch
 
-from qpm.encoders import Encoder, GateList
+from qpm.encoders import Encoder, Gate, GateBuilder, GateList
+from qpm.encoders.vectors import unit_vector
+from qpm.errors import InputError
 from qpm.simulator import Program
+
+_START_SPREAD = 0.1  # radians; small angles train far better than uniform ones
+
+
+class EncoderModule(torch.nn.Module):
+    """A circuit whose rotation angles train like any other torch parameter.
+
+    Calling it returns the state, shape (2^qubits,), with wire 0 as the most significant bit. The
+    state is real unless the circuit has phases. It is computed in double precision on the CPU, and
+    returned in the precision and on the device of the angles, which start as float64.
+
+    Attributes:
+        angles: The parameter: one angle for each RY and RZ, in time order.
+        circuit: The gates, with the angles that they started with.
+
+    >>> module = EncoderModule.layered(2, 1, seed=0)
+    >>> target = torch.tensor([0.6, 0.0, 0.0, -0.8])
+    >>> optimiser = torch.optim.Adam(module.parameters(), lr=0.1)
+    >>> for _ in range(150):
+    ...     optimiser.zero_grad()
+    ...     loss = (module() - target).square().sum()
+    ...     loss.backward()
+    ...     optimiser.step()
+    >>> encoder = module.to_encoder(target)
+    >>> round(encoder.fidelity, 3), encoder.cnots
+    (1.0, 1)
+    """
+
+    def __init__(self, circuit: GateList) -> None:
+        if not isinstance(circuit, GateList):
+            raise InputError(
+                f"circuit: expected an Encoder, got {type(circuit).__name__}; "
+                "EncoderModule.layered(qubits, layers) starts a fresh circuit"
+            )
+        super().__init__()
+        self.circuit = circuit
+        self._program = Program(circuit)
+        kinds = circuit.gates[:, 0]
+        self._rotations = np.flatnonzero((kinds == int(Gate.RY)) | (kinds == int(Gate.RZ)))
+        self.angles = torch.nn.Parameter(torch.from_numpy(circuit.angles[self._rotations]))
+
+    @classmethod
+    def layered(
+        cls, qubits: int, layers: int, *, phases: bool = False, seed: int | None = 0
+    ) -> "EncoderModule":
+        """Return a fresh circuit at small random angles, with `layers * (qubits - 1)` CNOTs.
+
+        Each wire starts with an RY. A layer is then a ladder of CZ on neighbouring wires, each
+        followed by an RY on both. With `phases` an RZ follows each RY, and the state is complex.
+        """
+        for name, value, least in (("qubits", qubits, 1), ("layers", layers, 0)):
+            if not isinstance(value, Integral) or value < least:
+                raise InputError(f"{name}: expected a whole number from {least}, got {value!r}")
+        rng, builder = np.random.default_rng(seed), GateBuilder(qubits)
+
+        def rotate(*wires: int) -> None:
+            for wire in wires:
+                for kind in (Gate.RY, Gate.RZ) if phases else (Gate.RY,):
+                    builder.add(kind, wire, angle=rng.normal(scale=_START_SPREAD))
+
+        rotate(*range(qubits))
+        for wire in [*range(qubits - 1)] * layers:
+            builder.add(Gate.CZ, wire + 1, wire)
+            rotate(wire, wire + 1)
+        return cls(Encoder.of(builder.build(), ansatz="layered"))
+
+    def forward(self, angles: torch.Tensor | None = None) -> torch.Tensor:
+        """Return the state at the module's own angles, or at `angles` that a model computed.
+
+        Angles of shape (..., P) give states of shape (..., 2^qubits).
+        """
+        if angles is None:
+            return _State.apply(self.angles, self)
+        if angles.shape[-1:] != self.angles.shape or not angles.is_floating_point():
+            raise InputError(
+                f"angles: expected floats of shape (..., {len(self.angles)}), "
+                f"got {angles.dtype} of shape {tuple(angles.shape)}"
+            )
+        rows = angles.reshape(angles.shape[:-1].numel(), len(self.angles))
+        shape = (*angles.shape[:-1], 2**self.circuit.qubits)
+        if not len(rows):
+            return angles.new_empty(shape)
+        return torch.stack([_State.apply(row, self) for row in rows]).reshape(shape)
+
+    def fidelity(self, target: Any) -> torch.Tensor:
+        """Return `|<target|state>|^2` for a unit vector `target`, faster than from the state."""
+        if isinstance(target, torch.Tensor):
+            if target.requires_grad and torch.is_grad_enabled():
+                return (target.reshape(-1).conj() * self()).sum().abs().square()
+            target = target.numpy(force=True)
+        angles = self.angles
+        if angles.requires_grad and torch.is_grad_enabled():
+            return _Fidelity.apply(angles, self, target)
+        return angles.new_tensor(self._program.overlap(self._gate_angles(angles), target) ** 2)
+
+    def to_encoder(self, target: Any = None) -> Encoder:
+        """Return the circuit at the present angles, for a QNode or for OpenQASM.
+
+        Its `fidelity` is with `target`, normalised and padded, or 1 if there is none.
+        """
+        start, angles = self.circuit, self._gate_angles(self.angles)
+        facts: dict[str, Any] = {"ansatz": "free"}
+        if isinstance(start, Encoder):
+            facts["ancillas"] = start.ancillas
+            # Training may have tilted an index register, or left an exact circuit inexact.
+            uniform = np.array_equal(angles[: start.prefix], start.angles[: start.prefix])
+            if start.indexed and uniform:
+                facts.update(ansatz="indexed", prefix=start.prefix)
+            elif start.ansatz == "layered":
+                facts["ansatz"] = "layered"
+        if target is not None:
+            vector = unit_vector(target)
+            vector = np.pad(vector, (0, max(0, 2**start.qubits - len(vector))))
+            facts["fidelity"] = min(1.0, self._program.overlap(angles, vector) ** 2)
+        return Encoder(start.qubits, start.gates, angles, start.phase, **facts)
+
+    def extra_repr(self) -> str:
+        circuit = self.circuit
+        return f"qubits={circuit.qubits}, cnots={circuit.cnots}, angles={len(self._rotations)}"
+
+    def _gate_angles(self, angles: torch.Tensor) -> np.ndarray:
+        values = np.zeros(len(self.circuit.angles))
+        values[self._rotations] = _array(angles)
+        return values
 
 
 class _State(torch.autograd.Function):
     @staticmethod
-    def forward(ctx, angles, module):
-        ctx.module, ctx.values = module, module._all_angles()
-        ctx.state = module.program.state(ctx.values)
-        return torch.from_numpy(ctx.state.copy())
+    def forward(ctx: Any, angles: torch.Tensor, module: EncoderModule) -> torch.Tensor:
+        state, ctx.pull_back = module._program.trace(module._gate_angles(angles))
+        ctx.rotations, ctx.device = module._rotations, angles.device
+        return _like(state, angles)
 
     @staticmethod
-    def backward(ctx, cotangent):
-        other = cotangent.resolve_conj().numpy()
-        gradient = ctx.module.program.backward(ctx.values, ctx.state, other)
-        return torch.from_numpy(gradient[ctx.module._rotations]), None
+    def backward(ctx: Any, cotangent: torch.Tensor) -> tuple[torch.Tensor, None]:
+        _refuse_second_order()
+        gradient = ctx.pull_back(_array(cotangent))[ctx.rotations]
+        return torch.from_numpy(gradient).to(ctx.device), None
 
 
-class EncoderModule(torch.nn.Module):
-    """A circuit whose rotation angles are trainable."""
+class _Fidelity(torch.autograd.Function):
+    @staticmethod
+    def forward(ctx: Any, angles: torch.Tensor, module: EncoderModule, target: Any) -> torch.Tensor:
+        overlap, gradient = module._program.overlap_gradient(module._gate_angles(angles), target)
+        ctx.gradient = _like(2 * overlap * gradient[module._rotations], angles)
+        return _like(np.array(overlap**2), angles)
 
-    def __init__(self, circuit: GateList) -> None:
-        super().__init__()
-        self.circuit, self.program = circuit, Program(circuit)
-        self._rotations = np.flatnonzero(circuit.gates[:, 0] < 2)
-        self.angles = torch.nn.Parameter(torch.tensor(circuit.angles[self._rotations]))
+    @staticmethod
+    def backward(ctx: Any, cotangent: torch.Tensor) -> tuple[torch.Tensor, None, None]:
+        _refuse_second_order()
+        return cotangent * ctx.gradient, None, None
 
-    def _all_angles(self):
-        values = np.zeros(len(self.circuit.gates))
-        values[self._rotations] = self.angles.detach().numpy()
-        return values
 
-    def forward(self):
-        return _State.apply(self.angles, self)
+def _array(tensor: torch.Tensor) -> np.ndarray:
+    # NumPy has no bfloat16.
+    return (tensor.float() if tensor.dtype == torch.bfloat16 else tensor).numpy(force=True)
 
-    def fidelity(self, target):
-        return (torch.as_tensor(target).conj() * self()).sum().abs() ** 2
 
-    def to_encoder(self, target=None) -> Encoder:
-        circuit = self.circuit
-        fidelity = 1.0 if target is None else self.fidelity(target).item()
-        angles = self._all_angles()
-        return Encoder(circuit.qubits, circuit.gates, angles, circuit.phase, fidelity, "free")
+def _like(values: np.ndarray, angles: torch.Tensor) -> torch.Tensor:
+    tensor = torch.from_numpy(values)
+    if angles.dtype == torch.float64:
+        return tensor if angles.is_cpu else tensor.to(angles.device)
+    return tensor.to(angles.device, torch.complex64 if tensor.is_complex() else angles.dtype)
+
+
+def _refuse_second_order() -> None:
+    # Otherwise torch would take the second derivative to be zero.
+    if torch.is_grad_enabled():
+        raise RuntimeError("EncoderModule has first derivatives only; leave out create_graph=True")

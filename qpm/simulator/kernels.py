@@ -1,0 +1,246 @@
+"""The inner loops: one multiplexer on one tile, forwards and backwards.
+
+`(at - mask) & mask` steps through every subset of `mask` in rising order, and ends back at 0.
+"""
+
+from qpm.simulator.bits import pack
+from qpm.simulator.compiler import compiled, internal
+from qpm.simulator.machine import (
+    VECTOR_BYTES,
+    count_bits,
+    field,
+    fma,
+    load,
+    partners,
+    splat,
+    store,
+    total,
+)
+from qpm.simulator.records import (
+    COSINE,
+    FREE,
+    GUARD,
+    INNER,
+    OUTER,
+    ROW,
+    ROW_BYTES,
+    SIGN,
+    SINE,
+    START,
+    STEP,
+    VALUE,
+)
+
+
+@internal
+def apply_pass(record: int, place: int, tile: int, table: int) -> None:
+    """Apply a pass to the tile at address `tile`, which is the part `place` of the state."""
+    if place & field(record, GUARD) != field(record, VALUE):
+        return
+    step, inner, free = field(record, STEP), field(record, INNER), field(record, FREE)
+    row = table + _first_row(record, place) * ROW_BYTES
+    tile += field(record, START)
+    chosen = 0
+    while True:
+        if step >= VECTOR_BYTES:
+            _turn_vectors(tile + chosen, step, free, row)
+        elif step == 8:
+            _turn_lanes(tile + chosen, 0, free, row)
+        else:
+            _turn_lanes(tile + chosen, 1, free, row)
+        row += ROW_BYTES
+        chosen = (chosen - inner) & inner
+        if not chosen:
+            return
+
+
+@internal
+def undo_pass(record: int, place: int, tile: int, dual: int, table: int, sums: int) -> None:
+    """Undo an unguarded pass on a tile of the state and one of the cotangent, `dual`.
+
+    The derivative by each table row's angles is added to that row's vector at `sums`.
+    """
+    step, inner, free = field(record, STEP), field(record, INNER), field(record, FREE)
+    first = _first_row(record, place)
+    row, sums = table + first * ROW_BYTES, sums + first * VECTOR_BYTES
+    chosen = 0
+    while True:
+        if step >= VECTOR_BYTES:
+            _undo_vectors(tile + chosen, dual + chosen, step, free, row, sums)
+        elif step == 8:
+            _undo_lanes(tile + chosen, dual + chosen, 0, free, row, sums)
+        else:
+            _undo_lanes(tile + chosen, dual + chosen, 1, free, row, sums)
+        row += ROW_BYTES
+        sums += VECTOR_BYTES
+        chosen = (chosen - inner) & inner
+        if not chosen:
+            return
+
+
+@internal
+def _first_row(record: int, place: int) -> int:
+    outer = pack(place, field(record, OUTER))
+    return field(record, ROW) + (outer << count_bits(field(record, INNER)))
+
+
+@internal
+def _turn_vectors(zero: int, step: int, free: int, row: int) -> None:
+    cosine, sine, sign = load(row, COSINE), load(row, SINE), load(row, SIGN)
+    b, c, d = splat(-0.0) - sine, sign * sine, sign * cosine
+    # Two pairs a round hide the loop's own latency. With no free bit they are the same pair.
+    twin = free & -free
+    free ^= twin
+    one, at = zero + step, 0
+    while True:
+        x, y, u, v = load(zero, at), load(one, at), load(zero + twin, at), load(one + twin, at)
+        store(zero, at, fma(cosine, x, b * y))
+        store(zero + twin, at, fma(cosine, u, b * v))
+        store(one, at, fma(c, x, d * y))
+        store(one + twin, at, fma(c, u, d * v))
+        at = (at - free) & free
+        if not at:
+            return
+
+
+@internal
+def _turn_lanes(start: int, bit: int, free: int, row: int) -> None:
+    sign = load(row, SIGN)
+    stay, cross = sign * load(row, COSINE), sign * load(row, SINE)
+    twin = free & -free
+    free ^= twin
+    at = 0
+    while True:
+        x, u = load(start, at), load(start + twin, at)
+        store(start, at, fma(cross, partners(x, bit), stay * x))
+        store(start + twin, at, fma(cross, partners(u, bit), stay * u))
+        at = (at - free) & free
+        if not at:
+            return
+
+
+@internal
+def _undo_vectors(zero: int, dual_zero: int, step: int, free: int, row: int, sums: int) -> None:
+    cosine, sine, sign = load(row, COSINE), load(row, SINE), load(row, SIGN)
+    b, c, d = splat(-0.0) - sine, sign * sine, sign * cosine
+    one, dual_one, at = zero + step, dual_zero + step, 0
+    gained = lost = splat(0.0)
+    while True:
+        x, y, u, v = load(zero, at), load(one, at), load(dual_zero, at), load(dual_one, at)
+        gained, lost = fma(v, x, gained), fma(u, y, lost)
+        store(zero, at, fma(cosine, x, c * y))
+        store(one, at, fma(b, x, d * y))
+        store(dual_zero, at, fma(cosine, u, c * v))
+        store(dual_one, at, fma(b, u, d * v))
+        at = (at - free) & free
+        if not at:
+            break
+    store(sums, 0, fma(gained - lost, sign, load(sums, 0)))
+
+
+@internal
+def _undo_lanes(start: int, dual: int, bit: int, free: int, row: int, sums: int) -> None:
+    sign = load(row, SIGN)
+    stay, cross = sign * load(row, COSINE), partners(sign * load(row, SINE), bit)
+    gained = other = splat(0.0)
+    at = 0
+    while True:
+        x, u = load(start, at), load(dual, at)
+        y = partners(x, bit)
+        gained, other = other, fma(u, y, gained)  # two sums in turn hide the latency
+        store(start, at, fma(cross, y, stay * x))
+        store(dual, at, fma(cross, partners(u, bit), stay * u))
+        at = (at - free) & free
+        if not at:
+            break
+    store(sums, 0, fma(gained + other, sign * partners(sign, bit), load(sums, 0)))
+
+
+@internal
+def gather(state: int, mask: int, buffer: int) -> None:
+    """Copy the vectors at the subsets of `mask`, which holds the lowest vector bit, to `buffer`."""
+    mask ^= VECTOR_BYTES
+    at = 0
+    while True:
+        store(buffer, 0, load(state, at))
+        store(buffer, VECTOR_BYTES, load(state + VECTOR_BYTES, at))
+        buffer += 2 * VECTOR_BYTES
+        at = (at - mask) & mask
+        if not at:
+            return
+
+
+@internal
+def scatter(state: int, mask: int, buffer: int) -> None:
+    """Undo `gather`."""
+    mask ^= VECTOR_BYTES
+    at = 0
+    while True:
+        store(state, at, load(buffer, 0))
+        store(state + VECTOR_BYTES, at, load(buffer, VECTOR_BYTES))
+        buffer += 2 * VECTOR_BYTES
+        at = (at - mask) & mask
+        if not at:
+            return
+
+
+@internal
+def multiply(state: int, targets: int, columns: int, matrix: int, buffer: int) -> None:
+    """Multiply the bits `targets` by a matrix of vectors, for each value of two bits `columns`."""
+    near = columns & -columns
+    far = columns ^ near
+    end, at = buffer, 0
+    while True:
+        store(end, 0, load(state, at))
+        store(end, VECTOR_BYTES, load(state + near, at))
+        store(end, 2 * VECTOR_BYTES, load(state + far, at))
+        store(end, 3 * VECTOR_BYTES, load(state + columns, at))
+        end += 4 * VECTOR_BYTES
+        at = (at - targets) & targets
+        if not at:
+            break
+    row_bytes, step = (end - buffer) // 4, targets & -targets
+    targets ^= step
+    while True:
+        a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = splat(0.0)
+        source = buffer
+        while source < end:
+            upper, lower = load(matrix, 0), load(matrix, row_bytes)
+            x0, x1 = load(source, 0), load(source, VECTOR_BYTES)
+            x2, x3 = load(source, 2 * VECTOR_BYTES), load(source, 3 * VECTOR_BYTES)
+            a0, a1, b0, b1 = (
+                fma(upper, x0, a0),
+                fma(upper, x1, a1),
+                fma(lower, x0, b0),
+                fma(lower, x1, b1),
+            )
+            a2, a3, b2, b3 = (
+                fma(upper, x2, a2),
+                fma(upper, x3, a3),
+                fma(lower, x2, b2),
+                fma(lower, x3, b3),
+            )
+            matrix += VECTOR_BYTES
+            source += 4 * VECTOR_BYTES
+        matrix += row_bytes
+        store(state, at, a0)
+        store(state + near, at, a1)
+        store(state + far, at, a2)
+        store(state + columns, at, a3)
+        store(state + step, at, b0)
+        store(state + step + near, at, b1)
+        store(state + step + far, at, b2)
+        store(state + step + columns, at, b3)
+        at = (at - targets) & targets
+        if not at:
+            return
+
+
+@compiled
+def dot(left: int, right: int, size: int) -> float:
+    """Return the inner product of two states. BLAS would round it by its number of threads."""
+    even = odd = splat(0.0)
+    for at in range(0, 8 * size, 2 * VECTOR_BYTES):
+        even = fma(load(left, at), load(right, at), even)
+        odd = fma(load(left, at + VECTOR_BYTES), load(right, at + VECTOR_BYTES), odd)
+    return total(even + odd)

@@ -1,0 +1,159 @@
+"""Runs a tape of stages over a state, on several threads where the state is large.
+
+Each stage is cut into a number of shares that depends on the state alone. Threads claim shares as
+they come free, and each share has its own sums, so no result depends on the number of threads.
+"""
+
+import os
+import threading
+from typing import Any
+
+import numpy as np
+
+from qpm.simulator.bits import pack, spread
+from qpm.simulator.compiler import compiled, internal
+from qpm.simulator.kernels import apply_pass, gather, multiply, scatter, undo_pass
+from qpm.simulator.machine import VECTOR_BYTES, count_bits, increment, observe, yield_core
+from qpm.simulator.records import (
+    COUNT,
+    DENSE,
+    DENSE_COLUMNS,
+    DENSE_CONTROLS,
+    MODE,
+    OUTSIDE,
+    PACKED,
+    PASS_BYTES,
+    PASSES,
+    TABLE,
+    TILE,
+    TILE_BYTES,
+)
+
+DENSE_BITS = 8  # the widest matrix that a thread's buffer serves
+_BUFFER_BYTES = max(2 * TILE_BYTES, 4 * VECTOR_BYTES << DENSE_BITS)
+_SHARED_BITS = 14
+_SHARES = 4
+_WORTH_A_THREAD = 4_000_000  # amplitudes times passes; about a third of a millisecond
+
+
+def share_count(bits: int) -> int:
+    """Return into how many parts each stage is cut on a state of 2^bits doubles."""
+    return _SHARES if bits >= _SHARED_BITS else 1
+
+
+def thread_count() -> int:
+    """Return the cores that this process may use. joblib sets these variables in its workers."""
+    affinity = getattr(os, "sched_getaffinity", None)
+    cores = len(affinity(0)) if affinity else os.cpu_count() or 1
+    limits = (os.environ.get(name, "") for name in ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS"))
+    return max(1, min([cores, *(int(limit) for limit in limits if limit.isdecimal())]))
+
+
+def on_threads(kernel: Any, shares: int, work: int, *arguments: Any) -> None:
+    """Call `kernel(counters, shares, *arguments)` on as many threads as `work` deserves."""
+    arguments = (np.zeros(2, np.int64), shares, *arguments)
+    count = min(shares, thread_count()) if work >= _WORTH_A_THREAD else 1
+    if count == 1:
+        kernel(*arguments)
+        return
+    threads = []
+    try:
+        for _ in range(count - 1):
+            threads.append(threading.Thread(target=kernel, args=arguments))
+            threads[-1].start()
+        kernel(*arguments)
+    finally:
+        # The threads hold bare addresses, so none may outlive the caller's arrays.
+        for thread in threads:
+            if thread.ident is not None:
+                thread.join()
+
+
+@compiled
+def forward(counters: np.ndarray, shares: int, tape: np.ndarray, state: int, table: int) -> None:
+    """Apply the stages to the state at address `state`."""
+    memory = np.empty(_BUFFER_BYTES // 8 + 8)
+    buffer = (np.int64(memory.ctypes.data) + 63) & -64
+    while True:
+        ticket = _claim(counters, shares, len(tape))
+        if ticket < 0:
+            break
+        stage = tape[ticket // shares]
+        tile, outside, rows = stage[TILE], stage[OUTSIDE], table + stage[TABLE]
+        place, tiles = _tiles_of(outside, ticket % shares, shares)
+        for _ in range(tiles):
+            if stage[MODE] == DENSE:
+                size = VECTOR_BYTES << 2 * count_bits(tile)
+                matrix = rows + pack(place, stage[DENSE_CONTROLS]) * size
+                multiply(state + place, tile, stage[DENSE_COLUMNS], matrix, buffer)
+            else:
+                packed = stage[MODE] == PACKED
+                if packed:
+                    gather(state + place, tile, buffer)
+                start = buffer if packed else state + place
+                for index in range(stage[COUNT]):
+                    apply_pass(stage[PASSES] + index * PASS_BYTES, place, start, rows)
+                if packed:
+                    scatter(state + place, tile, buffer)
+            place = (place - outside) & outside
+        increment(np.int64(counters.ctypes.data) + 8)
+    memory[0] = 0  # keeps the buffer alive until here
+
+
+@compiled
+def backward(
+    counters: np.ndarray,
+    shares: int,
+    tape: np.ndarray,
+    state: int,
+    dual: int,
+    table: int,
+    sums: int,
+    sum_bytes: int,
+) -> None:
+    """Undo the stages on a state and its cotangent, adding each share's derivatives to its sums."""
+    memory = np.empty(_BUFFER_BYTES // 8 + 8)
+    buffer = (np.int64(memory.ctypes.data) + 63) & -64
+    while True:
+        ticket = _claim(counters, shares, len(tape))
+        if ticket < 0:
+            break
+        stage = tape[len(tape) - 1 - ticket // shares]
+        tile, outside, packed = stage[TILE], stage[OUTSIDE], stage[MODE] == PACKED
+        own_sums = sums + ticket % shares * sum_bytes
+        place, tiles = _tiles_of(outside, ticket % shares, shares)
+        for _ in range(tiles):
+            start, dual_start = state + place, dual + place
+            if packed:
+                start, dual_start = buffer, buffer + TILE_BYTES
+                gather(state + place, tile, start)
+                gather(dual + place, tile, dual_start)
+            for index in range(stage[COUNT] - 1, -1, -1):
+                record = stage[PASSES] + index * PASS_BYTES
+                undo_pass(record, place, start, dual_start, table, own_sums)
+            if packed:
+                scatter(state + place, tile, start)
+                scatter(dual + place, tile, dual_start)
+            place = (place - outside) & outside
+        increment(np.int64(counters.ctypes.data) + 8)
+    memory[0] = 0  # keeps the buffer alive until here
+
+
+@internal
+def _claim(counters: np.ndarray, shares: int, stages: int) -> int:
+    """Take the next share, once the stage before it is finished. Returns -1 if none is left."""
+    claimed = np.int64(counters.ctypes.data)
+    ticket = increment(claimed)
+    if ticket >= stages * shares:
+        return -1
+    while observe(claimed + 8) < ticket - ticket % shares:
+        yield_core()
+    return ticket
+
+
+@internal
+def _tiles_of(outside: int, share: int, shares: int) -> tuple[int, int]:
+    """Return the place of a share's first tile, and how many tiles it has."""
+    tiles = 1 << count_bits(outside)
+    first = tiles * share // shares
+    return spread(first, outside), tiles * (share + 1) // shares - first
