@@ -6,6 +6,9 @@ from typing import Any
 
 from qpm.errors import InputError
 
+MOST_STEPS = 10**60
+MOST_BITS = 190
+
 
 def whole(name: str, value: Any, least: int = 0, most: int | None = None) -> int:
     """Return `value` as an int from `least` to `most`."""
@@ -13,7 +16,9 @@ def whole(name: str, value: Any, least: int = 0, most: int | None = None) -> int
         number = int(value)
         if number >= least and (most is None or number <= most):
             return number
-    span = f"of at least {least}" if most is None else f"from {least} to {most:,}"
+    span = f"of at least {least}"
+    if most is not None and (most < 10**9 or (isinstance(value, Integral) and int(value) > most)):
+        span = f"from {least} to {most:,}" if most < 10**9 else f"from {least} to {most:.3g}"
     raise InputError(f"{name}: expected a whole number {span}, got {value!r}.")
 
 

@@ -3,7 +3,7 @@
 A step `(a, b)` multiplies the marked part by exp(i a), then the start state by exp(i b).
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from math import atan2, cos, fsum, pi, remainder, sin, sqrt
 
@@ -40,19 +40,45 @@ def length_of(schedule: Schedule) -> int:
 
 def final_weights(schedule: Schedule, share: float) -> tuple[float, float]:
     """Return the probabilities of an unmarked and of a marked outcome."""
+    if share in (0, 1):
+        return 1.0 - share, float(share)
+    unmarked, marked = final_amplitudes(schedule, share)
+    return min(1.0, abs(unmarked) ** 2), min(1.0, abs(marked) ** 2)
+
+
+def final_amplitudes(schedule: Schedule, share: float) -> tuple[complex, complex]:
+    """Return the amplitudes of the unmarked and the marked part, up to a common phase."""
     gamma = start_angle(share)
     if isinstance(schedule, int | np.integer):
         turned = (2 * int(schedule) + 1) * gamma
-        return cos(turned) ** 2, sin(turned) ** 2
+        return cos(turned), sin(turned)
     if isinstance(schedule, Cycle):
         rounds, rest = divmod(schedule.length, len(schedule.period))
         whole = _power(_product(schedule.period, gamma), rounds)
         matrix = _product(schedule.period[:rest], gamma) @ whole
     else:
         matrix = _product(schedule, gamma)
-    weights = np.abs(matrix @ [cos(gamma), sin(gamma)]) ** 2
-    unmarked, marked = weights / weights.sum()
-    return float(unmarked), float(marked)
+    state = matrix @ [cos(gamma), sin(gamma)]
+    unmarked, marked = state / np.linalg.norm(state)
+    return complex(unmarked), complex(marked)
+
+
+def mean_success(count: int, share: float) -> float:
+    """Return plain Grover's success, averaged over 0 to `count - 1` steps."""
+    if share in (0, 1):
+        return float(share)
+    gamma = start_angle(share)
+    return 0.5 - sin(4 * count * gamma) / (8 * count * sqrt(share * (1 - share)))
+
+
+def reading_weights(phases: Iterable[float], weights: Iterable[float], bits: int) -> np.ndarray:
+    """Return the chance of each reading in phase estimation of a mixture of eigenphases."""
+    size = 2**bits
+    total = np.zeros(size)
+    for phase, weight in zip(phases, weights, strict=True):
+        turns = (phase / (2 * pi) - np.arange(size) / size + 0.5) % 1 - 0.5
+        total += weight * (np.sinc(size * turns) / np.sinc(turns)) ** 2
+    return total
 
 
 def _product(steps: Sequence[Step], gamma: float) -> np.ndarray:

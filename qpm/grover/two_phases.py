@@ -31,7 +31,7 @@ def fewest_exact_queries(share: float) -> int:
 def solve(share: float, oracle_phase: float, queries: int | None) -> Cycle:
     """Return the shortest exact schedule found, or the one of `queries` steps."""
     if share == 1:
-        return _cycle(oracle_phase, 0.0, 0.0, queries or 0)
+        return alternating(oracle_phase, 0.0, 0.0, queries or 0)
     _refuse_the_impossible(share, oracle_phase)
     flips = abs(cos(oracle_phase / 2)) < 1e-15
     for count in _counts(share, oracle_phase) if queries is None else [queries]:
@@ -42,7 +42,7 @@ def solve(share: float, oracle_phase: float, queries: int | None) -> Cycle:
         else:
             pairs = _scanned_phases(share, oracle_phase, count)
         for first, second in pairs:
-            schedule = _cycle(oracle_phase, first, second, count)
+            schedule = alternating(oracle_phase, first, second, count)
             if final_weights(schedule, share)[0] < _ACCEPTED_FAILURE:
                 return schedule
     case = f"a marked share of {share:.10g} with oracle phase {oracle_phase:.6g}"
@@ -57,8 +57,8 @@ def solve(share: float, oracle_phase: float, queries: int | None) -> Cycle:
     )
 
 
-def _cycle(oracle_phase: float, first: float, second: float, count: int) -> Cycle:
-    # The paper's S_r(theta) is a phase of minus theta on the start state.
+def alternating(oracle_phase: float, first: float, second: float, count: int) -> Cycle:
+    """Return the steps for the paper's theta1 and theta2, which are minus the diffusion phases."""
     return Cycle(((oracle_phase, 0.0 - first), (oracle_phase, 0.0 - second)), count)
 
 
@@ -72,7 +72,7 @@ def _refuse_the_impossible(share: float, oracle_phase: float) -> None:
         raise InputError(
             "D2p has no solution when exactly half is marked: the sign flip makes the state "
             "orthogonal to the start, where no diffusion moves it, so success stays at 1/2. "
-            "Use `long` or `fixed-point`, or another oracle phase."
+            "Use `long`, `fixed-point` or d2p's ancilla form, or another oracle phase."
         )
 
 

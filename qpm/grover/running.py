@@ -1,0 +1,221 @@
+"""Runs a variant's plan: on a device, in closed form, or as a prediction alone."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from math import pi
+from typing import Any
+
+import numpy as np
+from pennylane.operation import Operator
+
+from qpm.circuits import Block, Circuit, open_backend
+from qpm.encoders.operation import GateListOperation
+from qpm.errors import InputError
+from qpm.grover.checks import whole
+from qpm.grover.gates import flag_flipped
+from qpm.grover.marking import LabelMarking, Marking
+from qpm.grover.result import GroverResult, likeliest
+from qpm.grover.states import MOST_VECTOR_QUBITS
+from qpm.progress import task
+
+DEFAULT_DEVICE = "qpm.qubit"
+DEFAULT_SHOTS = 1024
+PREDICT = "--predict (predict=True), which needs no circuit"
+
+# Gates times amplitudes: some minutes of simulation. A small state still costs time for each gate.
+_MOST_WORK = 4e11
+_LEAST_WIRES_CHARGED = {"qpm.qubit": 14}
+_WIRES_CHARGED_ELSEWHERE = 18
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    """A search that is worked out, and whose circuit is not yet built.
+
+    Attributes:
+        wires: The circuit's wires. The search register comes first.
+        build: Makes the circuit's operations.
+        exact: Whether `predicted` is exact, and no estimate.
+        distribution: Gives the closed-form probability of each label, where theory has it.
+        reading_wires: The wires of a phase estimate; `readings` gives their closed form.
+        flagged: Whether the search itself ends by flagging the marked states on one more wire.
+        labels: The register's outcomes that are labels, in label order, where not all are.
+    """
+
+    variant: str
+    marking: Marking
+    iterations: int
+    calls: int
+    predicted: float
+    wires: int
+    build: Callable[[], Sequence[Operator]]
+    exact: bool = True
+    distribution: Callable[[], np.ndarray] | None = None
+    reading_wires: Sequence[int] = ()
+    readings: Callable[[], np.ndarray] | None = None
+    flagged: bool = False
+    labels: Callable[[], np.ndarray] | None = None
+    details: Mapping[str, Any] = field(default_factory=dict)
+    notes: Sequence[str] = ()
+
+
+class Runner:
+    """The device, shots and seed of one call."""
+
+    def __init__(self, device: Any, shots: int | None, seed: int, predict: bool) -> None:
+        self.predict = bool(predict)
+        self.seed = whole("seed", seed)
+        if predict and (shots or device != DEFAULT_DEVICE):
+            raise InputError("a prediction runs nothing. Leave out the device and the shots.")
+        self.backend = open_backend("analytic" if predict else device, seed=self.seed)
+        if shots is None:
+            shots = 0 if self.backend.exact else DEFAULT_SHOTS
+        self.shots = whole("shots", shots, 0, 10**15)
+        if not self.shots and not self.backend.exact:
+            raise InputError(
+                f"the device {self.backend.name} gives no exact probabilities. Ask for some shots."
+            )
+
+    def run(self, plan: Plan) -> GroverResult:
+        """Return the plan's result."""
+        result = self.prediction(plan)
+        if self.predict:
+            return result
+        if self.backend.analytic:
+            return self._closed_form(plan, result)
+        circuit = self.circuit(plan)
+        table = self.read(circuit).reshape(2 ** len(plan.reading_wires), -1, 1 + plan.flagged)
+        probabilities = table.sum(axis=(0, 2))
+        if plan.flagged:
+            success = table[..., 1].sum()
+        elif isinstance(plan.marking, LabelMarking):
+            success = probabilities[plan.marking.mask].sum()
+        else:
+            success = self.read(with_flag(replace(circuit, measured=()), plan.marking))[1]
+        return self.measured(
+            result,
+            success,
+            probabilities if plan.labels is None else probabilities[plan.labels()],
+            readings=table.sum(axis=(1, 2)) if plan.reading_wires else None,
+            circuit=circuit,
+        )
+
+    def prediction(self, plan: Plan) -> GroverResult:
+        """Return what theory says of the plan."""
+        notes = [*plan.marking.notes, *plan.notes]
+        if plan.iterations > 2**53:
+            notes.append("Only the first 15 digits of the iteration count are significant.")
+        return GroverResult(
+            variant=plan.variant,
+            qubits=plan.marking.qubits,
+            iterations=plan.iterations,
+            calls=plan.calls,
+            predicted=min(1.0, max(0.0, float(plan.predicted))),
+            details=dict(plan.details),
+            notes=tuple(notes),
+        )
+
+    def measured(
+        self,
+        result: GroverResult,
+        success: float,
+        probabilities: np.ndarray | None,
+        *,
+        readings: np.ndarray | None = None,
+        circuit: Circuit | None = None,
+    ) -> GroverResult:
+        """Return `result` with what the device gave."""
+        success = min(1.0, float(success))
+        top = [] if probabilities is None else likeliest(probabilities, 1)
+        return replace(
+            result,
+            success=success,
+            method="closed form" if self.backend.analytic else "circuit",
+            device=self.backend.name,
+            shots=self.shots,
+            interval=_interval(success, self.shots) if self.shots else None,
+            cnots=None if circuit is None else self.backend.cost(circuit).cnots,
+            label=top[0][0] if top else None,
+            probabilities=probabilities,
+            readings=readings,
+            circuit=circuit,
+        )
+
+    def circuit(self, plan: Plan) -> Circuit:
+        """Build the plan's circuit, unless it is too large to run."""
+        needs_flag = plan.flagged or not isinstance(plan.marking, LabelMarking)
+        self.admit(plan.wires + needs_flag, plan.iterations)
+        operations = tuple(plan.build())
+        self.admit(plan.wires + needs_flag, plan.iterations, gate_count(operations))
+        circuit = Circuit(
+            plan.wires, operations, (*plan.reading_wires, *range(plan.marking.qubits))
+        )
+        return with_flag(circuit, plan.marking) if plan.flagged else circuit
+
+    def admit(self, wires: int, steps: int, gates: int | None = None) -> None:
+        """Refuse a circuit that would not fit, or would run for more than some minutes."""
+        charged = max(wires, _LEAST_WIRES_CHARGED.get(self.backend.name, _WIRES_CHARGED_ELSEWHERE))
+        work = (steps * wires if gates is None else gates) << charged
+        if wires > MOST_VECTOR_QUBITS or (work > _MOST_WORK and not self.backend.analytic):
+            raise InputError(
+                f"{steps:,} steps on {wires} qubits are too much to simulate. Use {PREDICT}, "
+                "or fewer qubits or steps."
+            )
+        self.backend.require(wires)
+
+    def read(self, circuit: Circuit, shots: int | None = None) -> np.ndarray:
+        """Return the exact chance of each outcome, or its share of the shots."""
+        shots = self.shots if shots is None else shots
+        with task(f"Running {circuit.qubits} qubits on {self.backend.name}"):
+            if shots:
+                return self.backend.sample(circuit, shots) / shots
+            return self.backend.probabilities(circuit)
+
+    def draw(self, probabilities: np.ndarray) -> np.ndarray:
+        """Return a closed-form distribution as it is, or as the shots would show it."""
+        if not self.shots:
+            return probabilities
+        return self.backend.draw(probabilities, self.shots) / self.shots
+
+    def _closed_form(self, plan: Plan, result: GroverResult) -> GroverResult:
+        if not plan.exact:
+            raise InputError(f"at this size theory gives only an estimate. Use {PREDICT}.")
+        probabilities = readings = None
+        if plan.distribution and plan.marking.qubits <= MOST_VECTOR_QUBITS - 2:
+            probabilities = self.draw(plan.distribution())
+        if plan.readings and len(plan.reading_wires) <= MOST_VECTOR_QUBITS - 2:
+            readings = self.draw(plan.readings())
+        if probabilities is not None and self.shots and isinstance(plan.marking, LabelMarking):
+            success = probabilities[plan.marking.mask].sum()
+        else:
+            success = self.draw(np.array([1 - result.predicted, result.predicted]))[1]
+        return self.measured(result, success, probabilities, readings=readings)
+
+
+def with_flag(circuit: Circuit, marking: Marking) -> Circuit:
+    """Return the circuit, then one oracle call that tells on a new, last wire what is marked."""
+    flag = circuit.qubits
+    test = flag_flipped(marking.oracle(pi), flag)
+    return Circuit(flag + 1, (*circuit.operations, test), (*circuit.measured, flag))
+
+
+def gate_count(operations: Sequence[Operator], known: dict[int, int] | None = None) -> int:
+    """Return about how many passes over the state the operations take."""
+    known = {} if known is None else known
+    for part in operations:
+        if id(part) in known:
+            continue
+        if isinstance(part, Block):
+            known[id(part)] = part.times * gate_count(part.operations, known)
+        elif isinstance(part, GateListOperation):
+            known[id(part)] = len(part.circuit.gates)
+        else:
+            known[id(part)] = gate_count([part.base]) if hasattr(part, "base") else 1
+    return sum(known[id(part)] for part in operations)
+
+
+def _interval(success: float, shots: int) -> tuple[float, float]:
+    from scipy.stats import binomtest
+
+    bounds = binomtest(round(success * shots), shots).proportion_ci(method="wilson")
+    return float(bounds.low), float(bounds.high)

@@ -1,0 +1,1 @@
+"""One file a variant. `qpm.grover` offers their functions."""

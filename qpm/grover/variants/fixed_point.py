@@ -1,0 +1,82 @@
+"""Fixed-point search (Yoder, Low and Chuang, 2014)."""
+
+from dataclasses import replace
+from typing import Any
+
+from qpm.errors import InputError
+from qpm.grover.amplifying import Problem
+from qpm.grover.checks import MOST_STEPS, fraction, whole
+from qpm.grover.result import GroverResult
+from qpm.grover.running import DEFAULT_DEVICE, Plan, Runner
+from qpm.grover.schedules import (
+    fixed_point_failure,
+    fixed_point_queries,
+    fixed_point_steps,
+    fixed_point_width,
+)
+
+# Any phase but pi: what the oracle needs for one of them, it needs for all.
+_TYPICAL_PHASE = 1.0
+
+
+def fixed_point(
+    qubits: int,
+    marked: Any,
+    *,
+    start: Any = None,
+    least_share: float | None = None,
+    failure: float = 0.01,
+    iterations: int | None = None,
+    device: Any = DEFAULT_DEVICE,
+    shots: int | None = None,
+    seed: int = 0,
+    predict: bool = False,
+) -> GroverResult:
+    """Search without overshooting, knowing only a lower bound on the marked share.
+
+    It takes about `ln(2 / sqrt(failure)) / (2 sqrt(least_share))` steps of an adjustable oracle.
+    The other arguments are those of `steered`.
+
+    Args:
+        least_share: The lower bound. By default, that of one label.
+        failure: The most that the search may fail, for any share from the bound up.
+        iterations: The number of steps, in place of `least_share`.
+
+    >>> [fixed_point(4, range(count)).success > 0.99 for count in (1, 5, 13)]
+    [True, True, True]
+    """
+    runner = Runner(device, shots, seed, predict)
+    problem = Problem(qubits, marked, start)
+    marking = problem.marking
+    failure = fraction("failure", failure, one=False)
+    if iterations is None:
+        bound = 0.5**marking.qubits if least_share is None else least_share
+        steps = fixed_point_queries(bound, failure)
+    elif least_share is None:
+        steps = whole("iterations", iterations, 0, MOST_STEPS)
+    else:
+        raise InputError("the least share fixes the number of iterations. Give only one of them.")
+    width = fixed_point_width(steps, failure)
+    if 0 < problem.share < width:
+        problem.notes.append(
+            f"The share {problem.share:.3g} is below {width:.3g}, so the bound on failure does "
+            "not hold. Lower the least share."
+        )
+    missed = fixed_point_failure(steps, failure, problem.share) if problem.share else 1.0
+
+    # The phases are all different, so they are listed only for a circuit that will run.
+    def listed() -> Plan:
+        return problem.plan("fixed-point", fixed_point_steps(steps, failure))
+
+    details = {"failure": missed, "failure_bound": failure, "least_share": width}
+    return runner.run(
+        replace(
+            problem.plan("fixed-point", 0, details),
+            iterations=steps,
+            calls=steps * marking.calls(_TYPICAL_PHASE),
+            predicted=1 - missed,
+            wires=marking.width([_TYPICAL_PHASE]),
+            build=lambda: listed().build(),
+            distribution=lambda: problem.distribution(fixed_point_steps(steps, failure)),
+        )
+    )
