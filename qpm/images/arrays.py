@@ -1,0 +1,176 @@
+"""Decides which items an array holds."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from qpm.errors import InputError
+from qpm.images.batch import Batch, Raster
+from qpm.images.imageset import Layout, shape_text
+from qpm.images.limits import check_count
+from qpm.text import counted
+
+
+@dataclass(frozen=True)
+class NamedArray:
+    """Numbers, with the names and labels that their file gives to the items."""
+
+    values: np.ndarray
+    names: Sequence[str] = ()
+    labels: Sequence[str | None] = ()
+    notes: Sequence[str] = ()
+
+
+def as_numbers(source: Any, title: str) -> np.ndarray:
+    """Return a nested list, a tensor, a sparse matrix or an array as a numeric array."""
+    if isinstance(source, np.ma.MaskedArray) and np.ma.is_masked(source):
+        raise InputError(f"{title} has masked values. Give them a value with .filled(0).")
+    if hasattr(source, "detach"):
+        tensor = source.detach().cpu().to_dense().resolve_conj().resolve_neg()
+        source = (tensor.double() if tensor.is_floating_point() else tensor).numpy()
+    elif hasattr(source, "toarray"):
+        source = source.toarray()
+    try:
+        values = np.asarray(source)
+        if values.dtype == object and values.ndim:
+            values = values.astype(np.complex128)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{title}: {_why_not_numbers(source, error)}") from error
+    if values.dtype.kind not in "biufc" or not values.ndim:
+        came = f"an array of {values.dtype}" if values.ndim else type(source).__name__
+        raise InputError(f"{title}: expected a path, an image or an array of numbers, got {came}")
+    if not values.size:
+        raise InputError(f"{title} is empty: its shape is {values.shape}")
+    return values.real if np.iscomplexobj(values) and not values.imag.any() else values
+
+
+def _why_not_numbers(source: Any, error: Exception) -> str:
+    if isinstance(source, list | tuple):
+        lengths = [len(row) if hasattr(row, "__len__") else 1 for row in source]
+        for row, length in enumerate(lengths):
+            if length != lengths[0]:
+                return f"row {row} has length {length}, but row 0 has length {lengths[0]}"
+    return f"expected numbers in rows of equal length ({error})"
+
+
+def looks_like_colour(values: np.ndarray) -> bool:
+    """Say whether an array could well be one (H, W, 3) or (H, W, 4) picture."""
+    return values.ndim == 3 and values.shape[2] in (3, 4) and values.shape[1] > 4
+
+
+def array_batch(
+    array: NamedArray, title: str, stem: str, layout: Layout | None, *, alone: bool = False
+) -> Batch:
+    """Return the items of an array. `layout` is the database's, if these are queries.
+
+    `alone` says that the array is expected to be a single image.
+    """
+    stack, notes = _stack(array.values, title, layout, alone)
+    check_count(len(stack), title)
+    for field, given in (("names", array.names), ("labels", array.labels)):
+        if given and len(given) != len(stack):
+            raise InputError(
+                f"{title} holds {counted(len(stack), 'item')} but {len(given):,} {field}. "
+                "Give one for each item."
+            )
+    return Batch(
+        title,
+        stem,
+        [stack.shape[1:3]] * len(stack),
+        lambda: _rasters(stack),
+        array.names,
+        array.labels,
+        [*array.notes, *notes],
+    )
+
+
+def _stack(
+    values: np.ndarray, title: str, layout: Layout | None, alone: bool
+) -> tuple[np.ndarray, list[str]]:
+    """Return shape (R, M) for vectors or (R, H, W, C) for images, and any remarks."""
+    if values.ndim == 1:
+        return values[None], []
+    if values.ndim == 2:
+        return _rows_or_image(values, title, layout, alone)
+    if values.ndim == 3:
+        return _images_or_colours(values, title, layout, alone)
+    if values.ndim == 4:
+        _, first, middle, last = values.shape
+        square = middle == last != first
+        if first in (1, 3) and (last not in (1, 3, 4) or square):
+            return np.moveaxis(values, 1, 3), []
+        if last in (1, 3, 4):
+            return values, []
+    raise InputError(
+        f"{title} has shape {values.shape}. Expected (values,), (items, values), "
+        "(items, height, width) or (items, height, width, channels) with 1, 3 or 4 channels."
+    )
+
+
+def _rows_or_image(
+    values: np.ndarray, title: str, layout: Layout | None, alone: bool
+) -> tuple[np.ndarray, list[str]]:
+    height, width = values.shape
+    image = values[None, ..., None]
+    if layout is None:
+        if alone:
+            return image, []
+        if height == width >= 16:
+            return values, [
+                f"{title} is 2-D, so each of its {height} rows is an item. "
+                f"To store it as one image, give it shape (1, {height}, {width})."
+            ]
+        return values, []
+    if values.shape in layout.image_shapes:
+        return image, []
+    if width == layout.length or any(width == h * w for h, w in layout.image_shapes):
+        return values, []
+    if values.shape == (layout.length, 1):
+        return values.T, []
+    if not layout.image_shapes and values.size == layout.length:
+        return image, [f"{title} was read as one {shape_text(values.shape)} image, row by row."]
+    return (image if alone else values), []
+
+
+def _images_or_colours(
+    values: np.ndarray, title: str, layout: Layout | None, alone: bool
+) -> tuple[np.ndarray, list[str]]:
+    count, height, width = values.shape
+    stack, picture = values[..., None], values[None]
+    if layout is not None:
+        if layout.colour and values.shape == layout.shape:
+            return picture, []
+        if (height, width) in layout.image_shapes or (height * width,) == layout.shape:
+            return stack, []
+        if width in (1, 3, 4) and (count, height) in layout.image_shapes:
+            return picture, []
+        if looks_like_colour(values):
+            return picture, [f"{title} was read as one {count}x{height} colour image."]
+    elif alone and (looks_like_colour(values) or width == 1):
+        return picture, []
+    elif looks_like_colour(values):
+        return stack, [
+            f"{title} is 3-D, so it is {counted(count, 'image')} of {height}x{width}. "
+            f"To store it as one colour image, give it shape (1, {count}, {height}, {width})."
+        ]
+    return stack, []
+
+
+def _rasters(stack: np.ndarray) -> Iterator[Raster]:
+    peak = largest_magnitude(stack)
+    if stack.ndim == 4 and stack.shape[3] == 4:
+        # Alpha needs a value for "opaque", which makes this a picture with a known white.
+        full = next((full for full in (1, 255, 65535) if peak <= full), peak)
+        return (Raster(samples, full) for samples in stack)
+    return (Raster(samples, white=None, peak=peak) for samples in stack)
+
+
+def largest_magnitude(values: np.ndarray) -> float:
+    """Return the largest finite magnitude in an array."""
+    if not np.iscomplexobj(values):
+        peak = max(float(values.max()), -float(values.min()))
+        if np.isfinite(peak):
+            return peak
+    return float(np.abs(values[np.isfinite(values)]).max(initial=0))

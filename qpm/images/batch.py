@@ -1,0 +1,48 @@
+"""What every reader returns: items whose sizes are known and whose pixels load on demand."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from qpm.images.imageset import Shape
+
+
+@dataclass(frozen=True)
+class Raster:
+    """One item as its source stores it.
+
+    `samples` is a vector (M,), or an image (H, W, C) whose channels are grey, grey and alpha,
+    RGB, or RGBA. `full` is the sample that means white and opaque; samples are divided by it.
+    `white` and `peak` are the `ImageSet` fields of those names.
+    """
+
+    samples: np.ndarray
+    full: float = 1.0
+    white: float | None = 1.0
+    peak: float = 1.0
+
+
+@dataclass(frozen=True)
+class Batch:
+    """The items of one file, array or built-in set.
+
+    `title` is the source as the user would write it, for messages. An item's name is its entry in
+    `names` if there is one, and otherwise comes from `stem`, the short form of the title.
+    """
+
+    title: str
+    stem: str
+    shapes: Sequence[Shape]
+    load: Callable[[], Iterable[Raster]]
+    names: Sequence[str] = ()
+    labels: Sequence[str | None] = ()
+    notes: Sequence[str] = ()
+
+    def item_names(self) -> Sequence[str]:
+        """Return one name for each item."""
+        if self.names:
+            return self.names
+        if len(self.shapes) == 1:
+            return [self.stem]
+        return [f"{self.stem}:{row}" for row in range(len(self.shapes))]

@@ -1,0 +1,172 @@
+"""A set of named items of one shape, and the layout that queries are brought to."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from qpm.errors import InputError
+from qpm.text import printable
+
+Shape = tuple[int, ...]
+
+
+def shape_text(shape: Shape) -> str:
+    """Write a shape as users do.
+
+    >>> shape_text((8, 8))
+    '8x8'
+    """
+    return "x".join(str(side) for side in shape)
+
+
+def read_shape(value: Any) -> Shape:
+    """Return the shape that a JSON list states, or raise `ValueError`."""
+    shape = tuple(value)
+    if not 1 <= len(shape) <= 3 or any(type(side) is not int or side < 1 for side in shape):
+        raise ValueError(f"{printable(value)} is not the shape of an item")
+    return shape
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The form of a database's items.
+
+    `shape` is (H, W), (H, W, 3) in colour, or (M,) for plain vectors. `source_shapes` are the
+    sizes that the images had before resizing: a 2-D query of such a size is one image.
+
+    >>> Layout.from_record(Layout((8, 8)).to_record())
+    Layout(shape=(8, 8), source_shapes=())
+    """
+
+    shape: Shape
+    source_shapes: tuple[Shape, ...] = ()
+
+    @property
+    def colour(self) -> bool:
+        """Whether items keep their red, green and blue channels."""
+        return len(self.shape) == 3
+
+    @property
+    def length(self) -> int:
+        """The number of values in one item."""
+        return math.prod(self.shape)
+
+    @property
+    def image_shapes(self) -> tuple[Shape, ...]:
+        """Every (H, W) that is known to be the size of an image; none for plain vectors."""
+        return (self.shape[:2], *self.source_shapes) if len(self.shape) > 1 else ()
+
+    def to_record(self) -> dict[str, Any]:
+        """Return the layout as JSON values."""
+        return {
+            "shape": list(self.shape),
+            "source_shapes": [list(shape) for shape in self.source_shapes],
+        }
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> "Layout":
+        """Rebuild a layout from `to_record`, or raise `InputError`."""
+        try:
+            shape = read_shape(record["shape"])
+            source_shapes = tuple(read_shape(each) for each in record["source_shapes"])
+            if shape[2:] not in ((), (3,)) or any(len(each) != 2 for each in source_shapes):
+                raise ValueError("an image has two sides, and three channels if in colour")
+        except (KeyError, TypeError, ValueError) as error:
+            raise InputError(f"the stored image layout is damaged ({error})") from error
+        return cls(shape, source_shapes)
+
+
+@dataclass(frozen=True, eq=False)
+class ImageSet:
+    """Items of one shape, with their names and labels, and what reading them involved.
+
+    `pixels` has shape (R, H, W), (R, H, W, 3) or (R, M), in float64 or complex128. Pictures run
+    from 0 to 1, and arrays keep their numbers. For each item, `whites` holds the value of white,
+    or None if its source states none, and `peaks` the largest magnitude in its source array.
+
+    >>> items = ImageSet(np.eye(3), names=("a", "b", "c"))
+    >>> len(items), items.select([2, 0]).names
+    (3, ('c', 'a'))
+    """
+
+    pixels: np.ndarray
+    names: tuple[str, ...] = ()
+    labels: tuple[str | None, ...] = ()
+    notes: tuple[str, ...] = ()
+    whites: tuple[float | None, ...] = ()
+    peaks: tuple[float, ...] = ()
+    source_shapes: tuple[Shape, ...] = ()
+
+    def __post_init__(self) -> None:
+        dtype = np.complex128 if np.iscomplexobj(self.pixels) else np.float64
+        pixels = np.asarray(self.pixels, dtype=dtype).view()
+        if not 2 <= pixels.ndim <= 4 or 0 in pixels.shape[1:]:
+            raise InputError(f"pixels: expected one item a row, got shape {pixels.shape}")
+        pixels.flags.writeable = False
+        object.__setattr__(self, "pixels", pixels)
+        count = len(pixels)
+        defaults = {
+            "names": lambda: [f"array:{row}" for row in range(count)],
+            "labels": lambda: [None] * count,
+            "whites": lambda: [None] * count,
+            "peaks": lambda: [float(np.abs(pixels).max(initial=0))] * count,
+        }
+        for field, default in defaults.items():
+            values = tuple(getattr(self, field)) or tuple(default())
+            if len(values) != count:
+                raise InputError(f"{field}: expected {count}, one an item, got {len(values)}")
+            object.__setattr__(self, field, values)
+
+    def __len__(self) -> int:
+        return len(self.pixels)
+
+    def __repr__(self) -> str:
+        return f"ImageSet({len(self)} of {shape_text(self.layout.shape)})"
+
+    @property
+    def layout(self) -> Layout:
+        """What `read_like` needs to read more items in the same way."""
+        return Layout(self.pixels.shape[1:], self.source_shapes)
+
+    @property
+    def rows(self) -> np.ndarray:
+        """The pixels with one flattened item a row."""
+        return self.pixels.reshape(len(self), self.layout.length)
+
+    def mention(self, row: int) -> str:
+        """Name one item for a message."""
+        name = printable(self.names[row])
+        return name if len(self) == 1 else f"item {row} ({name})"
+
+    def select(self, rows: Sequence[int] | slice | np.ndarray) -> "ImageSet":
+        """Return the items at `rows`, in that order."""
+        chosen = np.arange(len(self))[rows if isinstance(rows, slice | np.ndarray) else list(rows)]
+        return ImageSet(
+            self.pixels[chosen],
+            tuple(self.names[row] for row in chosen),
+            tuple(self.labels[row] for row in chosen),
+            self.notes,
+            tuple(self.whites[row] for row in chosen),
+            tuple(self.peaks[row] for row in chosen),
+            self.source_shapes,
+        )
+
+    @classmethod
+    def join(cls, sets: Iterable["ImageSet"]) -> "ImageSet":
+        """Return the items of several sets of one shape, in order."""
+        parts = list(sets)
+        shapes = dict.fromkeys(shape_text(part.layout.shape) for part in parts)
+        if len(shapes) != 1:
+            raise InputError(f"expected sets of one shape, got {' and '.join(shapes) or 'none'}")
+        return cls(
+            np.concatenate([part.pixels for part in parts]),
+            tuple(name for part in parts for name in part.names),
+            tuple(label for part in parts for label in part.labels),
+            tuple(dict.fromkeys(note for part in parts for note in part.notes)),
+            tuple(white for part in parts for white in part.whites),
+            tuple(peak for part in parts for peak in part.peaks),
+            tuple(dict.fromkeys(shape for part in parts for shape in part.source_shapes)),
+        )
