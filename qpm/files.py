@@ -11,6 +11,7 @@ from typing import BinaryIO
 from qpm.errors import InputError
 
 PathLike = str | os.PathLike[str]
+DRAFT_PATTERN = ".qpm-*.part"
 
 
 def check_writable(path: PathLike) -> None:
@@ -59,4 +60,4 @@ def write_text(path: PathLike, text: str) -> None:
 
 
 def _draft_beside(target: Path) -> Path:
-    return target.with_name(f".qpm-{secrets.token_hex(6)}.part")
+    return target.with_name(DRAFT_PATTERN.replace("*", secrets.token_hex(6)))

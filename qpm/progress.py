@@ -45,10 +45,10 @@ def shown(enabled: bool = True) -> Iterator[None]:
 
 
 @contextmanager
-def task(title: str) -> Iterator[Report]:
+def task(title: str, *, enabled: bool = True) -> Iterator[Report]:
     """Yield `report(share, note)`, where `share` of the work, from 0 to 1, is done."""
     display = _display.get()
-    if display is None:
+    if display is None or not enabled:
         yield lambda share, note: None
         return
     console = display.console

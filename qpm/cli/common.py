@@ -9,6 +9,7 @@ import typer
 from rich.console import Console, RenderableType
 
 from qpm.errors import InputError
+from qpm.files import check_writable
 from qpm.text import printable
 
 DatabaseFile = Annotated[
@@ -24,6 +25,44 @@ DeviceOptions = Annotated[
     typer.Option("--device-option", metavar="KEY=VALUE", help="Passed to the device; repeatable."),
 ]
 Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Save a picture (png, svg, pdf).")]
+Sources = Annotated[
+    list[str],
+    typer.Argument(
+        metavar="SOURCE...",
+        help="Pictures, folders, .npy, .npz, .csv, digits:0:64 or patterns:0,3.",
+    ),
+]
+Queries = Annotated[
+    list[str], typer.Argument(metavar="QUERY...", help="Anything that `qpm train` reads.")
+]
+SkipBad = Annotated[bool, typer.Option("--skip-bad", help="Go on past files that cannot be read.")]
+Jobs = Annotated[int, typer.Option(metavar="N", help="Processes to work in; -1 for one a core.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Work on this Dask scheduler's cluster.")
+]
+Noise = Annotated[
+    float, typer.Option(metavar="P", help="Depolarising noise of this strength after each CNOT.")
+]
+Csv = Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Save the tables.")]
+Effort = Annotated[
+    float | None, typer.Option(metavar="E", help="best: more calls, more accuracy; 1 by default.")
+]
+Form = Annotated[int, typer.Option(metavar="12|13", help="steered: which figure of the paper.")]
+
+
+def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | str] = ()) -> None:
+    """Refuse, before any work, an output that cannot be written or would replace another file."""
+    taken = {Path(path).resolve(): "it is an input" for path in inputs}
+    for path in filter(None, outputs):
+        if path.resolve() in taken:
+            raise InputError(f"cannot write {path}: {taken[path.resolve()]}. Choose another name.")
+        check_writable(path)
+        taken[path.resolve()] = "it is named for two outputs"
+
+
+def parse_iterations(text: str | None) -> Any:
+    """Read `auto` or a number. Anything else is left for `SearchOptions` to refuse."""
+    return int(text) if text is not None and text.isdecimal() else text
 
 
 def parse_device_options(pairs: list[str] | None) -> dict[str, Any]:

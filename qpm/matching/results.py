@@ -1,7 +1,11 @@
 """What a search returns."""
 
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qpm.notebook import ShownInNotebooks
 
 # Overlaps closer than this are a tie, and smaller than this are zero.
 TIE = 1e-9
@@ -26,8 +30,15 @@ class Match:
     high: float | None = None
 
 
+class Pictures(NamedTuple):
+    """The pixels of a query and of the items, for plots."""
+
+    query: np.ndarray
+    items: np.ndarray
+
+
 @dataclass(frozen=True, kw_only=True)
-class SearchResult:
+class SearchResult(ShownInNotebooks):
     """The answer to one query. The fields are the keys of `qpm search --json`.
 
     Attributes:
@@ -48,7 +59,11 @@ class SearchResult:
         kept: The share of shots in which the data register matched (`steered`).
         probabilities: By item, the chance of that item given a kept shot (`steered`).
         shots_to_decide: About how many shots would settle an undecided winner (`steered`).
+        query: The query's name.
+        device: The device that ran the circuits.
+        query_fidelity: The fidelity of the circuit B.
         notes: Remarks for the user.
+        pictures: Pixels for plots; not in the JSON.
     """
 
     method: str
@@ -61,7 +76,7 @@ class SearchResult:
     checks: int
     shots: int
     matches: tuple[Match, ...] = ()
-    ranking: tuple[Match, ...] = ()
+    ranking: tuple[Match, ...] = field(default=(), repr=False)
     ties: tuple[int, ...] = ()
     cnots: int = 0
     iterations: int | None = None
@@ -72,7 +87,10 @@ class SearchResult:
     device: str = ""
     query_fidelity: float = 1.0
     notes: tuple[str, ...] = ()
+    pictures: Pictures | None = field(default=None, repr=False, compare=False)
 
     def to_json(self) -> dict[str, Any]:
         """Return the fields as plain values."""
-        return asdict(self)
+        values = asdict(replace(self, pictures=None))
+        del values["pictures"]
+        return {key: list(v) if isinstance(v, tuple) else v for key, v in values.items()}

@@ -1,0 +1,74 @@
+"""The `qpm` command: its subcommands, and how errors end it."""
+
+import functools
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+from qpm import progress
+from qpm.cli.add import add
+from qpm.cli.common import tell
+from qpm.cli.compare import compare
+from qpm.cli.demo import demo
+from qpm.cli.draw import draw
+from qpm.cli.info import info
+from qpm.cli.search import search
+from qpm.cli.train import train
+from qpm.errors import DeviceError, InputError
+from qpm.version import VERSION
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    # Rich's tracebacks print local variables, and a device option may be a secret.
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"qpm {VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def _qpm(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Quantum image pattern matching: train encoders, search images, compare with exact Grover.
+
+    \b
+    Example:
+      qpm train digits:0:16 -o digits.qpm
+      qpm search digits.qpm digits:1500
+    """
+
+
+def _guarded(command: Callable[..., None]) -> Callable[..., None]:
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        try:
+            with progress.shown():
+                command(**arguments)
+        except (InputError, DeviceError) as error:
+            tell([f"Error: {error}"])
+            raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
+        except MemoryError:
+            tell(["Error: out of memory. --size, --components and --shard-size all need less."])
+            raise typer.Exit(1) from None
+
+    return run
+
+
+for _command in (demo, train, add, info, search, compare, draw):
+    app.command()(_guarded(_command))
+
+
+def main() -> None:
+    """Run the command line."""
+    app(prog_name="qpm")

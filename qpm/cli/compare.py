@@ -1,0 +1,78 @@
+"""`qpm compare`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from qpm.cli import common
+from qpm.cli.common import print_json, show, tell
+
+if TYPE_CHECKING:
+    from qpm.matching.compare import Comparison
+
+
+def compare(
+    file: common.DatabaseFile,
+    queries: common.Queries,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE.html", help="Save one page with pictures.")
+    ] = None,
+    csv: common.Csv = None,
+    shots: Annotated[
+        int | None, typer.Option(metavar="N", help="Shots of each steered row; 10000 by default.")
+    ] = None,
+    effort: common.Effort = None,
+    device: common.Device = "qpm.qubit",
+    device_option: common.DeviceOptions = None,
+    noise: common.Noise = 0.0,
+    skip_bad: common.SkipBad = False,
+    jobs: common.Jobs = 1,
+    scheduler: common.Scheduler = None,
+    seed: common.Seed = 0,
+    json: common.Json = False,
+) -> None:
+    """Set the methods beside brute force and exact Grover, on the same queries.
+
+    Example: qpm compare digits.qpm digits:1500:1510 --report report.html
+    """
+    from qpm.matching.database import Database
+    from qpm.report import html, spreadsheet
+
+    answers = spreadsheet.answers_path(csv) if csv and csv.name else None
+    common.check_outputs([report, csv, answers], [file, *queries])
+    database = Database.load(file)
+    items = database.read_queries(queries, skip_bad=skip_bad)
+    tell(items.notes)
+
+    from qpm.matching.compare import compare as run
+
+    comparison = run(
+        database,
+        items,
+        shots=shots,
+        effort=effort,
+        device=device,
+        device_options=common.parse_device_options(device_option),
+        noise=noise,
+        seed=seed,
+        jobs=jobs,
+        scheduler=scheduler,
+    )
+    if json:
+        print_json(comparison.to_json())
+    else:
+        show_comparison(comparison)
+    if csv is not None:
+        spreadsheet.save_comparison_csv(comparison, csv)
+        tell([f"Wrote {csv} and {answers}"])
+    if report is not None:
+        html.save_report(comparison, report)
+        tell([f"Wrote {report}"])
+
+
+def show_comparison(comparison: "Comparison") -> None:
+    """Print the table of methods, and its key."""
+    from qpm.report import tables
+
+    show(tables.comparison_grid(comparison), "", *tables.COMPARISON_KEY, *comparison.notes)

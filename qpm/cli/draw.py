@@ -1,0 +1,73 @@
+"""`qpm draw`."""
+
+import shutil
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from qpm.cli import common
+from qpm.cli.common import print_json, show, tell
+from qpm.errors import InputError
+
+
+def draw(
+    file: common.DatabaseFile,
+    query: Annotated[
+        str | None, typer.Argument(metavar="[QUERY]", help="Draw the search for it, not A alone.")
+    ] = None,
+    level: Annotated[
+        str | None,
+        typer.Option(metavar="blocks|gates", help="By default gates for A, blocks for a search."),
+    ] = None,
+    method: Annotated[str, typer.Option(metavar="NAME", help="steered or best.")] = "steered",
+    iterations: Annotated[
+        int | None, typer.Option(metavar="N", help="steered: Grover steps; 1 by default.")
+    ] = None,
+    form: common.Form = 12,
+    shard: Annotated[int, typer.Option(metavar="N", help="The shard to draw.")] = 0,
+    max_gates: Annotated[int, typer.Option(metavar="N", min=1, help="Stop after N gates.")] = 120,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Save a picture.")
+    ] = None,
+    json: common.Json = False,
+) -> None:
+    """Draw a database's encoder, or the circuit that searches it.
+
+    Example: qpm draw digits.qpm digits:1500 --iterations 1
+    """
+    if level not in (None, "blocks", "gates"):
+        raise InputError(f"--level: expected blocks or gates, got {level!r}.")
+
+    from qpm.circuits import cost
+    from qpm.matching.database import Database
+    from qpm.matching.options import SearchOptions
+    from qpm.matching.plan import search_circuit
+    from qpm.report import drawing, figures
+
+    if output is not None:
+        figures.check_picture_path(output)
+    database = Database.load(file)
+    loader = database.shard(shard).loader
+    if query is None:
+        circuit = drawing.loader_circuit(loader)
+    else:
+        steps = 1 if iterations is None and method == "steered" else iterations
+        options = SearchOptions(method=method, iterations=steps, form=form)
+        circuit = search_circuit(database, query, options, shard)
+    if level == "gates" or (level is None and query is None):
+        diagram = drawing.draw_gates(circuit, loader, max_gates)
+    else:
+        diagram = drawing.draw_blocks(circuit, loader)
+    size = cost(circuit)
+    text = diagram.text(max(60, shutil.get_terminal_size().columns))
+    if json:
+        print_json({"drawing": text, "left_out": diagram.left_out, **vars(size)})
+    else:
+        show(*text.splitlines() * (output is None))
+        show(f"{size.qubits} qubits, {size.cnots:,} CNOTs, depth {size.depth:,}")
+    if diagram.left_out:
+        tell([f"{diagram.left_out:,} more gates follow; --max-gates draws more."])
+    if output is not None:
+        figures.save_figure(diagram.figure(), output)
+        tell([f"Wrote {output}"])

@@ -1,0 +1,29 @@
+"""`qpm info`."""
+
+from typing import TYPE_CHECKING
+
+from qpm.cli.common import DatabaseFile, Json, print_json, show, tell
+
+if TYPE_CHECKING:
+    from qpm.matching.database import Database
+
+
+def info(file: DatabaseFile, json: Json = False) -> None:
+    """Show what a database holds, and what its circuit costs.
+
+    Example: qpm info digits.qpm
+    """
+    from qpm.matching.database import Database
+
+    print_database(Database.load(file), json=json)
+
+
+def print_database(database: "Database", *, json: bool) -> None:
+    """Print a database's notes and its summary."""
+    from qpm.report.tables import summary_grid
+
+    if json:
+        tell(database.notes)
+        print_json(database.summary())
+    else:
+        show(*database.notes, summary_grid(database.summary()))

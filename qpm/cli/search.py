@@ -1,0 +1,115 @@
+"""`qpm search`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from qpm.cli import common
+from qpm.cli.common import print_json, show, tell
+from qpm.errors import DeviceError
+
+if TYPE_CHECKING:
+    from qpm.matching.results import SearchResult
+
+
+def search(
+    file: common.DatabaseFile,
+    queries: common.Queries,
+    method: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="best (default where indexed), or steered."),
+    ] = None,
+    top: Annotated[int, typer.Option(metavar="K", help="Find the K best items.")] = 1,
+    above: Annotated[
+        float | None, typer.Option(metavar="T", help="best: find every overlap above T.")
+    ] = None,
+    effort: common.Effort = None,
+    shots: Annotated[
+        int | None, typer.Option(metavar="N", help="steered: 10000 by default; 0 is exact.")
+    ] = None,
+    iterations: Annotated[
+        str | None, typer.Option(metavar="auto|N", help="steered: Grover steps in a shot.")
+    ] = None,
+    amplify: Annotated[
+        str | None, typer.Option(metavar="NAME", help="steered: grover, d2p or fixed-point.")
+    ] = None,
+    form: common.Form = 12,
+    checks: Annotated[
+        int, typer.Option(metavar="K", help="steered: check its K leading items classically.")
+    ] = 0,
+    device: common.Device = "qpm.qubit",
+    device_option: common.DeviceOptions = None,
+    noise: common.Noise = 0.0,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Print the cost, and run nothing.")
+    ] = False,
+    skip_bad: common.SkipBad = False,
+    plot: common.Plot = None,
+    csv: common.Csv = None,
+    jobs: common.Jobs = 1,
+    scheduler: common.Scheduler = None,
+    seed: common.Seed = 0,
+    json: common.Json = False,
+) -> None:
+    """Find the item that best matches each query.
+
+    Example: qpm search digits.qpm digits:1500 --plot match.png
+    """
+    from qpm.matching.database import Database
+    from qpm.report import figures, tables
+
+    common.check_outputs([plot, csv], [file, *queries])
+    if plot is not None:
+        figures.check_picture_path(plot)
+    database = Database.load(file)
+    items = database.read_queries(queries, skip_bad=skip_bad)
+    tell(items.notes)
+    options: dict[str, Any] = {
+        "method": method,
+        "top": top,
+        "above": above,
+        "effort": effort,
+        "shots": shots,
+        "iterations": common.parse_iterations(iterations),
+        "amplify": amplify,
+        "form": form,
+        "checks": checks,
+        "device": device,
+        "device_options": common.parse_device_options(device_option),
+        "noise": noise,
+    }
+    if dry_run:
+        plans = database.plan(items, **options)
+        if json:
+            print_json([plan.to_json() for plan in plans])
+        else:
+            show(*tables.plans_parts(plans))
+        return
+    try:
+        results = database.search_many(items, seed=seed, jobs=jobs, scheduler=scheduler, **options)
+    except DeviceError as error:
+        _deliver(error.finished, plot, csv, json=json)
+        tell([f"{len(error.finished)} of {len(items)} queries finished before the failure."])
+        raise
+    _deliver(results, plot, csv, json=json)
+
+
+def _deliver(
+    results: Sequence["SearchResult"], plot: Path | None, csv: Path | None, *, json: bool
+) -> None:
+    from qpm.report import figures, spreadsheet, tables
+
+    if json:
+        print_json([result.to_json() for result in results])
+    else:
+        for place, result in enumerate(results):
+            show(*[""][:place], *tables.result_parts(result))
+    if results and csv is not None:
+        spreadsheet.save_results_csv(results, csv)
+        tell([f"Wrote {csv}"])
+    if results and plot is not None:
+        figures.save_figure(figures.results_figure(results), plot)
+        cut = len(results) > figures.MOST_QUERIES
+        tell([f"Wrote {plot}" + f", with the first {figures.MOST_QUERIES} queries" * cut])

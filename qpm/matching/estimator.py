@@ -1,0 +1,169 @@
+"""A scikit-learn classifier over `Database`."""
+
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.utils import check_random_state
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from qpm.encodings import Encoding
+from qpm.errors import InputError
+from qpm.images import read_items
+from qpm.matching.database import Database
+from qpm.matching.options import DEFAULT_DEVICE
+
+
+class QuantumPatternMatcher(ClassifierMixin, BaseEstimator):
+    """Labels a sample as its nearest neighbours are labelled, which a quantum search finds.
+
+    The distance is `1 - |<query|item>|`: under `amplitude`, the cosine distance without its sign.
+
+    Args:
+        n_neighbors: How many neighbours vote. A tied vote goes to the nearer neighbour's label.
+        random_state: Seeds the training and the shots.
+        n_jobs: Processes for shards and queries.
+        encoding, components, ansatz, fidelity, max_cnots, shard_size: See `Database.train`.
+        method, effort, shots, device, noise: See `Database.search_many`.
+
+    Attributes:
+        database_: The trained database. It leaves out rows that the encoding cannot load, such as
+            all-zero ones; they are never neighbours.
+        rows_: The row of X that each of its items came from.
+        classes_: The labels.
+
+    >>> from sklearn.datasets import load_digits
+    >>> X, y = load_digits(return_X_y=True)
+    >>> matcher = QuantumPatternMatcher(ansatz="exact", device="analytic").fit(X[:30], y[:30])
+    >>> matcher.predict(X[[30, 33, 34]]).tolist()
+    [0, 5, 6]
+    """
+
+    def __init__(
+        self,
+        n_neighbors: int = 1,
+        *,
+        encoding: str = "amplitude",
+        components: int | None = None,
+        ansatz: str = "indexed",
+        fidelity: float = 0.99,
+        max_cnots: int | None = None,
+        shard_size: int | None = None,
+        method: str | None = None,
+        effort: float | None = None,
+        shots: int | None = None,
+        device: Any = DEFAULT_DEVICE,
+        noise: float = 0.0,
+        n_jobs: int | None = None,
+        random_state: Any = 0,
+    ) -> None:
+        self.n_neighbors = n_neighbors
+        self.encoding = encoding
+        self.components = components
+        self.ansatz = ansatz
+        self.fidelity = fidelity
+        self.max_cnots = max_cnots
+        self.shard_size = shard_size
+        self.method = method
+        self.effort = effort
+        self.shots = shots
+        self.device = device
+        self.noise = noise
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: Any) -> "QuantumPatternMatcher":
+        """Train the database on X, shape (samples, features) or (samples, height, width)."""
+        X, y = validate_data(self, _flat(X), y, dtype=np.float64)
+        check_classification_targets(y)
+        self.classes_, self.labels_ = np.unique(y, return_inverse=True)
+        seed = self.random_state
+        self.seed_ = int(
+            seed if isinstance(seed, Integral) else check_random_state(seed).randint(2**31)
+        )
+        items = read_items(X)
+        fitted = Encoding.fit(items, self.encoding, components=self.components)
+        self.rows_ = np.flatnonzero(fitted.encode(items, allow_zero=True).any(axis=1))
+        self.database_ = Database.train(
+            X[self.rows_] if len(self.rows_) else X,
+            encoding=self.encoding,
+            components=self.components,
+            ansatz=self.ansatz,
+            fidelity=self.fidelity,
+            max_cnots=self.max_cnots,
+            shard_size=self.shard_size,
+            jobs=self.n_jobs or 1,
+            seed=self.seed_,
+        )
+        return self
+
+    def kneighbors(
+        self, X: Any = None, n_neighbors: int | None = None, return_distance: bool = True
+    ) -> Any:
+        """Return (distances, rows of the fitted X), each (samples, n_neighbors), nearest first.
+
+        With X = None, each fitted row is a query and is not its own neighbour. Where the search
+        meets too few matches, the first other rows fill the places, at their true distance.
+        """
+        check_is_fitted(self)
+        database = self.database_
+        count = self.n_neighbors if n_neighbors is None else n_neighbors
+        most = len(database) - (X is None)
+        if not isinstance(count, Integral) or not 1 <= int(count) <= most:
+            raise InputError(f"n_neighbors: expected 1 to {most} (n_samples={most}), got {count!r}")
+        if X is None:
+            samples = np.zeros((len(self.labels_), self.n_features_in_))
+            samples[self.rows_] = database.images.pixels
+        else:
+            samples = validate_data(self, _flat(X), reset=False, dtype=np.float64)
+        vectors = database.encoding.encode(database.read_queries(samples), allow_zero=True)
+        found = self._search(samples, vectors.any(axis=1), int(count) + (X is None))
+        items = np.empty((len(samples), int(count)), dtype=np.intp)
+        for row, met in enumerate(found):
+            ranked = dict.fromkeys([*met, *range(min(int(count) + 1, len(database)))])
+            items[row] = [item for item in ranked if X is not None or self.rows_[item] != row][
+                :count
+            ]
+        if not return_distance:
+            return self.rows_[items]
+        overlaps = np.abs(np.einsum("qkm,qm->qk", database.vectors[items], vectors.conj()))
+        return np.maximum(1 - overlaps, 0), self.rows_[items]
+
+    def predict(self, X: Any) -> np.ndarray:
+        """Return the label that most of each sample's neighbours have."""
+        check_is_fitted(self)
+        votes = self.labels_[
+            self.kneighbors(_flat(np.nan if X is None else X), return_distance=False)
+        ]
+        support = (votes[:, :, None] == votes[:, None, :]).sum(axis=2)
+        return self.classes_[votes[np.arange(len(votes)), support.argmax(axis=1)]]
+
+    def _search(self, samples: np.ndarray, loadable: np.ndarray, top: int) -> list[list[int]]:
+        found: list[list[int]] = [[] for _ in samples]
+        if loadable.any():
+            results = self.database_.search_many(
+                samples[loadable],
+                top=top,
+                method=self.method,
+                effort=self.effort,
+                shots=self.shots,
+                device=self.device,
+                noise=self.noise,
+                jobs=self.n_jobs or 1,
+                seed=self.seed_,
+            )
+            for row, result in zip(np.flatnonzero(loadable), results, strict=True):
+                found[row] = [match.item for match in result.ranking]
+        return found
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        # Overlaps ignore length and sign, which are all that separates scikit-learn's test blobs.
+        tags.classifier_tags.poor_score = True
+        return tags
+
+
+def _flat(X: Any) -> Any:
+    return X.reshape(len(X), -1) if isinstance(X, np.ndarray) and X.ndim > 2 else X

@@ -1,0 +1,146 @@
+"""Splits a database into shards, and trains a loader for each."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from qpm import progress
+from qpm.encoders import Basis, Loader, qubits_for
+from qpm.errors import InputError
+from qpm.files import PathLike
+from qpm.matching.checkpoints import Checkpoint
+from qpm.matching.workers import Workers
+from qpm.text import counted
+from qpm.trainer import TrainingOptions, train_loader
+
+DEFAULT_SHARD_SIZE = 64
+MAX_TRAINED_QUBITS = 20
+MAX_EXACT_QUBITS = 24
+MAX_AMPLITUDES = 2**27
+
+
+@dataclass(frozen=True, eq=False)
+class Shard:
+    """A run of consecutive items, from number `first` on, and the circuit that loads them."""
+
+    first: int
+    loader: Loader
+
+    @property
+    def items(self) -> np.ndarray:
+        """The user's number for the item in each slot."""
+        return self.first + self.loader.order
+
+    def summary(self) -> dict[str, float]:
+        """Return its size and quality as plain values."""
+        encoder = self.loader.encoder
+        return {
+            "first": self.first,
+            "items": len(self),
+            "qubits": encoder.qubits,
+            "cnots": encoder.cnots,
+            "fidelity": float(encoder.fidelity),
+        }
+
+    def __len__(self) -> int:
+        return len(self.loader.order)
+
+
+def check_size(count: int, data_qubits: int, shard_size: int | None, ansatz: str) -> int:
+    """Return the qubits of the widest shard, or refuse a database that would not fit."""
+    smaller = "--size or --components"
+    amplitudes = count << data_qubits
+    if amplitudes > MAX_AMPLITUDES:
+        raise InputError(
+            f"{counted(count, 'item')} of {data_qubits} qubits need {amplitudes / 2**27:,.1f} GiB "
+            f"for their vectors alone, and the limit is {MAX_AMPLITUDES / 2**27:.0f} GiB. Shrink "
+            f"them with {smaller}."
+        )
+    qubits = data_qubits + qubits_for(min(count, shard_size or count))
+    limit = MAX_EXACT_QUBITS if ansatz == "exact" else MAX_TRAINED_QUBITS
+    if qubits > limit:
+        mend = f"Shrink the items with {smaller}"
+        if data_qubits <= limit:
+            mend += f", or split them with --shard-size {2 ** (limit - data_qubits)} or less"
+        raise InputError(
+            f"one circuit would need {qubits} qubits and up to {2**qubits:,} CNOTs, and the limit "
+            f"is {limit} qubits for the {ansatz} ansatz. {mend}."
+        )
+    return qubits
+
+
+def train_shards(
+    vectors: np.ndarray,
+    options: TrainingOptions,
+    shard_size: int | None,
+    *,
+    kept: Sequence[Shard] = (),
+    workers: Workers,
+    checkpoints: PathLike | None,
+) -> tuple[tuple[Shard, ...], list[str]]:
+    """Return shards for all `vectors`, and remarks. The `kept` ones come first, untouched."""
+    size = shard_size or len(vectors)
+    firsts = range(sum(map(len, kept)), len(vectors), size)
+    basis = None
+    if kept or len(firsts) > 1:
+        # One basis for all shards lets one circuit B serve them all.
+        basis = kept[0].loader.basis if kept else _common_basis(vectors, options)
+        options = replace(options, rotate=False)
+    parts = [vectors[first : first + size] for first in firsts]
+    if basis is not None:
+        parts = [basis.apply(part) for part in parts]
+    saves = [
+        Checkpoint(checkpoints, part, options)
+        if checkpoints and options.ansatz != "exact"
+        else None
+        for part in parts
+    ]
+    resumed = sum(save.exists for save in saves if save)
+    notes = [f"Resumed {resumed} of {counted(len(parts), 'shard')} from {checkpoints}."]
+    loaders = _train_all(parts, options, saves, workers)
+    shards = [
+        Shard(first, loader if basis is None else replace(loader, basis=basis))
+        for first, loader in zip(firsts, loaders, strict=True)
+    ]
+    return (*kept, *shards), notes if resumed else []
+
+
+def _common_basis(vectors: np.ndarray, options: TrainingOptions) -> Basis | None:
+    wanted = options.rotate and options.ansatz != "exact" and options.loss == "fidelity"
+    return Basis.principal(vectors) if wanted else None
+
+
+def _train_all(
+    parts: list[np.ndarray],
+    options: TrainingOptions,
+    saves: list[Checkpoint | None],
+    workers: Workers,
+) -> list[Loader]:
+    loaders = {n: done for n, save in enumerate(saves) if save and (done := save.finished())}
+    waiting = [number for number in range(len(parts)) if number not in loaders]
+    # A lone shard gives the workers its restarts in place of itself.
+    lone = len(waiting) == 1 and bool(options.restarts or options.loss == "mmd")
+    parallel = workers.starmap if lone and not workers.in_process else None
+    # A cluster's workers may not share this disk, so only their finished shards are saved.
+    local = lone or workers.scheduler is None
+    tasks = [
+        partial(
+            train_loader,
+            parts[n],
+            options,
+            checkpoint=saves[n] if local else None,
+            parallel=parallel,
+        )
+        for n in waiting
+    ]
+    with progress.task("Training shards", enabled=len(parts) > 1) as report:
+        report(len(loaders) / len(parts), f"{len(loaders)} of {len(parts)}")
+        for position, loader in (Workers() if lone else workers).run(tasks):
+            number = waiting[position]
+            loaders[number] = loader
+            if save := saves[number]:
+                save.finish(loader)
+            report(len(loaders) / len(parts), f"{len(loaders)} of {len(parts)}")
+    return [loaders[number] for number in range(len(parts))]

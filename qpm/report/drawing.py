@@ -1,0 +1,114 @@
+"""Circuit diagrams, in blocks or in gates."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import pennylane as qml
+
+from qpm.circuits import Block, Circuit, cost, lower
+from qpm.encoders import GateList, Loader
+from qpm.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_BLOCKS = 32
+_MOST_LOWERED_CNOTS = 2_000_000
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """Operations to draw on named wires.
+
+    Attributes:
+        left_out: How many gates follow the ones drawn.
+    """
+
+    operations: tuple[Any, ...]
+    wire_names: tuple[str, ...]
+    left_out: int = 0
+
+    def text(self, width: int = 100) -> str:
+        """Return the diagram as text, folded at `width`."""
+        tape, decimals = self._tape(), self._decimals()
+        return str(
+            qml.drawer.tape_text(
+                tape,
+                list(self.wire_names),
+                show_all_wires=True,
+                decimals=decimals,
+                max_length=width,
+            )
+        )
+
+    def figure(self) -> "Figure":
+        """Return the diagram as a Matplotlib figure."""
+        from matplotlib.figure import Figure
+
+        figure = Figure()
+        _, axis = qml.drawer.tape_mpl(
+            self._tape(),
+            list(self.wire_names),
+            show_all_wires=True,
+            decimals=self._decimals(),
+            fig=figure,
+        )
+        left, right = axis.get_xlim()
+        axis.set_xlim(left - 0.8, right)
+        scale = min(0.7, 200 / (right - left))
+        figure.set_size_inches(scale * (right - left + 0.8), scale * (len(self.wire_names) + 1))
+        for text in axis.texts:
+            text.set_fontsize(float(text.get_fontsize()) * scale)
+        return figure
+
+    def _decimals(self) -> int | None:
+        return None if any(isinstance(part, Block) for part in self.operations) else 2
+
+    def _tape(self) -> Any:
+        names = dict(enumerate(self.wire_names))
+        return qml.tape.QuantumScript([part.map_wires(names) for part in self.operations])
+
+
+def draw_blocks(circuit: Circuit, loader: Loader) -> Drawing:
+    """Open the circuit's blocks, level by level, while the diagram stays short."""
+    parts = list(circuit.operations)
+    while True:
+        opened = [inner for part in parts for inner in _opened(part)]
+        opened = [part for part in opened if part.wires]
+        if len(opened) > _MOST_BLOCKS or [*map(id, opened)] == [*map(id, parts)]:
+            return Drawing(tuple(parts), _wire_names(loader, circuit.qubits))
+        parts = opened
+
+
+def draw_gates(circuit: Circuit, loader: Loader, most: int) -> Drawing:
+    """Return the first `most` gates of the circuit as CNOTs, CZs and one-qubit gates."""
+    cnots = cost(circuit).cnots
+    if cnots > _MOST_LOWERED_CNOTS:
+        raise InputError(f"the circuit has {cnots:,} CNOTs, too many to draw. Use --level blocks.")
+    gates = lower(circuit, work_wires=1)
+    first = GateList(gates.qubits, gates.gates[:most], gates.angles[:most])
+    names = _wire_names(loader, circuit.qubits) + ("work",) * (gates.qubits - circuit.qubits)
+    return Drawing(tuple(first().decomposition()), names, len(gates.gates) - len(first.gates))
+
+
+def loader_circuit(loader: Loader) -> Circuit:
+    """Return A alone, with its two parts named where it is indexed."""
+    encoder, index = loader.encoder, loader.index_qubits
+    parts = [Block([encoder()], name="A")]
+    if encoder.indexed and index and encoder.uniform.gates[:, 1:].max(initial=0) < index:
+        uniform = GateList(index, encoder.uniform.gates, encoder.uniform.angles)
+        parts = [Block([uniform()], name="Uniform"), Block([encoder.select()], name="V")]
+    return Circuit(encoder.qubits, tuple(parts), tuple(range(encoder.qubits)))
+
+
+def _opened(part: Any) -> list[Any]:
+    if not isinstance(part, Block) or not any(isinstance(op, Block) for op in part.operations):
+        return [part]
+    size = len(part.operations) * part.times
+    return [part] if size > _MOST_BLOCKS // 2 else list(part.operations) * part.times
+
+
+def _wire_names(loader: Loader, qubits: int) -> tuple[str, ...]:
+    sizes = {"index": loader.index_qubits, "data": loader.data_qubits}
+    sizes["ancilla"] = qubits - sum(sizes.values())
+    return tuple(f"{name}{place}" for name, size in sizes.items() for place in range(size))

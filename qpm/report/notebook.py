@@ -1,0 +1,26 @@
+"""What a notebook shows for a result, a comparison or a database."""
+
+from typing import Any
+
+from qpm.matching.compare import Comparison
+from qpm.matching.database import Database
+from qpm.report import figures, tables
+from qpm.report.html import figure_uri, render
+
+
+def notebook_html(value: Any) -> str:
+    """Return an HTML fragment with its pictures inside it."""
+    lines: list[str] = []
+    if isinstance(value, Database):
+        grid = tables.summary_grid(value.summary())
+        figure = figures.training_figure([shard.loader.encoder for shard in value.shards])
+    elif isinstance(value, Comparison):
+        grid, lines = tables.comparison_grid(value), [*tables.COMPARISON_KEY, *value.notes]
+        figure = figures.results_figure([results[0] for results in value.own_results()])
+    else:
+        grid, lines = (
+            tables.ranking_grid(value),
+            tables.verdict_lines(value) + tables.remarks(value),
+        )
+        figure = figures.results_figure([value])
+    return render("notebook.html", grid=grid, lines=lines, picture=figure_uri(figure))

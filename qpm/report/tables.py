@@ -1,0 +1,167 @@
+"""Results as rows of text, which the terminal and the HTML pages both show."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from rich import box
+from rich.console import RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from qpm.text import counted, printable
+
+if TYPE_CHECKING:
+    from qpm.matching.compare import Comparison
+    from qpm.matching.plan import SearchPlan
+    from qpm.matching.results import SearchResult
+
+_RANKED = 5
+_BLANK = "-"
+COMPARISON_KEY = (
+    "agreement: the share of queries answered as brute force answers them.",
+    "distance: total variation between the histogram and the exact distribution.",
+    "kept: the share of shots that matched. CNOTs: those of the deepest circuit.",
+    "calls, checks: means for one query. An oracle is told the answer, and loads no data.",
+)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A table of plain text. The first `labels` columns are words, and the rest are numbers."""
+
+    columns: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    labels: int = 1
+
+    def __rich__(self) -> Table:
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+        for place, column in enumerate(self.columns):
+            table.add_column(
+                column, justify="left" if place < self.labels else "right", overflow="fold"
+            )
+        table.show_header = any(self.columns)
+        for row in self.rows:
+            table.add_row(*(Text(printable(cell)) for cell in row))
+        return table
+
+
+def summary_grid(summary: Mapping[str, Any]) -> Grid:
+    """Return `Database.summary()` as a table."""
+    shards = summary["shards"]
+    shape = "x".join(map(str, summary["shape"]))
+    encoding = summary["encoding"]
+    if summary["components"]:
+        encoding += f", on {summary['components']} components (classical preprocessing)"
+    fidelity = f"{summary['fidelity']:.4f}"
+    if summary["ansatz"] != "exact":
+        verdict = "reached" if summary["reached"] else "NOT reached"
+        fidelity += f" (asked for {summary['asked_fidelity']:g}: {verdict})"
+    cnots = f"{summary['cnots']:,}"
+    if len(shards) > 1:
+        cnots += f" in {len(shards)} shards, at most {max(s['cnots'] for s in shards):,} in one"
+        fidelity += ", in the worst shard"
+    rows = [
+        ("items", f"{summary['items']:,} of {shape} values"),
+        ("encoding", encoding),
+        ("ansatz", summary["ansatz"]),
+        ("qubits", str(summary["qubits"])),
+        ("CNOTs", cnots),
+        ("fidelity", fidelity),
+    ]
+    if summary["rotated"]:
+        rows.append(("basis", "learnt from the items; each query is rotated into it classically"))
+    return Grid(("", ""), rows, labels=2)
+
+
+def result_parts(result: "SearchResult") -> list[RenderableType]:
+    """Return a result as sentences and a table, for `cli.common.show`."""
+    ranking: list[RenderableType] = [ranking_grid(result)] if result.item is not None else []
+    return [*verdict_lines(result), *ranking, *remarks(result)]
+
+
+def verdict_lines(result: "SearchResult") -> list[str]:
+    """Return the answer, and what it cost."""
+    answer = "no match"
+    if result.item is not None:
+        label = f", label {result.label}" if result.label is not None else ""
+        answer = f"item {result.item} ({result.name}{label})"
+    verdict = "decided" if result.decided else "not decided"
+    if result.ties:
+        verdict = "tied with item " + ", ".join(map(str, result.ties[:10]))
+    work = [counted(result.calls, "call"), counted(result.checks, "check")]
+    work.append(counted(result.shots, "shot"))
+    if result.method == "steered":
+        work = work if result.shots else ["exact probabilities"]
+        work += [counted(result.iterations or 0, "iteration"), f"{result.kept or 0:.1%} kept"]
+    device = "analytic (closed form)" if result.device == "analytic" else result.device
+    where = f" on {device}" if device else ""
+    return [
+        f"{result.query or 'query'} -> {answer}: {verdict}",
+        f"{result.method}{where}: {', '.join(work)}",
+    ]
+
+
+def remarks(result: "SearchResult") -> list[str]:
+    """Return the result's notes, and how to settle it if it is open."""
+    if result.shots_to_decide is None:
+        return list(result.notes)
+    return [f"About {result.shots_to_decide:,} shots would decide it.", *result.notes]
+
+
+def ranking_grid(result: "SearchResult") -> Grid:
+    """Return the leading items."""
+    matches = result.ranking[: max(_RANKED, len(result.matches))]
+    columns = {"item": [str(m.item) for m in matches], "name": [m.name for m in matches]}
+    if any(match.label is not None for match in matches):
+        columns["label"] = [match.label or "" for match in matches]
+    labels = len(columns)
+    if result.method == "steered":
+        columns["share"] = [_number(match.probability, ".4f") for match in matches]
+        if result.shots:
+            columns["95% interval"] = [f"{m.low:.4f} to {m.high:.4f}" for m in matches]
+    if any(match.overlap is not None for match in matches):
+        columns["overlap"] = [_number(match.overlap, ".4f") for match in matches]
+    if len(result.matches) > 1:
+        chosen = {match.item for match in result.matches}
+        columns["match"] = ["yes" if match.item in chosen else "" for match in matches]
+    return Grid(list(columns), list(zip(*columns.values(), strict=True)), labels)
+
+
+def comparison_grid(comparison: "Comparison") -> Grid:
+    """Return the table of methods and costs."""
+    columns = ("method", "loader", "agreement", "distance", "kept", "calls", "checks", "CNOTs")
+    rows = [
+        (
+            row.method,
+            row.loader,
+            f"{row.agreement:.2f}",
+            _number(row.distance, ".3f"),
+            _number(row.kept, ".2f"),
+            f"{row.calls:,.0f}",
+            f"{round(row.checks, 1):,g}",
+            f"{row.cnots:,}",
+        )
+        for row in comparison.rows
+    ]
+    return Grid(columns, rows, labels=2)
+
+
+def plans_parts(plans: Iterable["SearchPlan"]) -> list[RenderableType]:
+    """Return the costs of a dry run, for `cli.common.show`."""
+    rows, notes = [], {}
+    for plan in plans:
+        counts = (plan.qubits, plan.cnots, plan.depth, plan.shots, plan.calls)
+        rows.append((plan.query, plan.method, *(f"{n:,}" for n in counts), f"{plan.survival:.3g}"))
+        basis = (
+            f"Survival is the chance of a shot with no error, at {plan.error_rate:.2g} a CNOT."
+            if plan.error_rate
+            else f"No error rate is known for {plan.device}; --noise P gives the survival at P."
+        )
+        notes |= dict.fromkeys((basis, *plan.notes))
+    columns = ("query", "method", "qubits", "CNOTs", "depth", "shots", "calls", "survival")
+    return [Grid(columns, rows, labels=2), *notes, "This was a dry run: no circuit ran."]
+
+
+def _number(value: float | None, style: str) -> str:
+    return _BLANK if value is None else format(value, style)
