@@ -1,0 +1,79 @@
+"""The odd, step-like polynomial that passes large overlaps, and its QSVT phases."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from math import acos, cos, pi
+
+import numpy as np
+
+# The phase solver needs |P| < 1, and slows down as the peak nears 1.
+PEAK = 0.99
+# The Kaiser window's shape. Its first side lobe is under 1% of the step, and the rest fall away.
+_WINDOW = 3.5
+# Edges lie on a grid of this many radians / degree, so that searches share filters.
+_GRID = 0.1
+
+
+@dataclass(frozen=True)
+class StepFilter:
+    """An odd polynomial P that is near 1 above an overlap of `cos(edge)`, and near 0 below it.
+
+    It is the Chebyshev series of that step, cut off by a Kaiser window. In the angle
+    `arccos(overlap)` it is half-way up at `edge`, and falls to 0 within `3.7 / degree` of it.
+
+    >>> StepFilter.at(0.8, degree=31)(np.array([0.5, 0.8, 0.95])).round(1).tolist()
+    [0.0, 0.5, 1.0]
+    """
+
+    degree: int
+    edge: float
+
+    @classmethod
+    def at(cls, overlap: float, *, degree: int, shift: float = 0.0) -> "StepFilter":
+        """Return the filter with its edge at `overlap`, raised by `shift / degree` radians."""
+        steps = round((acos(min(max(overlap, 0.0), 1.0)) * degree - shift) / _GRID)
+        return _shared(degree, min(max(steps, 1) * _GRID / degree, pi / 2))
+
+    @cached_property
+    def coefficients(self) -> np.ndarray:
+        """The weights of the Chebyshev polynomials T_1, T_3, ..., T_degree."""
+        orders = self._orders
+        window = np.i0(_WINDOW * np.sqrt(1 - (orders / (self.degree + 1)) ** 2))
+        weights = window * np.sin(orders * self.edge) / orders
+        series = np.zeros(64 << self.degree.bit_length())
+        series[orders] = weights
+        return weights * PEAK / np.abs(np.fft.rfft(series).real).max()
+
+    def __call__(self, overlaps: np.ndarray | float) -> np.ndarray:
+        """Return P at each overlap from -1 to 1."""
+        angles = np.arccos(np.clip(overlaps, -1.0, 1.0))
+        return np.cos(np.multiply.outer(angles, self._orders)) @ self.coefficients
+
+    @property
+    def threshold(self) -> float:
+        """The overlap at the edge."""
+        return cos(self.edge)
+
+    @cached_property
+    def phases(self) -> tuple[float, ...]:
+        """The `degree` angles f with `P(x) = Re <0| ... R exp(i f1 Z) R exp(i f0 Z) |0>`.
+
+        R is the reflection `[[x, s], [s, -x]]` with `s = sqrt(1 - x^2)`.
+        """
+        from nlft_qsp import ChebyshevQSPPhaseFactors, ChebyshevTExpansion
+
+        series = np.zeros(self.degree + 1)
+        series[self._orders] = self.coefficients
+        solved = ChebyshevQSPPhaseFactors.solve(ChebyshevTExpansion(series.tolist()))
+        first, *inner, last = (float(np.real(angle)) for angle in solved.phi)
+        # The solver's signal is i exp(-i pi Z/4) R exp(-i pi Z/4). Its two outer phases both meet
+        # |0>, so they merge.
+        outer = first + last + (self.degree - 1) * pi / 2
+        return (outer, *(angle - pi / 2 for angle in inner))
+
+    @property
+    def _orders(self) -> np.ndarray:
+        return np.arange(1, self.degree + 1, 2)
+
+
+_shared = lru_cache(maxsize=4096)(StepFilter)

@@ -1,0 +1,86 @@
+"""What `effort` means: the chance of a miss, the margins and the budgets of a search."""
+
+from dataclasses import dataclass
+from math import acos, ceil, cos, isfinite, pi, sqrt
+from numbers import Integral, Real
+
+from qpm.errors import InputError
+from qpm.matching.pairing import Pairing
+
+DEGREES = (5, 7, 11, 15, 21, 31, 45, 63, 91, 127, 181, 255, 361, 511, 723, 1023, 1447, 2047)
+MOST_EFFORT = 1000
+
+MISS = 0.02
+FIRST = 8.5
+MARGIN_OWN = 1.5
+MARGIN_CROSS = 0.2
+
+
+@dataclass(frozen=True)
+class Policy:
+    """The settings of one search.
+
+    Attributes:
+        effort: More calls for more accuracy.
+        degree: A fixed filter degree, or None to let the data set it.
+    """
+
+    effort: float = 1.0
+    degree: int | None = None
+
+    def __post_init__(self) -> None:
+        effort, degree = self.effort, self.degree
+        if not (isinstance(effort, Real) and isfinite(effort) and 0 < effort <= MOST_EFFORT):
+            raise InputError(
+                f"--effort: expected a positive number up to {MOST_EFFORT:,}, got {effort!r}."
+            )
+        if degree is not None and not (
+            isinstance(degree, Integral) and 0 < degree <= DEGREES[-1] and degree % 2
+        ):
+            raise InputError(f"degree: expected an odd number up to {DEGREES[-1]}, got {degree!r}.")
+
+    def miss(self, count: int) -> float:
+        """Return the most that a hunt among `count` items may risk missing one that passes."""
+        # Among a handful of items a shot is so cheap that no risk is worth taking.
+        usual = MISS if count > 8 else 1e-4
+        return min(0.2, max(usual**self.effort, 1e-12))
+
+    def lowered(self, overlap: float, pairing: Pairing) -> float:
+        """Return how low imperfect circuits may plausibly show a true `overlap`."""
+        error = self._error(pairing)
+        # An error of this angle shrinks every overlap, and a part of it points along the query.
+        shrunk = overlap * cos(min(pi / 2, MARGIN_OWN * error))
+        return shrunk - MARGIN_CROSS * error * sqrt(max(0.0, 1 - overlap**2))
+
+    def floor(self, pairing: Pairing) -> float:
+        """Return the lowest overlap, as the circuits show it, that a search looks for."""
+        return min(0.1, max(0.01 / self.effort, 1e-3, MARGIN_CROSS * self._error(pairing)))
+
+    def faintest(self, pairing: Pairing) -> float:
+        """Return the lowest true overlap that is sure to show above the floor."""
+        error = self._error(pairing)
+        shown = self.floor(pairing) + MARGIN_CROSS * error
+        return min(1.0, shown / cos(min(pi / 2, MARGIN_OWN * error)))
+
+    def degree_for(self, level: float, count: int, least: int = 0) -> int:
+        """Return the degree of a filter at overlap `level`, given that it needs `least` or more."""
+        if self.degree is not None:
+            return int(self.degree)
+        usual = FIRST * count**0.125
+        # Near an overlap of 1 the step is a lobe, which has no slope until it is narrow enough.
+        wanted = max(usual, least, min(3 / max(acos(level), 1e-9), 2 * max(usual, least)))
+        return next((degree for degree in DEGREES if degree >= wanted), DEGREES[-1])
+
+    @property
+    def patience(self) -> int:
+        """How many fruitless checks a shard gets, at one threshold or another."""
+        return ceil(40 * self.effort)
+
+    def budget(self, count: int) -> float:
+        """Return the most calls that a shard of `count` items gets, for each item asked for."""
+        return 30_000 * self.effort * min(1.0, self.effort) * sqrt(count)
+
+    def _error(self, pairing: Pairing) -> float:
+        """The typical angle between what A and B load and what they should, widened by effort."""
+        loss = 2 - pairing.loader.encoder.fidelity - pairing.query.fidelity
+        return sqrt(loss) * min(self.effort**0.3, 3.0) if loss > 1e-12 else 0.0
