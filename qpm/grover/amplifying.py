@@ -56,7 +56,7 @@ class Problem:
         """Return the assumed share, for a variant whose phases exist only if it is above 0."""
         if self.assumed:
             return self.assumed
-        cause = "the share given is 0" if self.share else self.why_empty
+        cause = "the share given or counted is 0" if self.share else self.why_empty
         raise InputError(
             f"{cause}, so `{variant}` has no phases to solve for. Mark something that the start "
             "overlaps, or use `unknown`, which can report that nothing is marked."

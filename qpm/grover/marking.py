@@ -144,6 +144,11 @@ class StateMarking(Marking):
         kept = rows.T @ (rows.conj() @ moved.reshape(2 ** len(front), -1))
         return np.moveaxis(kept.reshape(moved.shape), front, self.wires).ravel()
 
+    def lone_vector(self) -> np.ndarray:
+        """Return the one marked state, with the register's wires in their own order."""
+        spread = self.states[0].vector.reshape((2,) * self.qubits)
+        return np.moveaxis(spread, range(self.qubits), self.wires).ravel()
+
 
 class FunctionMarking(Marking):
     """Marks whatever the user's quantum function does."""

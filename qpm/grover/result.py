@@ -30,7 +30,8 @@ class GroverResult:
         shots: The shots behind `success`, or 0 where it is exact.
         interval: A 95% interval for `success`, where it comes from shots.
         cnots: The circuit's two-qubit gates, given one work wire.
-        label: The likeliest outcome of the search register.
+        label: The likeliest outcome of the search register. Where the search itself checks its
+            outcome, this is one that passed, or None.
         probabilities: The chance of each label.
         readings: The chance of each reading, where the variant estimates a phase.
         details: The variant's own figures, such as its phases.

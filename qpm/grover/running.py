@@ -92,13 +92,17 @@ class Runner:
             success = probabilities[plan.marking.mask].sum()
         else:
             success = self.read(with_flag(replace(circuit, measured=()), plan.marking))[1]
-        return self.measured(
+        result = self.measured(
             result,
             success,
             probabilities if plan.labels is None else probabilities[plan.labels()],
             readings=table.sum(axis=(1, 2)) if plan.reading_wires else None,
             circuit=circuit,
         )
+        if plan.flagged:
+            kept = likeliest(table[..., 1].sum(axis=0), 1)
+            return replace(result, label=kept[0][0] if kept else None)
+        return result
 
     def prediction(self, plan: Plan) -> GroverResult:
         """Return what theory says of the plan."""

@@ -85,6 +85,13 @@ class Uniform(ProductState):
         return 0.5 ** len(wires)
 
 
+def vector_state(vector: np.ndarray) -> State:
+    """Return the state with these amplitudes, which must be a unit vector of length 2^n."""
+    state = State()
+    state.qubits, state.vector = len(vector).bit_length() - 1, vector
+    return state
+
+
 def as_state(name: str, value: Any, qubits: int) -> State:
     """Read None (uniform), a `ProductState`, an `Encoder`, a quantum function or a vector."""
     if value is None:
@@ -96,11 +103,9 @@ def as_state(name: str, value: Any, qubits: int) -> State:
         state.qubits, state.operation = qubits, record(name, value, range(qubits))
     else:
         try:
-            vector = unit_vector(value)
+            state = vector_state(unit_vector(value))
         except InputError as error:
             raise InputError(f"{name}: {str(error).removeprefix('vector: ')}.") from error
-        state = State()
-        state.qubits, state.vector = len(vector).bit_length() - 1, vector
     if state.qubits != qubits:
         raise InputError(
             f"{name}: expected a state of {qubits} qubits ({2**qubits:,} amplitudes), got one of "

@@ -1,0 +1,49 @@
+"""Search with any diffusion that fixes the start (Tulsi, 2012)."""
+
+from typing import Any
+
+from qpm.grover.diffusions import as_unitary
+from qpm.grover.framework import search_of, small_marking
+from qpm.grover.result import GroverResult
+from qpm.grover.running import DEFAULT_DEVICE, Runner
+from qpm.grover.states import as_state
+
+
+def general(
+    qubits: int,
+    marked: Any,
+    *,
+    diffusion: Any = None,
+    eigenphases: Any = None,
+    start: Any = None,
+    phi: float | None = None,
+    iterations: int | None = None,
+    device: Any = DEFAULT_DEVICE,
+    shots: int | None = None,
+    seed: int = 0,
+    predict: bool = False,
+) -> GroverResult:
+    """Repeat `D R_t(phi)`, for one target t and any unitary D that has the start as an eigenstate.
+
+    D is rephased so that it fixes the start. `details` holds Tulsi's A, B, eigenphases and
+    estimates, and `notes` warns outside their range. `predicted` is exact, from the spectrum,
+    unless a note says otherwise. The other arguments are those of `steered`.
+
+    Args:
+        marked: One label or one target state.
+        diffusion: D as a quantum function of `wires`, an `Encoder` or a matrix.
+        eigenphases: In its place, `D = H^n diag(exp(i eigenphases)) H^n`. By default they are a
+            band, `1 + 0.2 (j mod 8)` for j > 0, with 0 for j = 0.
+        phi: The oracle's phase. By default, the one that makes A zero.
+        iterations: By default, Tulsi's q_m.
+
+    >>> result = general(6, [9])
+    >>> abs(result.details["A"]) < 1e-12, round(result.success - result.predicted, 9) == 0
+    (True, True)
+    """
+    runner = Runner(device, shots, seed, predict)
+    marking = small_marking(qubits, marked)
+    unitary = as_unitary("diffusion", diffusion, eigenphases, marking.qubits)
+    search = search_of(marking, as_state("start", start, marking.qubits), unitary, phi)
+    mend = f"Use phi = {search.spectrum.matched_phase:.10g}, the default, or `controlled`."
+    return runner.run(search.plan("general", iterations, {}, mend=mend))

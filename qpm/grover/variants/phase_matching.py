@@ -1,0 +1,51 @@
+"""Search with a phase of its own in the oracle and in the diffusion."""
+
+from math import pi
+from typing import Any
+
+from qpm.grover.amplifying import Problem
+from qpm.grover.checks import whole
+from qpm.grover.framework import MOST_QUBITS, selective_phase, steps_of
+from qpm.grover.plane import Cycle
+from qpm.grover.result import GroverResult
+from qpm.grover.running import DEFAULT_DEVICE, Runner
+from qpm.grover.spectrum import Analysis, Spectrum
+
+
+def phase_matching(
+    qubits: int,
+    marked: Any,
+    *,
+    phi: float | None = None,
+    varphi: float | None = None,
+    start: Any = None,
+    iterations: int | None = None,
+    device: Any = DEFAULT_DEVICE,
+    shots: int | None = None,
+    seed: int = 0,
+    predict: bool = False,
+) -> GroverResult:
+    """Repeat `R_s(varphi) R_t(phi)`, which works if the phases differ by under about 4 alpha.
+
+    This is `general` for a diffusion with two eigenphases, so any marked set will do. A phase
+    that is left out matches the other; both default to pi/2. The other arguments are those of
+    `steered`.
+
+    >>> [round(phase_matching(8, [77], phi=phi, varphi=2.0).success, 2) for phi in (2.1, 2.8)]
+    [0.82, 0.07]
+    """
+    runner = Runner(device, shots, seed, predict)
+    problem = Problem(whole("qubits", qubits, 1, MOST_QUBITS), marked, start)
+    if varphi is not None:
+        varphi = selective_phase("varphi", varphi)
+    phi = (varphi or pi / 2) if phi is None else selective_phase("phi", phi)
+    varphi = varphi or phi
+    share = problem.positive_share("phase-matching")
+    analysis = Analysis(Spectrum.of([0.0, -varphi], [share, 1 - share]), phi)
+    steps = steps_of(analysis, iterations)
+    details = {"phi": phi, "varphi": varphi, **analysis.details()}
+    details["estimate"] = analysis.estimate(steps)
+    notes = analysis.warnings("Bring phi and varphi closer together.")
+    return runner.run(
+        problem.plan("phase-matching", Cycle(((phi, varphi),), steps), details, notes)
+    )

@@ -1,0 +1,74 @@
+"""What the walk searches share: a coin, a shift, and an oracle on the coin's even state."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from math import pi
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+from pennylane.operation import Operator
+
+from qpm.circuits import Block, inverse, reflection
+from qpm.encoders import qubits_for, uniform_gates
+from qpm.errors import InputError
+from qpm.grover.framework import Parts, Search
+from qpm.grover.gates import controlled, within
+from qpm.grover.marking import Marking
+from qpm.grover.running import Plan
+from qpm.grover.spectrum import Spectrum
+
+
+def walk_search(
+    marking: Marking,
+    spectrum: Spectrum,
+    directions: int,
+    spread: Callable[[], Operator],
+    shift: Callable[[range], Operator],
+) -> Search:
+    """Return the search whose diffusion is `Shift (2|u><u| - 1)`, with u even over the directions.
+
+    `spread` makes the even state of the sites, and `shift` takes the coin's wires.
+    """
+    coin = range(marking.width(), marking.width() + qubits_for(directions))
+
+    def parts() -> Parts:
+        toss = Block([uniform_gates(directions)(coin)], name="Coin")
+        oracle = marking.oracle(pi)
+        for wire in coin:
+            oracle = controlled(oracle, wire, 0)
+        step = [reflection(toss, coin), qml.GlobalPhase(pi), shift(coin)]
+        return Parts(
+            Block([spread(), toss], name="Start"),
+            within(inverse(toss), oracle, name="Oracle"),
+            Block(step, name="Walk"),
+        )
+
+    return Search(marking, spectrum, pi, coin.stop, parts)
+
+
+def walk_plan(
+    variant: str,
+    search: Search,
+    iterations: int | None,
+    ancilla: bool,
+    zeta: float | None,
+    details: Mapping[str, Any],
+) -> Plan:
+    """Return the plan of the walk, under Tulsi's Algorithm 2 if there is an ancilla."""
+    search, chosen = search.with_ancillas("2" if ancilla else "none", zeta)
+    return search.plan(variant, iterations, {**details, **(chosen if ancilla else {})})
+
+
+def require_site(label: int | None) -> int:
+    """Return the marked site, refusing a superposed target."""
+    if label is None:
+        raise InputError("marked: a walk searches for a site, not a state. Give the site's label.")
+    return label
+
+
+def walk_spectrum(heights: np.ndarray, weights: np.ndarray) -> Spectrum:
+    """Return the spectrum with each weight split evenly over +-theta, at `sin^2(theta / 2)`."""
+    phases = 2 * np.arcsin(np.sqrt(np.minimum(heights, 1.0)))
+    spectrum = Spectrum.of(np.concatenate([phases, -phases]), np.tile(weights / 2, 2))
+    return replace(spectrum, lambda1=0.0)  # exactly, since the walk is real
