@@ -13,6 +13,7 @@ from qpm.cli.compare import compare
 from qpm.cli.demo import demo
 from qpm.cli.draw import draw
 from qpm.cli.info import info
+from qpm.cli.locate import locate
 from qpm.cli.search import search
 from qpm.cli.train import train
 from qpm.errors import DeviceError, InputError
@@ -65,7 +66,7 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-for _command in (demo, train, add, info, search, compare, draw):
+for _command in (demo, train, add, info, search, compare, locate, draw):
     app.command()(_guarded(_command))
 
 

@@ -1,0 +1,66 @@
+"""What `locate` returns."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+
+@dataclass(frozen=True, kw_only=True)
+class Level:
+    """One search over windows, on the way from coarse to fine.
+
+    Attributes:
+        grid: The cells, down and across, that each window was averaged to.
+        stride: The pixels between neighbouring windows, down and across.
+        windows: How many windows it searched.
+        shards: How many circuits A held them.
+        qubits: The wires of its widest circuit.
+    """
+
+    grid: tuple[int, int]
+    stride: tuple[int, int]
+    windows: int
+    shards: int
+    qubits: int
+    calls: int
+    checks: int
+    shots: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Location:
+    """Where a template is in a scene. The fields are the keys of `qpm locate --json`.
+
+    Attributes:
+        row: The top row of the best window, from 0, or None for no match.
+        column: Its left column.
+        height: The template's height.
+        width: The template's width.
+        overlap: That window's overlap with the template; by default their correlation.
+        decided: Whether the last search settled its answer, and the coarse ones left no doubt.
+        calls: Applications of A or its inverse, over all shots and levels.
+        checks: Overlaps computed classically, over all levels.
+        shots: Circuit runs, over all levels.
+        ties: The (row, column) of other windows that match as well.
+        levels: The searches that ran, in order.
+        notes: Remarks for the user.
+    """
+
+    row: int | None
+    column: int | None
+    height: int
+    width: int
+    overlap: float | None
+    decided: bool
+    calls: int
+    checks: int
+    shots: int
+    ties: tuple[tuple[int, int], ...]
+    encoding: str
+    ansatz: str
+    device: str
+    levels: tuple[Level, ...]
+    notes: tuple[str, ...] = ()
+
+    def to_json(self) -> dict[str, Any]:
+        """Return the fields as plain values."""
+        return asdict(self)

@@ -1,0 +1,219 @@
+"""`locate`: from two pictures to the place of one in the other."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from math import ceil
+from typing import Any
+
+import numpy as np
+
+from qpm.circuits import open_backend
+from qpm.errors import InputError
+from qpm.images import read_picture
+from qpm.images.windows import Windows
+from qpm.matching.best.policy import Policy
+from qpm.matching.locate import plan
+from qpm.matching.locate.level import Searcher
+from qpm.matching.locate.plan import Step
+from qpm.matching.locate.result import Level, Location
+from qpm.matching.locate.vectors import ENCODINGS, WindowVectors, averaged, is_blank
+from qpm.matching.results import TIE, SearchResult
+from qpm.trainer import TrainingOptions
+
+_ANSATZE = ("exact", "indexed")
+# A coarse level hands on this many windows at effort 1, with their neighbours this many cells out.
+_CANDIDATES = 16
+_REACH = 2
+# Under this correlation, noise and fine detail pick the winner, and a coarse view sees neither.
+_WEAK = 0.6
+
+
+def locate(
+    scene: Any,
+    template: Any,
+    *,
+    encoding: str = "correlation",
+    ansatz: str = "exact",
+    fidelity: float = 0.99,
+    device: Any = None,
+    device_options: Mapping[str, Any] | None = None,
+    effort: float = 1.0,
+    exhaustive: bool = False,
+    seed: int = 0,
+) -> Location:
+    """Find the window of `scene` that best matches `template`.
+
+    Args:
+        scene: A picture file, a 2-D array or a PIL image.
+        template: The same, and no larger than the scene.
+        encoding: `correlation` ignores brightness and contrast, and never matches a negative.
+            `amplitude` ignores only contrast, and `frqi` neither.
+        ansatz: `exact` loaders, or `indexed` ones trained to `fidelity`.
+        fidelity: What trained loaders must reach.
+        device: Any device that `Database.search` takes. By default `qpm.qubit` runs a small
+            scene gate by gate, and `analytic` takes a large one.
+        device_options: Keywords for that device.
+        effort: More calls for more accuracy.
+        exhaustive: Search every window at full resolution, and never go coarse to fine.
+        seed: Seeds the training and the shots.
+
+    >>> scene = np.random.default_rng(0).random((12, 12))
+    >>> found = locate(scene, scene[3:7, 5:9], device="analytic")
+    >>> found.row, found.column, round(found.overlap, 6)
+    (3, 5, 1.0)
+    """
+    _check_options(encoding, ansatz, effort)
+    training = TrainingOptions(ansatz=ansatz, fidelity=fidelity, seed=seed)
+    scene, template = _read_pictures(scene, template, encoding)
+    shape = template.shape[0], template.shape[1]
+    places = Windows(scene, shape).places
+    if device is None:
+        device = plan.default_device(places, shape, ansatz)
+    backend = open_backend(device, options=device_options, seed=seed)
+    exact_budget = plan.ANALYTIC if backend.analytic else plan.GATES
+    budget = exact_budget if ansatz == "exact" else plan.TRAINED
+    steps = plan.plan_steps(
+        places,
+        shape,
+        budget,
+        exhaustive=exhaustive,
+        usable=lambda cell: not is_blank(averaged(template, cell), encoding)[0],
+    )
+    searcher = Searcher(backend, training, budget, effort, np.random.default_rng([seed, 1]))
+
+    levels: list[Level] = []
+    answer = _descend(scene, template, encoding, steps, searcher, levels)
+    notes = []
+    if len(steps) > 1 and (answer is None or answer.weak or not answer.foreseen):
+        if Step().amplitudes(places, shape) <= budget.again:
+            notes.append("The coarse search left a doubt, so every window was searched in full.")
+            steps = [Step()]
+            answer = _descend(scene, template, encoding, steps, searcher, levels)
+        else:
+            notes.append(
+                "The coarse search left a doubt, so a better window may remain. Crop the scene, "
+                "or use --exhaustive."
+            )
+    if answer is None:
+        raise _nothing_to_search(encoding, shape, coarse=len(steps) > 1)
+
+    result, windows = answer.result, answer.source.windows
+    matched = result.item is not None and answer.score > TIE
+    row, column = windows.corner(result.item or 0) if matched else (None, None)
+    return Location(
+        row=row,
+        column=column,
+        height=shape[0],
+        width=shape[1],
+        overlap=answer.score if matched else None,
+        decided=result.decided and (len(steps) == 1 or not notes),
+        calls=sum(level.calls for level in levels),
+        checks=sum(level.checks for level in levels),
+        shots=sum(level.shots for level in levels),
+        ties=tuple(windows.corner(number) for number in result.ties if matched),
+        encoding=encoding,
+        ansatz=ansatz,
+        device=backend.name,
+        levels=tuple(levels),
+        notes=(*answer.source.encoding.notes, *notes, *_remarks(result, matched)),
+    )
+
+
+@dataclass(frozen=True)
+class _Answer:
+    """The search at full resolution. `foreseen`: its winner is beside the first coarse leader."""
+
+    result: SearchResult
+    source: WindowVectors
+    foreseen: bool
+
+    @property
+    def score(self) -> float:
+        return self.source.score(self.result.overlap or 0.0)
+
+    @property
+    def weak(self) -> bool:
+        return self.score < _WEAK
+
+
+def _descend(
+    scene: np.ndarray,
+    template: np.ndarray,
+    encoding: str,
+    steps: list[Step],
+    searcher: Searcher,
+    levels: list[Level],
+) -> _Answer | None:
+    """Run the steps, and add each to `levels`. None if a step has only blank windows."""
+    leaders: list[int] = []
+    reach, first_leader = (0, 0), None
+    for step in steps:
+        source = WindowVectors(scene, template, encoding, step.cell)
+        windows = source.windows
+        numbers = source.without_blanks(
+            windows.around(leaders, reach, step.stride) if leaders else windows.every(step.stride)
+        )
+        if not len(numbers):
+            return None
+        top = 1 if step == Step() else _candidates(step, steps[0], searcher.effort)
+        result, level = searcher.search(source, numbers, step, top)
+        levels.append(level)
+        leaders = [match.item for match in result.matches]
+        if not leaders:
+            return _Answer(result, source, foreseen=False)
+        reach = _REACH * step.cell[0], _REACH * step.cell[1]
+        first_leader = first_leader or (windows.corner(leaders[0]), reach)
+    assert first_leader is not None
+    gap = np.abs(np.subtract(windows.corner(leaders[0]), first_leader[0]))
+    # No window can beat a perfect match, wherever it came from.
+    perfect = (result.overlap or 0.0) > 1 - TIE
+    return _Answer(result, source, foreseen=perfect or bool(np.all(gap <= first_leader[1])))
+
+
+def _candidates(step: Step, first: Step, effort: float) -> int:
+    """Later levels hand on fewer windows: they see more, and their successors cost more."""
+    return ceil(_CANDIDATES * effort / (1 if step == first else 4))
+
+
+def _remarks(result: SearchResult, matched: bool) -> tuple[str, ...]:
+    if result.decided:
+        return result.notes if matched else ("No window has a positive overlap with the template.",)
+    return ("The search stopped early, so a better window may remain. Raise --effort.",)
+
+
+def _check_options(encoding: str, ansatz: str, effort: float) -> None:
+    for flag, value, choices in (("encoding", encoding, ENCODINGS), ("ansatz", ansatz, _ANSATZE)):
+        if value not in choices:
+            raise InputError(f"--{flag}: locate takes {' or '.join(choices)}, got {value!r}.")
+    Policy(effort)
+
+
+def _read_pictures(scene: Any, template: Any, encoding: str) -> tuple[np.ndarray, np.ndarray]:
+    scene, template = read_picture(scene), read_picture(template)
+    for name, picture in (("scene", scene), ("template", template)):
+        if np.iscomplexobj(picture):
+            raise InputError(f"the {name} is complex. Give its magnitude or its real part.")
+        if encoding == "frqi" and picture.min() < 0:
+            raise InputError(f"the {name} has negative values, which frqi cannot hold. Clip them.")
+    if np.any(np.greater(template.shape, scene.shape)):
+        raise InputError(
+            "the template ({}x{}) is larger than the scene ({}x{}). Give the scene first, and the "
+            "template second.".format(*template.shape, *scene.shape)
+        )
+    if is_blank(template[None], encoding)[0]:
+        raise InputError(
+            f"the template is flat (every pixel is the same), so it has no {encoding} to look "
+            "for. Cut one with some detail, or use --encoding frqi, which compares brightness."
+        )
+    if is_blank(scene[None], encoding)[0]:
+        raise _nothing_to_search(encoding, template.shape, coarse=False)
+    return scene, template
+
+
+def _nothing_to_search(encoding: str, shape: tuple[int, ...], *, coarse: bool) -> InputError:
+    mend = "--exhaustive" if coarse else "--encoding frqi, which compares brightness"
+    return InputError(
+        f"every {shape[0]}x{shape[1]} window of the scene is flat"
+        + " at the coarse level" * coarse
+        + f", so none has any {encoding} to compare. Check the scene, or use {mend}."
+    )
