@@ -1,7 +1,7 @@
 """Plans for the variants that are one schedule of `qpm.circuits.amplify`."""
 
 from collections.abc import Mapping, Sequence
-from math import pi, sqrt
+from math import isclose, pi, sqrt
 from typing import Any
 
 import numpy as np
@@ -42,6 +42,11 @@ class Problem:
             assumed = assumed.details["estimated_share"]
         if assumed is not None:
             self.assumed = self.details["assumed_share"] = fraction("share", assumed, zero=True)
+        if not isclose(self.assumed, self.share, rel_tol=1e-9):
+            self.notes.append(
+                f"The search plans for a share of {self.assumed:.6g}, and the true one is "
+                f"{self.share:.6g}."
+            )
         if not self.share:
             self.notes.append(f"{self.why_empty.capitalize()}, so no search can succeed.")
         elif self.share == 1:

@@ -15,7 +15,7 @@ from qpm.grover.checks import MOST_STEPS, finite, whole
 from qpm.grover.diffusions import Unitary
 from qpm.grover.gates import controlled, hadamards, within
 from qpm.grover.marking import Marking, StateMarking
-from qpm.grover.running import Plan
+from qpm.grover.running import Plan, Runner
 from qpm.grover.spectrum import ZERO_PHASE, Analysis, Spectrum, wrapped
 from qpm.grover.states import State, Uniform
 from qpm.grover.targets import as_marking
@@ -99,6 +99,7 @@ class Search:
 
     def plan(
         self,
+        runner: Runner,
         variant: str,
         iterations: int | None,
         details: Mapping[str, Any],
@@ -109,6 +110,8 @@ class Search:
         """Return the plan of the steps from s, or of their inverse from t."""
         analysis = Analysis(self.spectrum, self.phi)
         steps = steps_of(analysis, iterations)
+        if not runner.backend.analytic:  # before the exact prediction, which can take seconds
+            runner.admit(self.wires, steps)
 
         def build() -> list[Operator]:
             parts = self.parts()

@@ -17,11 +17,14 @@ from qpm.grover.marking import LabelMarking, Marking
 from qpm.grover.result import GroverResult, likeliest
 from qpm.grover.states import MOST_VECTOR_QUBITS
 from qpm.progress import task
+from qpm.text import counted
 
 DEFAULT_DEVICE = "qpm.qubit"
 DEFAULT_SHOTS = 1024
 PREDICT = "--predict (predict=True), which needs no circuit"
 
+# The analytic device lists a distribution up to this size.
+_MOST_LISTED_QUBITS = 22
 # Gates times amplitudes: some minutes of simulation. A small state still costs time for each gate.
 _MOST_WORK = 4e11
 _LEAST_WIRES_CHARGED = {"qpm.qubit": 14}
@@ -129,7 +132,9 @@ class Runner:
         circuit: Circuit | None = None,
     ) -> GroverResult:
         """Return `result` with what the device gave."""
-        success = min(1.0, float(success))
+        success = (
+            round(success * self.shots) / self.shots if self.shots else min(1.0, float(success))
+        )
         top = [] if probabilities is None else likeliest(probabilities, 1)
         return replace(
             result,
@@ -160,10 +165,14 @@ class Runner:
         """Refuse a circuit that would not fit, or would run for more than some minutes."""
         charged = max(wires, _LEAST_WIRES_CHARGED.get(self.backend.name, _WIRES_CHARGED_ELSEWHERE))
         work = (steps * wires if gates is None else gates) << charged
-        if wires > MOST_VECTOR_QUBITS or (work > _MOST_WORK and not self.backend.analytic):
+        if self.backend.analytic:
+            fits = wires <= _MOST_LISTED_QUBITS
+        else:
+            fits = wires <= MOST_VECTOR_QUBITS and work <= _MOST_WORK
+        if not fits:
             raise InputError(
-                f"{steps:,} steps on {wires} qubits are too much to simulate. Use {PREDICT}, "
-                "or fewer qubits or steps."
+                f"a circuit of {wires} wires and {counted(steps, 'step')} is too large to "
+                f"simulate. Use {PREDICT}, or fewer qubits or steps."
             )
         self.backend.require(wires)
 
@@ -185,9 +194,9 @@ class Runner:
         if not plan.exact:
             raise InputError(f"at this size theory gives only an estimate. Use {PREDICT}.")
         probabilities = readings = None
-        if plan.distribution and plan.marking.qubits <= MOST_VECTOR_QUBITS - 2:
+        if plan.distribution and plan.marking.qubits <= _MOST_LISTED_QUBITS:
             probabilities = self.draw(plan.distribution())
-        if plan.readings and len(plan.reading_wires) <= MOST_VECTOR_QUBITS - 2:
+        if plan.readings and len(plan.reading_wires) <= _MOST_LISTED_QUBITS:
             readings = self.draw(plan.readings())
         if probabilities is not None and self.shots and isinstance(plan.marking, LabelMarking):
             success = probabilities[plan.marking.mask].sum()

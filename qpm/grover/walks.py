@@ -15,7 +15,7 @@ from qpm.errors import InputError
 from qpm.grover.framework import Parts, Search
 from qpm.grover.gates import controlled, within
 from qpm.grover.marking import Marking
-from qpm.grover.running import Plan
+from qpm.grover.running import Plan, Runner
 from qpm.grover.spectrum import Spectrum
 
 
@@ -48,6 +48,7 @@ def walk_search(
 
 
 def walk_plan(
+    runner: Runner,
     variant: str,
     search: Search,
     iterations: int | None,
@@ -57,7 +58,7 @@ def walk_plan(
 ) -> Plan:
     """Return the plan of the walk, under Tulsi's Algorithm 2 if there is an ancilla."""
     search, chosen = search.with_ancillas("2" if ancilla else "none", zeta)
-    return search.plan(variant, iterations, {**details, **(chosen if ancilla else {})})
+    return search.plan(runner, variant, iterations, {**details, **(chosen if ancilla else {})})
 
 
 def require_site(label: int | None) -> int:

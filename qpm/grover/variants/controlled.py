@@ -43,4 +43,4 @@ def controlled(
     unitary = as_unitary("diffusion", diffusion, eigenphases, marking.qubits)
     plain = search_of(marking, as_state("start", start, marking.qubits), unitary, pi)
     search, details = plain.with_ancillas(algorithm, zeta)
-    return runner.run(search.plan("controlled", iterations, details, mend=ANCILLA_MEND))
+    return runner.run(search.plan(runner, "controlled", iterations, details, mend=ANCILLA_MEND))

@@ -74,7 +74,7 @@ def eigenstate(
     plain = Search(marking, spectrum, pi, count, parts, operator.notes)
     search, details = plain.with_ancillas(algorithm, zeta)
     details["eigenphase"] = phase
-    plan = search.plan("eigenstate", iterations, details, mend=ANCILLA_MEND, backward=True)
+    plan = search.plan(runner, "eigenstate", iterations, details, mend=ANCILLA_MEND, backward=True)
     return runner.run(plan)
 
 

@@ -46,4 +46,4 @@ def general(
     unitary = as_unitary("diffusion", diffusion, eigenphases, marking.qubits)
     search = search_of(marking, as_state("start", start, marking.qubits), unitary, phi)
     mend = f"Use phi = {search.spectrum.matched_phase:.10g}, the default, or `controlled`."
-    return runner.run(search.plan("general", iterations, {}, mend=mend))
+    return runner.run(search.plan(runner, "general", iterations, {}, mend=mend))

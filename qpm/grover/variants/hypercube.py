@@ -49,4 +49,4 @@ def hypercube(
         return Block(moves, name="Shift")
 
     search = walk_search(marking, spectrum, dimension, lambda: hadamards(range(dimension)), shift)
-    return runner.run(walk_plan("hypercube", search, iterations, ancilla, zeta, {}))
+    return runner.run(walk_plan(runner, "hypercube", search, iterations, ancilla, zeta, {}))

@@ -54,7 +54,7 @@ def kato(
         )
     search = search_of(marking, Uniform(count), _EachWire(count, gamma), phi)
     mend = "Leave gamma out to have it solved from phi."
-    return runner.run(search.plan("kato", iterations, {"gamma": gamma}, mend=mend))
+    return runner.run(search.plan(runner, "kato", iterations, {"gamma": gamma}, mend=mend))
 
 
 @dataclass

@@ -73,7 +73,9 @@ def lattice(
         return np.add.outer(np.arange(side) << width, np.arange(side)).ravel()
 
     search = walk_search(marking, _spectrum(side), 4, spread, shift)
-    plan = walk_plan("lattice", search, iterations, ancilla, zeta, {"side": side, "site": (x, y)})
+    plan = walk_plan(
+        runner, "lattice", search, iterations, ancilla, zeta, {"side": side, "site": (x, y)}
+    )
     return runner.run(replace(plan, labels=labels))
 
 
