@@ -62,12 +62,11 @@ def _reason(tied: ImageSet, encoding: Encoding) -> str:
     if encoding.name == "neqr":
         return "they round to the same grey levels. --encoding frqi does not round."
     if encoding.name == "frqi":
-        return f"they are too alike on a scale where white is {encoding.scale.white:g}."  # type: ignore[union-attr]
+        return "they differ by too little beside the database's white."
     ignored = {
         "amplitude": "in brightness or sign",
         "correlation": "in brightness, contrast or sign",
         "centred": "in how far, and to which side, they lie from the mean image",
     }[encoding.name]
-    return f"they differ only {ignored}, which {encoding.name} ignores. " + (
-        "--encoding frqi tells them apart."
-    )
+    mend = "--encoding frqi tells them apart."
+    return f"they differ only {ignored}, which {encoding.name} ignores. {mend}"

@@ -158,8 +158,6 @@ def _load(batches: list[Batch], layout: Layout, survey: Survey) -> tuple[ImageSe
                     report(len(peaks) / count, batch.stem)
                 readable.append(batch)
             except InputError as error:
-                if len(batches) > 1 and not survey.skip_bad and survey.layout is None:
-                    raise InputError(f"{error} --skip-bad goes on without it.") from error
                 survey.reject(error)
                 del whites[start:], peaks[start:]
     if not peaks:

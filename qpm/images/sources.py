@@ -50,14 +50,18 @@ class Survey:
     layout: Layout | None = None
     skip_bad: bool = False
     alone: bool = False
+    many_files: bool = False
     notes: list[str] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
 
     def reject(self, error: InputError) -> None:
         """Raise the error, or under `skip_bad` record it."""
-        if not self.skip_bad:
+        if self.skip_bad:
+            self.faults.append(str(error))
+        elif self.many_files and self.layout is None and not self.alone:
+            raise InputError(f"{error} --skip-bad goes on without it.") from error
+        else:
             raise error
-        self.faults.append(str(error))
 
     def batches(self, sources: Any) -> list[Batch]:
         """Return the batches of one source, or of a list of sources."""
@@ -67,7 +71,9 @@ class Survey:
             return _with_distinct_stems(list(self._open(sources, "array", self.alone, False)))
         if not sources:
             raise InputError("no sources were given: the list is empty")
-        several = sum(_is_path(source) and os.path.isdir(source) for source in sources) > 1  # noqa: PTH112
+        paths = [_expanded(source) for source in sources if _is_path(source)]
+        self.many_files = len(paths) > 1
+        several = sum(map(os.path.isdir, paths)) > 1
         found = [
             batch
             for place, source in enumerate(sources)
@@ -87,7 +93,7 @@ class Survey:
             yield array_batch(array, title, title, self.layout, alone=alone)
 
     def _open_path(self, text: str, label_folder: bool) -> Iterator[Batch]:
-        path, key = Path(os.path.expanduser(text)), None  # noqa: PTH111 (Path's own can raise)
+        path, key = _expanded(text), None
         if not text or not os.path.lexists(path):
             if is_built_in(text):
                 yield built_in_batch(text)
@@ -98,9 +104,12 @@ class Survey:
             path = Path(archive)
         elif is_built_in(text):
             self.notes.append(f"{text} exists here, so it was read and not the built-in set.")
-        if not os.path.isdir(path):  # noqa: PTH112 (Path's own can raise)
+        with blamed_on(text):
+            is_folder = path.is_dir()
+        if not is_folder:
             yield from self._open_file(path, path.name, key, None)
             return
+        self.many_files = True
         files, notes = list_folder(path, self.reject)
         self.notes += notes
         for file in files:
@@ -153,6 +162,11 @@ class Survey:
 
 def _is_path(source: Any) -> bool:
     return isinstance(source, str | os.PathLike)
+
+
+def _expanded(source: Any) -> Path:
+    path = Path(os.fsdecode(source))
+    return path.expanduser() if path.parts[:1] == ("~",) else path
 
 
 def _is_pillow_image(source: Any) -> bool:
