@@ -1,19 +1,25 @@
-"""How this package asks Numba for machine code.
+"""How this package asks Numba for machine code."""
 
-Numba renews a cached function only when that function's own file changes. After editing code that
-another file calls, delete this folder's `__pycache__`.
-"""
-
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numba
 
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
+# Numba renews cached code only when the function's own file changes. These files are compiled into
+# the functions of others, so their checksum goes into every cached function's name.
+_SHARED = ("bits", "compiler", "kernels", "machine", "merge", "records", "terms")
+_CHECKSUM = zlib.crc32(
+    b"".join(Path(__file__).with_name(f"{name}.py").read_bytes() for name in _SHARED)
+)
+
 
 def compiled(function: Callable[..., Any]) -> Any:
     """Compile on first call, release the GIL, and keep the code on disk if any place allows it."""
+    function.__qualname__ += f"_{_CHECKSUM:08x}"
     try:
         return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
     except RuntimeError:  # neither the package's folder nor the user's cache can be written

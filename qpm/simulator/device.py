@@ -1,11 +1,125 @@
 """The `qpm.qubit` PennyLane device."""
 
-from pennylane.devices import DefaultQubit
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+from pennylane.devices import ExecutionConfig, preprocess
+from pennylane.devices.default_qubit import (
+    accepted_analytic_measurement,
+    accepted_sample_measurement,
+)
+from pennylane.devices.modifiers import simulator_tracking, single_tape_support
+from pennylane.devices.qubit import measure_final_state
+from pennylane.exceptions import DeviceError
+from pennylane.measurements import ProbabilityMP
+from pennylane.operation import StatePrepBase
+from pennylane.tape import QuantumScript
+
+from qpm.simulator.linker import final_state
+from qpm.simulator.program import marginal
+from qpm.simulator.translate import is_native, translate
 
 
-class QpmQubit(DefaultQubit):
-    """The `qpm.qubit` device."""
+@simulator_tracking
+@single_tape_support
+class QpmQubit(qml.devices.Device):
+    """A state-vector simulator on compiled kernels, which answers as `default.qubit` does.
+
+    Encoders and repeated blocks are compiled once, however often a circuit uses them. Gradients
+    come from parameter shifts.
+
+    Args:
+        wires: A count or labels. By default, each circuit's own.
+        shots: Deprecated by PennyLane; use `qml.set_shots`.
+        seed: Anything that `numpy.random.default_rng` takes, or "global" to draw one from NumPy's
+            global generator.
+
+    >>> @qml.qnode(qml.device("qpm.qubit", seed=0))
+    ... def bell():
+    ...     qml.Hadamard("a")
+    ...     qml.CNOT(["a", "b"])
+    ...     return qml.probs()
+    >>> bell().round(3).tolist()
+    [0.5, 0.0, 0.0, 0.5]
+    """
+
+    def __init__(self, wires: Any = None, shots: Any = None, seed: Any = "global") -> None:
+        super().__init__(wires=wires, shots=shots)
+        if isinstance(seed, str) and seed == "global":
+            seed = np.random.randint(2**31)  # noqa: NPY002 (PennyLane's convention)
+        self._rng = np.random.default_rng(seed)
 
     @property
     def name(self) -> str:
         return "qpm.qubit"
+
+    def setup_execution_config(
+        self, config: ExecutionConfig | None = None, circuit: QuantumScript | None = None
+    ) -> ExecutionConfig:
+        config = config or ExecutionConfig()
+        method = config.mcm_config.mcm_method
+        if method not in (None, "deferred"):
+            raise DeviceError(f"{self.name} defers mid-circuit measurements; got {method!r}")
+        return replace(config, mcm_config=replace(config.mcm_config, mcm_method="deferred"))
+
+    def preprocess_transforms(self, execution_config: ExecutionConfig | None = None) -> Any:
+        pipeline = qml.CompilePipeline()
+        pipeline.add_transform(qml.defer_measurements, allow_postselect=False)
+        pipeline.add_transform(preprocess.decompose, stopping_condition=_is_ready, name=self.name)
+        pipeline.add_transform(
+            preprocess.device_resolve_dynamic_wires, wires=self.wires, allow_resets=False
+        )
+        pipeline.add_transform(preprocess.validate_device_wires, self.wires, name=self.name)
+        pipeline.add_transform(
+            preprocess.validate_measurements,
+            analytic_measurements=accepted_analytic_measurement,
+            sample_measurements=accepted_sample_measurement,
+            name=self.name,
+        )
+        pipeline.add_transform(qml.transforms.broadcast_expand)
+        return pipeline
+
+    def execute(self, circuits: Any, execution_config: ExecutionConfig | None = None) -> Any:
+        return tuple(self._simulate(circuit) for circuit in circuits)
+
+    def _simulate(self, circuit: QuantumScript) -> Any:
+        wires, operations, start = _wire_order(circuit), circuit.operations, None
+        if operations and isinstance(operations[0], StatePrepBase):
+            start, operations = _start_state(operations[0], wires), operations[1:]
+        state = final_state(translate(operations), wires, start)
+
+        numbers = {wire: number for number, wire in enumerate(wires)}
+        readings = circuit.measurements
+        if not circuit.shots and len(readings) == 1 and _is_plain_probabilities(readings[0]):
+            return marginal(state, [numbers[wire] for wire in readings[0].wires or wires])
+        if wires != list(range(len(wires))):
+            with qml.QueuingManager.stop_recording():
+                readings = [reading.map_wires(numbers) for reading in readings]
+        tensor = state.astype(np.complex128, copy=False).reshape((2,) * len(wires))
+        ending = QuantumScript([], readings, shots=circuit.shots)
+        return measure_final_state(ending, tensor, False, rng=self._rng)
+
+
+def _is_ready(operation: Any) -> bool:
+    return operation.name in ("Allocate", "Deallocate") or is_native(operation)
+
+
+def _is_plain_probabilities(reading: Any) -> bool:
+    return type(reading) is ProbabilityMP and reading.obs is None and reading.mv is None
+
+
+def _wire_order(circuit: QuantumScript) -> list[Hashable]:
+    """Order the wires as `default.qubit` does: by number if they count from 0, else by first use."""
+    acted = dict.fromkeys(wire for part in circuit.operations for wire in part.wires.labels)
+    wires = acted | dict.fromkeys(wire for part in circuit.measurements for wire in part.wires)
+    counts_up = all(set(labels) == set(range(len(labels))) for labels in (acted, wires))
+    return list(range(len(wires))) if counts_up else list(wires)
+
+
+def _start_state(preparation: StatePrepBase, wires: list[Hashable]) -> np.ndarray:
+    vector = preparation.state_vector(wire_order=wires)
+    dense = vector.toarray() if hasattr(vector, "toarray") else qml.math.unwrap([vector])[0]
+    return np.asarray(dense).reshape(-1)

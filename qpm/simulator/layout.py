@@ -30,7 +30,7 @@ class Layout:
         self.qubits, self.is_real = len(order), is_real
         if self.qubits > MOST_QUBITS:
             raise InputError(
-                f"a state of {self.qubits} wires is too large to simulate; the most is {MOST_QUBITS}"
+                f"{self.qubits} wires are too many to simulate; the most is {MOST_QUBITS}"
             )
         self.imaginary = NO_BIT if is_real else LANE_BITS
         self.bits = max(LEAST_BITS, self.qubits + (not is_real))
@@ -79,6 +79,12 @@ def wire_order(circuit: GateList) -> list[int]:
     """
     keys = _order_keys(circuit.gates, circuit.qubits).tolist()
     return sorted(range(circuit.qubits), key=keys.__getitem__)
+
+
+def quiet_wires(circuit: GateList) -> list[int]:
+    """Return the wires that come first in `wire_order` because they hardly ever turn."""
+    keys = _order_keys(circuit.gates, circuit.qubits).tolist()
+    return sorted((wire for wire, key in enumerate(keys) if key < 0), key=keys.__getitem__)
 
 
 _CZ, _RZ = int(Gate.CZ), int(Gate.RZ)

@@ -17,7 +17,7 @@ class Plan:
 
     Attributes:
         tape: The stages.
-        work: The number of amplitudes that the passes visit.
+        passes: The records that the stages point to.
     """
 
     def __init__(
@@ -33,11 +33,10 @@ class Plan:
         free_rows = 1 << min(max(bits - LANE_BITS - 4, 2), 6)
         multiplexers, turns, weights = merge(terms, weights, imaginary, free_rows)
         order, self.tape = schedule(multiplexers, LEAST_BITS if from_zero else bits)
-        passes, lanes, turns, self._rows = encode(multiplexers, turns, order, self.tape)
-        self._arrays = passes, lanes, turns, weights
+        self.passes, lanes, turns, self._rows = encode(multiplexers, turns, order, self.tape)
+        self._arrays = self.passes, lanes, turns, weights
         self._shares = sweep.share_count(bits)
-        self.passes = len(passes)
-        self.work = self.passes << bits
+        self._work = len(self.passes) << bits
 
     def table(self, angles: np.ndarray) -> tuple[np.ndarray, int]:
         """Return the cosines and sines at `angles`, and their address."""
@@ -47,14 +46,14 @@ class Plan:
 
     def apply(self, state: int, table: int) -> None:
         """Run the passes on the state at an address."""
-        sweep.on_threads(sweep.forward, self._shares, self.work, self.tape, state, table)
+        sweep.on_threads(sweep.forward, self._shares, self._work, self.tape, state, table)
 
     def differentiate(self, state: int, dual: int, table: int, gradient: np.ndarray) -> None:
         """Write the gradient of `<dual|state>`, using up both."""
         sums, address = aligned(self._shares * self._rows * LANES)
         sums.fill(0)
         arguments = self.tape, state, dual, table, address, self._rows * VECTOR_BYTES
-        sweep.on_threads(sweep.backward, self._shares, 2 * self.work, *arguments)
+        sweep.on_threads(sweep.backward, self._shares, 2 * self._work, *arguments)
         collect_gradient(address, self._shares, *self._arrays, gradient)
 
     def __reduce__(self) -> str:

@@ -11,12 +11,12 @@ TILE_BYTES = 8 << TILE_BITS
 
 # A stage. TILE and OUTSIDE are the index bits within and between tiles. PASSES is the address of
 # COUNT pass records, and TABLE is added to the address of the table that the sweep is given.
-MODE, TILE, OUTSIDE, PASSES, COUNT, TABLE = range(6)
-STAGE_FIELDS = 6
+MODE, TILE, OUTSIDE, PASSES, COUNT, TABLE, CONTROLS, COLUMNS = range(8)
+STAGE_FIELDS = 8
 # PACKED copies each tile to a buffer, as its scattered parts would compete for the same cache sets.
-# DENSE multiplies the TILE bits by a matrix at TABLE, and has fields of its own.
+# DENSE multiplies the bits TILE by the matrix at TABLE that the bits CONTROLS choose, for each value
+# of the bits COLUMNS. Its COUNT is only its cost, in passes.
 IN_PLACE, PACKED, DENSE = range(3)
-DENSE_CONTROLS, DENSE_COLUMNS = PASSES, COUNT
 
 # A pass. STEP is the target bit. In a tile, the bits START are set, the bits INNER choose among
 # the table rows, and the bits FREE do not matter. The tile's own place must match GUARD and VALUE,

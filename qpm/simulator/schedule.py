@@ -57,7 +57,8 @@ def schedule(multiplexers: np.ndarray, live: int) -> tuple[np.ndarray, np.ndarra
         stage[records.MODE] = PACKED if scattered and placed - first >= _WORTH_PACKING else IN_PLACE
         stage[records.TILE] = 8 * (tile & ~LANE_MASK)
         stage[records.OUTSIDE] = 8 * (everything & ~tile)
-        stage[records.PASSES], stage[records.COUNT], stage[records.TABLE] = first, placed - first, 0
+        stage[records.PASSES], stage[records.COUNT] = first, placed - first
+        stage[records.TABLE] = stage[records.CONTROLS] = stage[records.COLUMNS] = 0
         count += 1
     return order, stages[:count]
 

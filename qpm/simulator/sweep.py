@@ -15,10 +15,10 @@ from qpm.simulator.compiler import compiled, internal
 from qpm.simulator.kernels import apply_pass, gather, multiply, scatter, undo_pass
 from qpm.simulator.machine import VECTOR_BYTES, count_bits, increment, observe, yield_core
 from qpm.simulator.records import (
+    COLUMNS,
+    CONTROLS,
     COUNT,
     DENSE,
-    DENSE_COLUMNS,
-    DENSE_CONTROLS,
     MODE,
     OUTSIDE,
     PACKED,
@@ -84,8 +84,8 @@ def forward(counters: np.ndarray, shares: int, tape: np.ndarray, state: int, tab
         for _ in range(tiles):
             if stage[MODE] == DENSE:
                 size = VECTOR_BYTES << 2 * count_bits(tile)
-                matrix = rows + pack(place, stage[DENSE_CONTROLS]) * size
-                multiply(state + place, tile, stage[DENSE_COLUMNS], matrix, buffer)
+                matrix = rows + pack(place, stage[CONTROLS]) * size
+                multiply(state + place, tile, stage[COLUMNS], matrix, buffer)
             else:
                 packed = stage[MODE] == PACKED
                 if packed:

@@ -59,8 +59,9 @@ def expand(gates: np.ndarray, places: np.ndarray, imaginary: int) -> tuple[np.nd
 @internal
 def _release(terms: np.ndarray, weights: np.ndarray, count: int, target: int, flips: int) -> int:
     """Add X on `target` where `index & flips` has odd parity: a quarter turn back, then Z."""
-    count = _add(terms, weights, count, TURN, target, 0, CONSTANT, -0.25)
+    # The half that may have to wait for a control comes first, so both land in one pass.
     count = _add(terms, weights, count, TURN, target, flips, CONSTANT, 0.25)
+    count = _add(terms, weights, count, TURN, target, 0, CONSTANT, -0.25)
     while flips:
         count = _add(terms, weights, count, SIGN, target, flips & -flips, CONSTANT, 0.0)
         flips &= flips - 1

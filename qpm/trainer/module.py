@@ -97,9 +97,10 @@ class EncoderModule(torch.nn.Module):
     def fidelity(self, target: Any) -> torch.Tensor:
         """Return `|<target|state>|^2` for a unit vector `target`, faster than from the state."""
         if isinstance(target, torch.Tensor):
-            if target.requires_grad and torch.is_grad_enabled():
+            fits = target.numel() == 2**self.circuit.qubits  # else the program says what is wrong
+            if target.requires_grad and torch.is_grad_enabled() and fits:
                 return (target.reshape(-1).conj() * self()).sum().abs().square()
-            target = target.numpy(force=True)
+            target = _array(target)
         angles = self.angles
         if angles.requires_grad and torch.is_grad_enabled():
             return _Fidelity.apply(angles, self, target)

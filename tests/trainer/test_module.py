@@ -1,0 +1,171 @@
+import copy
+import io
+import pickle
+
+import numpy as np
+import pytest
+import torch
+from torch.autograd import gradcheck
+from torch.func import functional_call
+from torch.testing import assert_close
+
+from qpm.encoders import exact_encoder, exact_loader
+from qpm.errors import InputError
+from qpm.trainer.module import EncoderModule
+from tests.simulator.circuits import ANY, REAL, pennylane_state, random_circuit, random_vector
+
+CIRCUITS = [
+    random_circuit(3, 15, REAL, 0),
+    random_circuit(3, 15, REAL, 1, phase=0.7),
+    random_circuit(3, 15, ANY, 2, phase=0.7),
+]
+
+
+@pytest.mark.parametrize("circuit", CIRCUITS)
+def test_the_state_is_pennylane_s_and_passes_gradcheck(circuit):
+    module = EncoderModule(circuit)
+    assert_close(module(), pennylane_state(circuit), check_dtype=False)
+    assert gradcheck(lambda angles: functional_call(module, {"angles": angles}), module.angles)
+
+
+@pytest.mark.parametrize("circuit", CIRCUITS)
+@pytest.mark.parametrize("is_complex", [False, True])
+def test_the_fused_fidelity_equals_the_plain_one(circuit, is_complex):
+    module = EncoderModule(circuit)
+    target = torch.tensor(random_vector(3, 0, is_complex=is_complex), requires_grad=True)
+    plain = (target.conj() * module()).sum().abs() ** 2
+    expected = torch.autograd.grad(3 * plain, [module.angles, target])
+    for given in (target.detach(), target.tolist(), target.detach().reshape(2, 4)):
+        fused = module.fidelity(given)
+        assert_close(fused, plain)
+        assert_close(torch.autograd.grad(3 * fused, module.angles)[0], expected[0])
+    assert_close(
+        torch.autograd.grad(3 * module.fidelity(target), [module.angles, target]), expected
+    )
+
+
+class Model(torch.nn.Module):
+    def __init__(self):
+        super().__init__()
+        self.encoder = EncoderModule.layered(3, 3, seed=1)
+        self.head = torch.nn.Linear(8, 2)
+
+    def forward(self):
+        return self.head(self.encoder().to(self.head.weight.dtype))
+
+
+@pytest.mark.parametrize("convert", [lambda model: model, Model.float, Model.double])
+def test_it_trains_inside_a_model(convert):
+    torch.manual_seed(0)
+    model = convert(Model())
+    model.head.requires_grad_(False)
+    wanted = model.head(torch.tensor(random_vector(3, 0)).to(model.head.weight.dtype))
+    optimiser = torch.optim.Adam(model.parameters(), lr=0.05)
+    for _ in range(200):
+        optimiser.zero_grad()
+        loss = torch.nn.functional.mse_loss(model(), wanted)
+        loss.backward()
+        optimiser.step()
+    assert loss.item() < 1e-5
+
+
+def test_lbfgs_reaches_a_complex_target():
+    module, target = EncoderModule.layered(3, 3, phases=True), random_vector(3, 0, is_complex=True)
+    optimiser = torch.optim.LBFGS(module.parameters(), max_iter=80, line_search_fn="strong_wolfe")
+
+    def closure():
+        optimiser.zero_grad()
+        loss = 1 - module.fidelity(target)
+        loss.backward()
+        return loss
+
+    optimiser.step(closure)
+    encoder = module.to_encoder(5 * target)
+    assert (encoder.ansatz, encoder.cnots) == ("layered", 6)
+    assert encoder.fidelity > 0.9999
+    reached = abs(np.vdot(target, pennylane_state(encoder).numpy())) ** 2
+    assert encoder.fidelity == pytest.approx(reached, abs=1e-12)
+
+
+def test_a_model_can_supply_a_batch_of_angles():
+    module = EncoderModule.layered(2, 1)
+    angles = torch.linspace(-2, 2, 24, dtype=torch.float64).reshape(2, 3, 4).requires_grad_()
+    assert module(angles).shape == (2, 3, 4)
+    assert module(angles[:0]).shape == (0, 3, 4)
+    assert_close(module(angles)[1, 2], functional_call(module, {"angles": angles[1, 2]}))
+    assert gradcheck(module, angles)
+
+
+@pytest.mark.parametrize("dtype", [torch.float32, torch.bfloat16])
+def test_results_take_the_precision_of_the_angles(dtype):
+    module = EncoderModule.layered(2, 1).to(dtype)
+    state, fidelity = module(), module.fidelity(torch.eye(4, dtype=dtype)[0])
+    (state.sum() + fidelity).backward()
+    assert state.dtype == fidelity.dtype == module.angles.grad.dtype == dtype
+    assert EncoderModule.layered(2, 1, phases=True).float()().dtype == torch.complex64
+
+
+def test_nothing_is_recorded_without_gradients():
+    module, target = EncoderModule(CIRCUITS[0]), random_vector(3, 0)
+    expected = module.fidelity(target).detach()
+    for mode in (torch.no_grad, torch.inference_mode):
+        with mode():
+            assert not module().requires_grad and not module.fidelity(target).requires_grad
+            assert_close(module.fidelity(target), expected)
+
+
+def test_later_calls_and_edits_do_not_disturb_a_pending_backward():
+    module = EncoderModule(CIRCUITS[0])
+    (expected,) = torch.autograd.grad(module().sum(), module.angles)
+    state = module()
+    module(torch.zeros_like(module.angles))
+    assert_close(torch.autograd.grad(state.mul_(2).sum(), module.angles)[0], 2 * expected)
+
+
+def test_it_is_saved_and_copied_like_any_module():
+    module, fresh = EncoderModule.layered(3, 2, seed=1), EncoderModule.layered(3, 2, seed=2)
+    assert not torch.equal(fresh(), module())
+    stream = io.BytesIO()
+    torch.save(module.state_dict(), stream)
+    stream.seek(0)
+    fresh.load_state_dict(torch.load(stream))
+    twins = [fresh, copy.deepcopy(module), pickle.loads(pickle.dumps(module))]
+    expected = module().detach()
+    del module
+    for twin in twins:
+        assert torch.equal(twin(), expected)
+        assert list(twin.state_dict()) == ["angles"]
+
+
+def test_an_encoder_stays_indexed_only_while_its_index_register_is_untouched():
+    encoder = exact_loader(np.array([random_vector(2, seed) for seed in range(3)])).encoder
+    module = EncoderModule(encoder)
+    assert module.to_encoder() == encoder
+    with torch.no_grad():
+        module.angles[-1] += 0.1
+        assert (module.to_encoder().ansatz, module.to_encoder().prefix) == (
+            "indexed",
+            encoder.prefix,
+        )
+        module.angles[0] += 0.1
+        assert (module.to_encoder().ansatz, module.to_encoder().prefix) == ("free", None)
+
+
+def test_to_encoder_pads_a_short_target():
+    assert EncoderModule(exact_encoder([3, 4, 0, 0, 0])).to_encoder([3, 4]).fidelity > 1 - 1e-12
+
+
+def test_bad_input_is_refused():
+    module = EncoderModule.layered(2, 1)
+    with pytest.raises(InputError, match="circuit: expected an Encoder"):
+        EncoderModule(4)
+    with pytest.raises(InputError, match="qubits: expected a whole number from 1"):
+        EncoderModule.layered(0, 1)
+    with pytest.raises(InputError, match="target: expected 4 numbers"):
+        module.fidelity(torch.ones(3))
+    with pytest.raises(InputError, match="target: expected 4 numbers"):
+        module.fidelity(torch.ones(1, requires_grad=True))
+    with pytest.raises(InputError, match=r"angles: expected floats of shape \(..., 4\)"):
+        module(torch.ones(5))
+    with pytest.raises(RuntimeError, match="first derivatives only"):
+        torch.autograd.grad(module().sum(), module.angles, create_graph=True)
