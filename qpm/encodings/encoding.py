@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,15 +11,22 @@ from qpm.encoders import qubits_for
 from qpm.encoders.vectors import unit_rows
 from qpm.encodings.components import top_directions
 from qpm.encodings.levels import Levels
+from qpm.encodings.record import (
+    reading_record,
+    stored_array,
+    stored_levels,
+    stored_scale,
+    stored_size,
+)
 from qpm.encodings.scale import SLACK, Scale
 from qpm.errors import InputError
 from qpm.images import ImageSet
-from qpm.images.imageset import Shape
+from qpm.images.imageset import Shape, read_shape
 from qpm.images.limits import MAX_TOTAL_VALUES, gigabytes
 from qpm.text import counted
 
 ENCODINGS = ("amplitude", "correlation", "centred", "frqi", "neqr")
-SCALED = ("centred", "frqi", "neqr")
+_SCALED = ("centred", "frqi", "neqr")
 # What is left of a subtraction or a projection is rounding error below this share.
 _NOTHING = 1e-12
 _WHY_ZERO = {
@@ -60,10 +67,11 @@ class Encoding:
             raise InputError(f"unknown encoding {name!r}; choose one of {', '.join(ENCODINGS)}")
         if not len(items):
             raise InputError("an encoding needs at least one item")
-        encoding = cls(name, items.layout.shape, scale=Scale.fit(items) if name in SCALED else None)
+        scale = Scale.fit(items) if name in _SCALED else None
+        encoding = cls(name, items.layout.shape, scale=scale)
         rows, notes = encoding._brightness(items), []
-        if encoding.scale is not None:
-            white = encoding.scale.white
+        if scale is not None:
+            white = scale.white
             if name == "centred":
                 mean = rows.mean(axis=0)
                 spread = float(np.linalg.norm(rows - mean, axis=1).mean())
@@ -75,7 +83,7 @@ class Encoding:
                         f"neqr rounds pixels to {len(levels.values)} grey levels, in equal bands "
                         "from the database's darkest to its brightest. A smaller --size gets more."
                     )
-            elif not encoding.scale.stated and white != 1:
+            elif not scale.stated and white != 1:
                 notes.append(
                     f"frqi takes {white:g} as white, going by the largest value. "
                     "To choose otherwise, scale the values to run from 0 to 1."
@@ -158,16 +166,41 @@ class Encoding:
 
     def to_record(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         """Return the encoding as JSON values and named arrays."""
-        from qpm.encodings.record import write_record
-
-        return write_record(self)
+        record: dict[str, Any] = {
+            "name": self.name,
+            "shape": list(self.shape),
+            "components": self.components,
+            "notes": list(self.notes),
+        }
+        arrays = {}
+        if self.scale is not None:
+            record["scale"] = asdict(self.scale)
+        if self.mean is not None:
+            record["spread"], arrays["mean"] = self.spread, self.mean
+        if self.levels is not None:
+            record["banded"], arrays["levels"] = self.levels.banded, self.levels.values
+        if self.directions is not None:
+            arrays["directions"] = self.directions
+        return record, arrays
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> "Encoding":
         """Rebuild an encoding from `to_record`, or raise `InputError`."""
-        from qpm.encodings.record import read_record
-
-        return read_record(record, arrays)
+        with reading_record():
+            name, shape = record["name"], read_shape(record["shape"])
+            if name not in ENCODINGS:
+                raise ValueError(f"{name!r} is not an encoding")
+            scale = stored_scale(record["scale"]) if name in _SCALED else None
+            encoding = cls(name, shape, tuple(map(str, record["notes"])), scale)
+            if name == "centred":
+                mean = stored_array(arrays, "mean", (math.prod(shape),))
+                encoding = replace(encoding, mean=mean, spread=stored_size(record, "spread"))
+            elif name == "neqr":
+                encoding = replace(encoding, levels=stored_levels(arrays, record["banded"]))
+            if record["components"] is not None:
+                expected = (max(1, record["components"]), encoding.full_length)
+                return replace(encoding, directions=stored_array(arrays, "directions", expected))
+            return encoding
 
     def _check_size(self, items: ImageSet) -> None:
         if items.layout.length != math.prod(self.shape):
@@ -232,7 +265,7 @@ class Encoding:
 
 
 def _unit_or_zero(rows: np.ndarray) -> np.ndarray:
-    alive = rows.any(axis=1)
+    alive = np.asarray(rows.any(axis=1))
     if alive.all():
         return unit_rows(rows)
     return unit_rows(np.where(alive[:, None], rows, 1)) * alive[:, None]

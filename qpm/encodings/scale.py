@@ -19,13 +19,13 @@ class Scale:
 
     `stated` says that the sources gave it, as pictures and the digits do. Otherwise it is the
     first usual level that holds the arrays' peak, and `sure` says whether pictures can be put on
-    that scale. `whole` says that the arrays count in whole numbers.
+    that scale. `counting` says that it is one such as 0..255, where a query within 0..1 is suspect.
     """
 
     white: float
     stated: bool
     sure: bool
-    whole: bool
+    counting: bool
 
     @classmethod
     def fit(cls, items: ImageSet) -> "Scale":
@@ -34,15 +34,15 @@ class Scale:
         peaks = {p for p, white in zip(items.peaks, items.whites, strict=True) if white is None}
         if not peaks:
             white = stated.pop() if len(stated) == 1 else 1.0
-            return cls(white, stated=True, sure=True, whole=white > 1)
+            return cls(white, stated=True, sure=True, counting=white > 1)
         peak = max(peaks)
         white = next((usual for usual in _USUAL_WHITES if peak <= usual * (1 + SLACK)), peak)
         if 0 < peak < 1 / 65535:
             white = peak
         signed = bool((items.rows.real < 0).any())
         sure = not signed and (white in (1, 255, 65535) or white in stated or 15 <= peak <= 16)
-        whole = not signed and white > 1 and all(each % 1 == 0 for each in peaks)
-        return cls(white, stated=False, sure=sure, whole=whole)
+        counting = sure and white > 1 and (peak % 1 == 0 or items.pixels.ndim > 2)
+        return cls(white, stated=False, sure=sure, counting=counting)
 
     def brightness(self, items: ImageSet) -> np.ndarray:
         """Return the rows in units of white. No item is ever scaled by its own peak."""
@@ -64,15 +64,17 @@ class Scale:
                     "it as an array on the database's scale, or train on values from 0 to 1."
                 )
             return white
-        if self.whole and 0 < peak <= 1 and (peak < 1 or (items.rows[row].real % 1).any()):
+        if self.counting and 0 < peak <= 1 and (peak < 1 or (items.rows[row].real % 1).any()):
             raise InputError(
                 f"{items.mention(row)} holds fractions between 0 and 1, but the database counts "
                 f"from 0 to {self.white:g}. Multiply it by {self.white:g} if 1 means white, or "
                 "round it if it is really that dark."
             )
-        if self.stated and peak >= 2 * self.white:
+        # Plain vectors may have any size; images far brighter than white are on another scale.
+        glaring = self.sure and items.pixels.ndim > 2 and peak > max(16, 4 * self.white)
+        if glaring or (self.stated and peak >= 2 * self.white):
             # Up to 16 it could as well be a dark 8-bit image as a bright one of few levels.
-            if self.white == 1 and 16 < peak <= 255:
+            if self.stated and self.white == 1 and 16 < peak <= 255:
                 return 255.0
             raise InputError(
                 f"{items.mention(row)} comes from an array that reaches {peak:g}, but white is "

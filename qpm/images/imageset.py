@@ -1,7 +1,7 @@
 """A set of named items of one shape, and the layout that queries are brought to."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -108,7 +108,7 @@ class ImageSet:
         pixels.flags.writeable = False
         object.__setattr__(self, "pixels", pixels)
         count = len(pixels)
-        defaults = {
+        defaults: dict[str, Callable[[], list[Any]]] = {
             "names": lambda: [f"array:{row}" for row in range(count)],
             "labels": lambda: [None] * count,
             "whites": lambda: [None] * count,

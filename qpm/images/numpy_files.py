@@ -23,8 +23,10 @@ def read_npy(path: Path, title: str) -> NamedArray:
     with path.open("rb") as stream:
         shape, dtype = _header(stream, path.stat().st_size, title)
     _refuse_objects(dtype, title)
-    mode = "r" if math.prod(shape) * dtype.itemsize > 2**24 else None
-    return NamedArray(as_numbers(np.load(path, mmap_mode=mode, allow_pickle=False), title))
+    # Each map keeps its file open, so small files, which may come in thousands, are read whole.
+    large = math.prod(shape) * dtype.itemsize > 2**24
+    values = np.load(path, mmap_mode="r" if large else None, allow_pickle=False)
+    return NamedArray(as_numbers(values, title))
 
 
 def read_npz(path: Path, title: str, key: str | None = None) -> NamedArray:

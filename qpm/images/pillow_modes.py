@@ -26,7 +26,8 @@ def pillow_raster(image: "Image") -> Raster:
         return unscaled_raster(np.asarray(image)[..., None])
     grey = image.mode in ("1", "L", "LA", "La")
     mode = ("L" if grey else "RGB") + ("A" if image.has_transparency_data else "")
-    return Raster(np.atleast_3d(image if image.mode == mode else image.convert(mode)), 255)
+    samples = np.asarray(image if image.mode == mode else image.convert(mode))
+    return Raster(np.atleast_3d(samples), 255)
 
 
 def unscaled_raster(samples: np.ndarray) -> Raster:

@@ -35,7 +35,9 @@ def read_table(path: Path, title: str) -> NamedArray:
     if _may_have_decimal_commas(text, delimiter):
         rows = _data_rows(text, delimiter, columns, title, [])
         mark = decimal_mark(((n, row[c]) for n, row in rows for c in columns.values), title)
-    vectors, labels, names = [], [], []
+    vectors: list[np.ndarray] = []
+    labels: list[str | None] = []
+    names: list[str] = []
     for line, cells in _data_rows(text, delimiter, columns, title, notes):
         vector = _numbers(cells, columns.values, mark, f"{title}, line {line}")
         if _is_total(cells, columns, vector, vectors):

@@ -138,6 +138,8 @@ def test_a_doubtful_scale_is_an_error(name):
         (pictures(np.uint8(digits * 15)), digits, "reaches 16, but white is 1"),
         ("digits:0:3", digits * 15, "reaches 240, but white is 16"),
         (BYTES, BYTES / 255, "fractions.*0 to 255"),
+        (BYTES / 255, BYTES, "reaches 255, but white is 1"),
+        ([BYTES, BYTES / 256], BYTES, "fractions.*0 to 255"),
         (BYTES * 3.0, pictures(BYTES), "white level is unknown"),
     ]:
         with pytest.raises(InputError, match=cause):
