@@ -10,8 +10,11 @@ from qpm import progress
 from qpm.cli.add import add
 from qpm.cli.common import tell
 from qpm.cli.compare import compare
+from qpm.cli.decode import decode
 from qpm.cli.demo import demo
 from qpm.cli.draw import draw
+from qpm.cli.export import export
+from qpm.cli.grover import grover
 from qpm.cli.info import info
 from qpm.cli.locate import locate
 from qpm.cli.search import search
@@ -66,7 +69,7 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-for _command in (demo, train, add, info, search, compare, locate, draw):
+for _command in (demo, train, add, info, search, compare, locate, grover, draw, export, decode):
     app.command()(_guarded(_command))
 
 

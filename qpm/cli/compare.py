@@ -32,7 +32,7 @@ def compare(
     seed: common.Seed = 0,
     json: common.Json = False,
 ) -> None:
-    """Set the methods beside brute force and exact Grover, on the same queries.
+    """Set the methods beside brute force and exact Grover.
 
     Example: qpm compare digits.qpm digits:1500:1510 --report report.html
     """

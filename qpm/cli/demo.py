@@ -20,7 +20,7 @@ def demo(
     seed: Seed = 0,
     json: Json = False,
 ) -> None:
-    """Train on 16 handwritten digits, search for unseen ones, and compare with exact Grover.
+    """Train on 16 digits, search, and compare with exact Grover.
 
     Example: qpm demo --plot demo.png
     """

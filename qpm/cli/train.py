@@ -97,9 +97,10 @@ def train(
 
     from qpm.matching.database import Database
     from qpm.report import figures
-    from qpm.trainer.recipes import read_recipe
 
     if recipe is not None:
+        from qpm.trainer.recipes import read_recipe
+
         settings = read_recipe(recipe) | settings
     sources, output, plot = (settings.pop(name, None) for name in ("sources", "output", "plot"))
     if not sources:

@@ -276,7 +276,9 @@ class Database(ShownInNotebooks):
     @property
     def indexed(self) -> bool:
         """Whether the `best` method can search it."""
-        return all(shard.loader.encoder.indexed for shard in self.shards)
+        # A `free` training may end on the exact circuit; the method must not hang on that luck.
+        asked = self.training.ansatz in ("indexed", "exact")
+        return asked and all(shard.loader.encoder.indexed for shard in self.shards)
 
     def summary(self) -> dict[str, Any]:
         """Return what `qpm info --json` prints."""

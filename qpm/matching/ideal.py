@@ -28,7 +28,7 @@ def ideal_search(
         decided=label == answer,
         calls=run.calls,
         checks=0,
-        shots=1,
+        shots=run.details.get("rounds", 1),
         cnots=run.cnots or 0,
-        kept=run.success,
+        kept=None if method == "unknown" else run.success,
     )

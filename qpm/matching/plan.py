@@ -63,7 +63,7 @@ def plan_search(
     if method.name == "best":
         cost = backend.cost(deepest_circuit(dearest, effort=options.best_effort))
         shots, calls = expected_work(pairings, effort=options.best_effort)
-        notes.append("These are the deepest circuit that best may run, and typical totals.")
+        notes.append("These figures are for a typical search. Close runners-up need deeper ones.")
     else:
         steps = options.iterations if isinstance(options.iterations, int) else 0
         cost = backend.cost(steered_circuit(dearest, steps, form=options.form))

@@ -43,9 +43,10 @@ class Drawing:
 
     def figure(self) -> "Figure":
         """Return the diagram as a Matplotlib figure."""
+        from matplotlib.backends.backend_agg import FigureCanvasAgg
         from matplotlib.figure import Figure
 
-        figure = Figure()
+        figure = FigureCanvasAgg(Figure()).figure
         _, axis = qml.drawer.tape_mpl(
             self._tape(),
             list(self.wire_names),

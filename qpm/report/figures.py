@@ -166,7 +166,7 @@ def training_figure(encoders: Sequence["Encoder"]) -> "Figure":
     if any(encoder.curve for encoder in encoders):
         by_step.set_yscale("log")
     else:
-        by_step.text(0.5, 0.5, "an exact circuit: no training", ha="center")
+        by_step.text(0.5, 0.5, "no training ran", ha="center", transform=by_step.transAxes)
     for axis in (by_step, by_cnots):
         axis.spines[["top", "right"]].set_visible(False)
         axis.grid(alpha=0.25)

@@ -1,0 +1,53 @@
+"""Runs the examples of the README and docs/: `python` blocks, and `qpm` lines in `bash` blocks."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+from typer.main import get_command
+from typer.testing import CliRunner
+
+from qpm.cli.app import app
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples_run(page, tmp_path, monkeypatch):
+    for folder in ("data", "training"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    monkeypatch.chdir(tmp_path)
+    names = {"__name__": "example"}
+    for language, code in BLOCK.findall(page.read_text()):
+        if language == "python":
+            exec(compile(code, page.name, "exec"), names)
+        elif language == "bash":
+            for line in code.replace("\\\n", " ").splitlines():
+                words = shlex.split(line, comments=True)
+                if words[:1] == ["qpm"]:
+                    result = CliRunner().invoke(app, words[1:], catch_exceptions=False)
+                    assert result.exit_code == 0, f"{line}\n{result.output}"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    prose = BLOCK.sub("", page.read_text())
+    for link in re.findall(r"\]\((?!https?:)([^)#\s]+)", prose):
+        assert (page.parent / link).exists(), link
+
+
+def test_the_readme_lists_every_page():
+    readme = PAGES[0].read_text()
+    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
+
+
+def test_the_reference_names_every_command_and_flag():
+    reference = (ROOT / "docs/commands.md").read_text()
+    for name, command in get_command(app).commands.items():
+        assert f"qpm {name}" in reference
+        flags = [param.opts[0] for param in command.params if param.opts[0].startswith("--")]
+        assert [flag for flag in flags if flag not in reference] == [], name
