@@ -20,7 +20,7 @@ from qpm.errors import InputError
 _EXACT = ("cirq.simulator", "qulacs.simulator", "braket.local.qubit", "reference.qubit")
 _LOCAL = (*_EXACT, "qiskit.aer")
 _STATE_COPIES = 2
-# A job returns every shot's bits, so more shots than this go as several jobs.
+# A job holds every shot's bits, so more shots than this go as several jobs.
 _MOST_SHOTS = 100_000
 # Calibrations give a gate's average infidelity, which is 3/4 of its depolarising strength.
 _STRENGTH_PER_ERROR = 4 / 3
@@ -48,7 +48,7 @@ class PluginBackend(Backend):
         self._require_exact()
         if not circuit.measured:
             return np.ones(1)
-        return normalised(self._run([circuit], qml.probs, None)[0])
+        return normalised(self._run([circuit], None)[0])
 
     def state(self, circuit: Circuit) -> np.ndarray:
         self._require_exact()
@@ -65,11 +65,10 @@ class PluginBackend(Backend):
         sent = [place for place, circuit in enumerate(circuits) if circuit.measured]
         for done in range(0, shots if sent else 0, _MOST_SHOTS):
             size = min(_MOST_SHOTS, shots - done)
-            results = self._run([circuits[place] for place in sent], qml.sample, size)
-            for place, samples in zip(sent, results, strict=True):
-                bits = np.asarray(samples, dtype=np.int64).reshape(size, -1)
-                outcomes = bits @ (1 << np.arange(bits.shape[1])[::-1])
-                counts[place] += np.bincount(outcomes, minlength=len(counts[place]))
+            # Shares of the shots are the one measurement that every plugin gives alike.
+            results = self._run([circuits[place] for place in sent], size)
+            for place, shares in zip(sent, results, strict=True):
+                counts[place] += np.rint(size * np.ravel(shares)).astype(np.int64)
         return [row if len(row) > 1 else row + shots for row in counts]
 
     def _require_exact(self) -> None:
@@ -84,7 +83,7 @@ class PluginBackend(Backend):
             return 0.0
         return 16 * _STATE_COPIES * 2.0 ** min(self._source.width(qubits), 200)
 
-    def _run(self, circuits: Sequence[Circuit], measure: Any, shots: int | None) -> Any:
+    def _run(self, circuits: Sequence[Circuit], shots: int | None) -> Any:
         self.require(max(circuit.qubits for circuit in circuits))
         lowered = [lower(each, work_wires=self.work_wires(each.qubits)) for each in circuits]
         width = max(gates.qubits for gates in lowered)
@@ -93,7 +92,7 @@ class PluginBackend(Backend):
             tapes = [
                 qml.tape.QuantumScript(
                     self._operations(gates, width),
-                    [measure(wires=[labels[wire] for wire in circuit.measured])],
+                    [qml.probs(wires=[labels[wire] for wire in circuit.measured])],
                     shots=shots,
                     trainable_params=[],
                 )

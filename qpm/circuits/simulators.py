@@ -9,7 +9,7 @@ import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 
-from qpm.circuits.backend import Backend, Seed, normalised
+from qpm.circuits.backend import Backend, Seed, check_shots, normalised
 from qpm.circuits.circuit import Circuit
 from qpm.circuits.devices import Source, check_room, machine_memory
 from qpm.circuits.lowering import lower
@@ -25,6 +25,8 @@ STATE_COPIES = {
     "default.qubit": 6,
     "default.mixed": 6,
 }
+# From this many wires, drawing each shot's errors can be quicker than a density matrix.
+_WIDE = 9
 
 
 class SimulatorBackend(Backend):
@@ -66,6 +68,10 @@ class SimulatorBackend(Backend):
             state = self._execute(circuit.qubits, operations, qml.state())
         return state.reshape(2**circuit.qubits, -1)[:, 0]
 
+    def sample_many(self, circuits: Sequence[Circuit], shots: int) -> list[np.ndarray]:
+        check_shots(shots)
+        return [self._sample(circuit, shots) for circuit in circuits]
+
     def sample_angles(self, layout: GateList, angles: np.ndarray, shots: int) -> np.ndarray:
         if self._source.kind != "qpm.qubit" or self._source.ready is not None:
             return super().sample_angles(layout, angles, shots)
@@ -80,8 +86,19 @@ class SimulatorBackend(Backend):
         program = Program(layout)
         return self.draw(np.abs([program.state(row) for row in angles]) ** 2, shots)
 
+    def _sample(self, circuit: Circuit, shots: int) -> np.ndarray:
+        if self.noise and self._source.kind == "qpm.qubit" and circuit.qubits >= _WIDE:
+            from qpm.simulator import MOST_NOISY_QUBITS, noisy_counts
+
+            self.require(circuit.qubits)
+            gates = lower(circuit, work_wires=self.work_wires(circuit.qubits))
+            # A density matrix costs about as much as two runs for each amplitude.
+            if gates.qubits > MOST_NOISY_QUBITS or shots < 2 * 2**gates.qubits:
+                return noisy_counts(gates, self.noise, circuit.measured, shots, seed=self._rng)
+        return self.draw(self.probabilities(circuit), shots)
+
     def _memory(self, qubits: int) -> float:
-        bits = self._source.width(qubits) * (2 if self._mixed else 1)
+        bits = self._source.width(qubits) * (2 if self._source.kind == "default.mixed" else 1)
         return 16 * STATE_COPIES[self._source.kind] * 2.0 ** min(bits, 200)
 
     def _measure(self, circuit: Circuit) -> np.ndarray:

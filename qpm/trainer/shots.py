@@ -17,7 +17,6 @@ from qpm.trainer.shots_layouts import Pairs, Start, fits, ladder_start, tree_sta
 
 MOST_QUBITS = 12
 
-_STEPS, _TUNING_STEPS = 300, 100
 _TREE_RESTARTS, _LADDER_RESTARTS = 3, 8
 # The Hadamard basis pulls hardest at first, towards signs chosen at random that then stick. So
 # for this share of the steps only the sizes of the amplitudes are trained.
@@ -78,6 +77,9 @@ def train_from_shots(
     else:
         aim, starts = target, [tuning_start(start)] * (options.restarts or 1)
     backend = _open(options, qubits_for(len(aim)))
+    if backend.error_rate and options.restarts is None and starts[0].encoder.ansatz != "layered":
+        # Noise keeps every start below the goal, so all of them would run, to little gain.
+        starts = starts[:1]
     # Post-selection keeps half of the state and may keep all of its error.
     goal = 1 - _MARGIN * (1 - options.fidelity) * len(target) / len(aim)
     jobs = [(each, aim, backend, options, number) for number, each in enumerate(starts)]
@@ -122,7 +124,9 @@ def _fresh_starts(
     if options.ansatz != "layered":
         tree = tree_start(aim, items, indexed=options.ansatz == "indexed")
         if fits(tree.encoder, pairs, options.max_cnots):
-            return [tree] * (options.restarts or _TREE_RESTARTS)
+            # A tree that falls short is held back by shot noise, so later starts take longer.
+            numbers = range(options.restarts or _TREE_RESTARTS)
+            return [replace(tree, steps=tree.steps << min(number, 2)) for number in numbers]
     restarts = options.restarts or _LADDER_RESTARTS
     sizes = (_LADDER_SIZES + _LADDER_SIZES[-1:] * restarts)[:restarts]
     # With few restarts, the shallow ladders are the ones to go without.
@@ -157,8 +161,7 @@ def _descend(
     jitter, draws = np.random.default_rng([options.seed, number]).spawn(2)
     free = np.flatnonzero(start.rates)
     meter = Meter(start.encoder, free, aim, backend.reseeded(draws), options.train_shots)
-    steps = options.train_steps or (_STEPS if start.fresh else _TUNING_STEPS)
-    steps = steps if free.size else 0
+    steps = (options.train_steps or start.steps) if free.size else 0
     first = start.encoder.angles.copy()
     first[free] += start.fresh * _JITTER * jitter.normal(size=free.size)
     # Adam's steps ignore the gradient's scale, so angles in these units each get their own rate.

@@ -13,7 +13,7 @@ from qpm.encoders.gates import ROTATIONS
 Pairs = Sequence[tuple[int, int]]
 
 # A tree's rotations on one wire add up, so their rate falls as the root of their number.
-_TREE_RATE = 0.17
+_TREE_RATE = 0.2
 _LADDER_RATE = 0.1
 _TUNING_RATE = 0.01
 
@@ -23,11 +23,13 @@ class Start:
     """A circuit, with Adam's first rate for each gate: 0 where the angle stays as it is.
 
     Attributes:
+        steps: How many steps to take, unless the user chose.
         fresh: Whether it is untrained. It then makes the even superposition.
     """
 
     encoder: Encoder
     rates: np.ndarray
+    steps: int = 300
     fresh: bool = True
 
 
@@ -63,7 +65,7 @@ def ladder_start(qubits: int, cnots: int, pairs: Pairs | None) -> Start:
 
 def tuning_start(encoder: Encoder) -> Start:
     """Return a trained encoder, to be moved only a little."""
-    return Start(encoder, _TUNING_RATE * _trained_gates(encoder), fresh=False)
+    return Start(encoder, _TUNING_RATE * _trained_gates(encoder), steps=100, fresh=False)
 
 
 def fits(encoder: Encoder, pairs: Pairs | None, max_cnots: int | None) -> bool:

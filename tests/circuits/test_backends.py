@@ -29,7 +29,7 @@ class Leaky(qml.devices.Device):
         warnings.warn(f"using {self.options}", stacklevel=1)
         if not self.options.get("works"):
             raise ConnectionError("job lost") from KeyError(self.options)
-        return [np.zeros((tape.shots.total_shots, len(tape.measurements[0].wires))) for tape in circuits]
+        return [np.eye(2 ** len(tape.measurements[0].wires))[0] for tape in circuits]
 
 
 @pytest.fixture
@@ -124,10 +124,19 @@ def test_too_few_wires_are_refused_before_anything_runs():
     assert not tracker.totals
 
 
-@pytest.mark.parametrize(("keywords", "qubits"), [({}, 45), ({}, 5000), ({"noise": 0.1}, 23)])
-def test_too_much_memory_is_refused(keywords, qubits):
+def test_noise_reaches_past_the_width_of_a_density_matrix():
+    circuit = Circuit(16, (qml.X(0), qml.CNOT([0, 15]), qml.CZ([0, 15])), (15, 0))
+    counts = open_backend(noise=0.1).sample(circuit, 400)
+    assert within_shot_noise(counts, 0.19 / 4 + 0.81 * np.eye(4)[3])
+    assert counts.min() > 0
+
+
+@pytest.mark.parametrize(
+    ("device", "qubits"), [("qpm.qubit", 45), ("lightning.qubit", 5000), ("default.mixed", 23)]
+)
+def test_too_much_memory_is_refused(device, qubits):
     with pytest.raises(InputError, match="memory"):
-        open_backend(**keywords).sample(Circuit(qubits, (qml.X(0),), (0,)), 1)
+        open_backend(device).sample(Circuit(qubits, (qml.X(0),), (0,)), 1)
 
 
 @pytest.mark.parametrize(

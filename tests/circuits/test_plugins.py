@@ -7,6 +7,7 @@ import numpy as np
 import pennylane as qml
 import pytest
 
+import qpm
 from qpm.circuits import Circuit, open_backend, read_coupling
 from qpm.errors import InputError
 from tests.circuits.examples import steered, within_shot_noise
@@ -34,6 +35,32 @@ def installed(name):
     if ("qiskit.remote" if name.startswith("fake:") else name) not in qml.plugin_devices:
         pytest.skip(f"the plugin for {name} is not installed")
     return name
+
+
+@pytest.mark.parametrize("name", SIMULATORS)
+def test_a_search_of_seven_wires_gives_the_exact_distribution(name):
+    items = np.random.default_rng(2).random((8, 16)) ** 8
+    units = items / np.linalg.norm(items, axis=1, keepdims=True)
+    weights = (units @ units[1]) ** 2
+    expected = weights / weights.sum()
+    database = qpm.Database.train(items, ansatz="exact")
+    result = database.search(items[1], device=installed(name), iterations=1, shots=6000)
+    hits = np.rint(np.array(result.probabilities) * result.kept * 6000)
+    kept = np.sin(3 * np.arcsin(np.sqrt(weights.mean()))) ** 2
+    assert (database.qubits, result.item) == (7, 1)
+    assert within_shot_noise(
+        np.append(hits, 6000 - hits.sum()), np.append(kept * expected, 1 - kept)
+    )
+    assert not within_shot_noise(hits, expected[[0, 4, 2, 6, 1, 5, 3, 7]])
+
+
+def test_a_search_of_seven_wires_runs_on_a_fake_backend():
+    items = np.kron(np.eye(8), [1.0, 2.0])
+    database = qpm.Database.train(items, ansatz="exact")
+    result = database.search(items[1], device=installed("fake:guadalupe"), iterations=0, shots=400)
+    assert (database.qubits, result.method, result.device) == (7, "steered", "fake:guadalupe")
+    assert result.item == 1
+    assert result.probabilities[1] < 1
 
 
 @pytest.mark.parametrize("name", SIMULATORS)
@@ -79,8 +106,9 @@ def test_shots_are_seeded_and_independent(name):
     before = np.random.get_state()[1].copy()  # noqa: NPY002
     first = draws(backend)
     assert np.array_equal(np.random.get_state()[1], before)  # noqa: NPY002
-    assert len({*first, *draws(backend.reseeded(2))}) == 6
-    assert draws(twin) == first
+    assert len({*first, tuple(backend.reseeded(2).sample(COINS, 300))}) == 4
+    # Braket's local simulator has no way to take a seed.
+    assert (draws(twin) == first) == (name != "braket.local.qubit")
 
 
 def test_a_seed_on_the_users_aer_device_does_not_repeat_counts():

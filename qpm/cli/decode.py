@@ -1,0 +1,54 @@
+"""`qpm decode`."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from qpm.cli import common
+from qpm.cli.common import print_json, show
+from qpm.errors import InputError
+
+_ORDERS = "qiskit if q[0] is a key's last character, or pennylane if it is the first"
+
+
+def decode(
+    file: common.DatabaseFile,
+    counts: Annotated[
+        Path, typer.Argument(metavar="COUNTS.json", help='Shots by bit string: {"0101": 12, ...}.')
+    ],
+    bit_order: Annotated[
+        str | None, typer.Option(metavar="ORDER", help=f"Required: {_ORDERS}.")
+    ] = None,
+    iterations: Annotated[
+        int, typer.Option(metavar="N", help="Those of the export, to count the calls.")
+    ] = 0,
+    shard: Annotated[
+        int | None, typer.Option(metavar="N", help="That of the export, where there are several.")
+    ] = None,
+    json: common.Json = False,
+) -> None:
+    """Rank the items from the counts of a search that `qpm export` wrote.
+
+    Example: qpm decode digits.qpm counts.json --bit-order qiskit
+    """
+    if bit_order is None:
+        raise InputError(f"the counts do not show their bit order. Add --bit-order {_ORDERS}.")
+
+    from qpm.matching.database import Database
+    from qpm.matching.exchange import decode_counts, read_counts
+    from qpm.report import tables
+
+    result = decode_counts(
+        Database.load(file),
+        read_counts(counts),
+        bit_order=bit_order,
+        iterations=iterations,
+        shard=shard,
+    )
+    result = replace(result, query=counts.name)
+    if json:
+        print_json(result.to_json())
+    else:
+        show(*tables.result_parts(result))

@@ -1,0 +1,57 @@
+"""`qpm export`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from qpm.cli import common
+from qpm.cli.common import print_json, show, tell
+from qpm.files import write_text
+
+
+def export(
+    file: common.DatabaseFile,
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FILE.qasm", help="Where to write it.")
+    ],
+    query: Annotated[
+        str | None, typer.Argument(metavar="[QUERY]", help="Write the search for it, not A alone.")
+    ] = None,
+    iterations: Annotated[
+        int | None, typer.Option(metavar="N", help="Grover steps in the search; 0 by default.")
+    ] = None,
+    shard: Annotated[
+        int | None, typer.Option(metavar="N", help="The shard, where there are several.")
+    ] = None,
+    work_wires: Annotated[
+        int, typer.Option(metavar="0|1", help="1 adds a wire where that saves CNOTs.")
+    ] = 1,
+    seed: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Seeds the query's circuit; as `search` by default."),
+    ] = None,
+    json: common.Json = False,
+) -> None:
+    """Write a database's encoder, or its steered search, as OpenQASM 2.
+
+    Example: qpm export digits.qpm digits:1500 -o search.qasm
+    """
+    common.check_outputs([output], [file] if query is None else [file, query])
+
+    from qpm.matching.database import Database
+    from qpm.matching.exchange import export_qasm
+
+    database = Database.load(file)
+    item = None if query is None else database.read_query(query)
+    tell(() if item is None else item.notes)
+    made = export_qasm(
+        database, item, iterations=iterations, shard=shard, work_wires=work_wires, seed=seed
+    )
+    write_text(output, made.qasm)
+    if json:
+        print_json({"path": str(output), **made.to_json()})
+        return
+    show(f"Wrote {output}: {made.qubits} qubits, {made.cnots:,} CNOTs, depth {made.depth:,}")
+    if item is not None:
+        show("Run it, save its counts as JSON, and rank the items with `qpm decode`.")

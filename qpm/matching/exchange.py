@@ -1,0 +1,265 @@
+"""Circuits out as OpenQASM 2, and counts measured elsewhere back in."""
+
+import json
+import re
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from numbers import Real
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from qpm.circuits import lower
+from qpm.encoders import GateList, Loader
+from qpm.errors import InputError
+from qpm.files import PathLike
+from qpm.matching.options import MAX_ITERATIONS, MAX_SHOTS, SearchOptions, whole_number
+from qpm.matching.plan import search_circuit
+from qpm.matching.results import SearchResult
+from qpm.matching.search import in_users_terms
+from qpm.matching.steered import Tally, result_from_tally
+from qpm.text import counted, printable
+
+if TYPE_CHECKING:
+    from qpm.matching.database import Database
+
+BIT_ORDERS = ("qiskit", "pennylane")
+_ORDER_HELP = "qiskit (q[0] is the last character) or pennylane (q[0] is the first)"
+_EXAMPLE = '{"000101": 12, "100000": 488}'
+
+
+@dataclass(frozen=True, kw_only=True)
+class Export:
+    """A circuit as OpenQASM 2, in which `q[i]` is wire i.
+
+    Attributes:
+        qasm: The text.
+        qubits: Its wires, with the work wire if it has one.
+        cnots: Its `cx` and `cz` gates.
+        depth: Its depth, without the measurements.
+        measured: How many wires it measures, `q[i]` into `c[i]`; none for A alone.
+        index_qubits: How many first wires hold the index, with `q[0]` most significant.
+        items: The user's number for the item at each index value.
+        iterations: The Grover steps; None for A alone.
+    """
+
+    qasm: str = field(repr=False)
+    qubits: int
+    cnots: int
+    depth: int
+    measured: int
+    index_qubits: int
+    items: tuple[int, ...]
+    shard: int
+    iterations: int | None
+
+    def to_json(self) -> dict[str, Any]:
+        """Return every field but the text."""
+        return {name: value for name, value in vars(self).items() if name != "qasm"}
+
+
+def export_qasm(
+    database: "Database",
+    query: Any = None,
+    *,
+    iterations: int | None = None,
+    shard: int | None = None,
+    work_wires: int = 1,
+    seed: int | None = None,
+) -> Export:
+    """Return the circuit A, or with a `query` the whole steered search, as OpenQASM 2.
+
+    Args:
+        iterations: Grover steps in the search; 0 by default, which suits noisy hardware.
+        shard: Which shard, where there are several.
+        work_wires: 1 adds a wire where that saves CNOTs, and 0 never does.
+        seed: Seeds the training of B. By default it is the B that a search uses.
+
+    >>> import qpm
+    >>> database = qpm.Database.train("patterns:3,5", encoding="neqr", ansatz="exact")
+    >>> export = export_qasm(database, "patterns:5")
+    >>> export.measured, export.items, export.qasm.splitlines()[0]
+    (4, (0, 1), 'OPENQASM 2.0;')
+    """
+    number = _shard_number(database, shard)
+    part = database.shard(number)
+    work_wires = whole_number("work-wires", work_wires, least=0)
+    if query is None:
+        if iterations is not None:
+            raise InputError("--iterations needs a QUERY. Without one, only A is written.")
+        gates: GateList = part.loader.encoder
+        measured, heading = 0, _loader_comments(part.loader)
+    else:
+        iterations = whole_number("iterations", iterations or 0, least=0, most=MAX_ITERATIONS)
+        if seed is not None:
+            database = replace(database, training=replace(database.training, seed=seed))
+        item = database.read_query(query)
+        options = SearchOptions(method="steered", iterations=iterations)
+        circuit = search_circuit(database, item, options, number)
+        gates, measured = lower(circuit, work_wires=work_wires), circuit.qubits
+        flags = f"--iterations {iterations}" + f" --shard {number}" * (len(database.shards) > 1)
+        heading = [
+            f"Steered search for {item.names[0]}, with {counted(iterations, 'iteration')}.",
+            f"Keep the shots in which {_span(part.loader.index_qubits, measured)} read 0.",
+            *[f"q[{measured}] is a work wire."] * (gates.qubits > measured),
+            f"qpm decode FILE.qpm COUNTS.json --bit-order qiskit|pennylane {flags}",
+        ]
+    comments = heading + _index_comments(database, part.items, part.loader.index_qubits)
+    return Export(
+        qasm=gates.to_qasm(comments=comments, measure=range(measured)),
+        qubits=gates.qubits,
+        cnots=gates.cnots,
+        depth=gates.depth,
+        measured=measured,
+        index_qubits=part.loader.index_qubits,
+        items=tuple(part.items.tolist()),
+        shard=number,
+        iterations=iterations,
+    )
+
+
+def decode_counts(
+    database: "Database",
+    counts: Mapping[str, int],
+    *,
+    bit_order: str,
+    iterations: int = 0,
+    shard: int | None = None,
+) -> SearchResult:
+    """Rank the items from the counts of an exported search.
+
+    Args:
+        counts: The shots of each bit string.
+        bit_order: `qiskit`, where q[0] is the last character, or `pennylane`, where it is first.
+        iterations: Those of the export. They set `calls`, and do not change the ranking.
+        shard: That of the export.
+
+    >>> import qpm
+    >>> database = qpm.Database.train("patterns:3,5", encoding="neqr", ansatz="exact")
+    >>> result = decode_counts(database, {"0001": 80, "0000": 20, "0110": 60}, bit_order="qiskit")
+    >>> result.item, result.kept, result.probabilities
+    (1, 0.625, (0.2, 0.8))
+    """
+    if bit_order not in BIT_ORDERS:
+        raise InputError(f"--bit-order: expected {_ORDER_HELP}, got {bit_order!r}.")
+    steps = whole_number("iterations", iterations, least=0, most=MAX_ITERATIONS)
+    number = _shard_number(database, shard)
+    part = database.shard(number)
+    readings = _checked_counts(counts)
+    notes = _check_width(len(next(iter(readings))), part.loader, database.training.loss == "mmd")
+    hits = {order: _hits(readings, part.loader, order) for order in BIT_ORDERS}
+    shots = readings.total()
+    tally = Tally(hits.pop(bit_order), shots, shots * (2 * steps + 1))
+    result = result_from_tally(tally, part.items, len(database), steps)
+    ((other, rival),) = hits.items()
+    if rival.sum() > 2 * tally.kept + 10:
+        notes.append(
+            f"Read in {other} order, {rival.sum() / shots:.1%} of the shots would be kept, and not "
+            f"{tally.share:.1%}. Check --bit-order."
+        )
+    if len(database.shards) > 1:
+        notes.append(f"Only the {counted(len(part), 'item')} of shard {number} are ranked.")
+    if result.decided:
+        notes.append("The decision allows for shot noise, but not for the device's errors.")
+    return in_users_terms(replace(result, notes=(*result.notes, *notes)), database)
+
+
+def read_counts(path: PathLike) -> Any:
+    """Read a JSON object of counts, which may stand alone or under the key `counts`."""
+
+    def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        if len(table := dict(pairs)) < len(pairs):
+            raise ValueError("a key appears twice")
+        return table
+
+    try:
+        value = json.loads(Path(path).read_bytes(), object_pairs_hook=without_repeats)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}.") from error
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"cannot read {path}: {error}. Expected JSON like {_EXAMPLE}.") from error
+    return value.get("counts", value) if isinstance(value, dict) else value
+
+
+def _shard_number(database: "Database", shard: int | None) -> int:
+    last = len(database.shards) - 1
+    if shard is None and last:
+        raise InputError(
+            f"each of the database's {last + 1} shards has its own circuit. "
+            f"Choose one with --shard, from 0 to {last}."
+        )
+    return whole_number("shard", shard or 0, least=0, most=last)
+
+
+def _loader_comments(loader: Loader) -> list[str]:
+    first, end = loader.index_qubits, loader.index_qubits + loader.data_qubits
+    basis = ", in the database's learnt basis" * (loader.basis is not None)
+    return [
+        f"The circuit A, at fidelity {loader.encoder.fidelity:.6f}.",
+        f"Data: {_span(first, end)}, most significant first. Each item is up to a phase{basis}.",
+        *[f"It holds the items where the ancilla q[{end}] reads 0."] * loader.encoder.ancillas,
+    ]
+
+
+def _index_comments(database: "Database", items: np.ndarray, qubits: int) -> list[str]:
+    names = database.images.names
+    if not qubits:
+        return [f"There is no index register, only item {items[0]} ({names[items[0]]})."]
+    return [f"Index: {_span(0, qubits)}, most significant first. Unlisted values are padding."] + [
+        f"index {slot} = {slot:0{qubits}b} -> item {item} ({names[item]})"
+        for slot, item in enumerate(items.tolist())
+    ]
+
+
+def _span(first: int, end: int) -> str:
+    return f"q[{first}]" + f" to q[{end - 1}]" * (end - first > 1)
+
+
+def _checked_counts(counts: Any) -> Counter[str]:
+    if not isinstance(counts, Mapping):
+        raise InputError(
+            f"counts: expected an object like {_EXAMPLE}, got {type(counts).__name__}."
+        )
+    readings: Counter[str] = Counter()
+    for key, count in counts.items():
+        shown = printable(key)[:60]
+        if not isinstance(key, str) or not re.fullmatch("[01][01 ]*", key):
+            raise InputError(f"counts: the key '{shown}' is not a bit string, as in {_EXAMPLE}.")
+        is_number = isinstance(count, Real) and not isinstance(count, bool)
+        if not (is_number and 0 <= count <= MAX_SHOTS and count == int(count)):
+            raise InputError(
+                f"counts: {shown} has {printable(repr(count))[:60]}, and not a whole number of "
+                "shots. Give counts, not probabilities."
+            )
+        readings[key.replace(" ", "")] += int(count)
+    if not readings.total():
+        raise InputError("counts: there are no shots in them.")
+    if len(widths := sorted(set(map(len, readings)))) > 1:
+        raise InputError(
+            f"counts: some keys have {widths[0]} bits and some {widths[-1]}. Keep leading zeros."
+        )
+    return readings
+
+
+def _check_width(width: int, loader: Loader, query_may_have_ancilla: bool) -> list[str]:
+    """Refuse readings of another circuit. Wires past A's are fine: they too must read 0."""
+    least = loader.encoder.qubits
+    usual = least + query_may_have_ancilla
+    if not least <= width <= usual + 1:
+        raise InputError(
+            f"counts: the keys have {counted(width, 'bit')}, and this database's search measures "
+            f"{least}. Use the counts of its own export, from the register c alone."
+        )
+    note = f"The keys have one bit more than the export measures: q[{usual}], its work wire."
+    return [note] * (width > usual)
+
+
+def _hits(readings: Counter[str], loader: Loader, order: str) -> np.ndarray:
+    hits = np.zeros(2**loader.index_qubits)
+    for key, count in readings.items():
+        bits = key[::-1] if order == "qiskit" else key
+        if "1" not in bits[loader.index_qubits :]:
+            hits[int("0" + bits[: loader.index_qubits], 2)] += count
+    return hits[: len(loader.order)]
