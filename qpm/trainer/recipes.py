@@ -1,0 +1,93 @@
+"""Reads a TOML recipe: the sources and options of one `qpm train` command."""
+
+import tomllib
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+from qpm.errors import InputError
+from qpm.files import PathLike
+from qpm.text import printable
+
+_TEXT, _COUNT, _NUMBER, _FLAG = "text in quotes", "a whole number", "a number", "true or false"
+_TYPES = {_TEXT: (str,), _COUNT: (int,), _NUMBER: (int, float), _FLAG: (bool,)}
+# A device's options may be secret and a scheduler is one site's, so neither belongs in a recipe.
+_KEYS = {
+    "output": _TEXT,
+    "encoding": _TEXT,
+    "size": _TEXT,
+    "colour": _FLAG,
+    "components": _COUNT,
+    "skip_bad": _FLAG,
+    "ansatz": _TEXT,
+    "fidelity": _NUMBER,
+    "max_cnots": _COUNT,
+    "coupling": _TEXT,
+    "rotate": _FLAG,
+    "restarts": _COUNT,
+    "shard_size": _COUNT,
+    "loss": _TEXT,
+    "train_shots": _COUNT,
+    "train_steps": _COUNT,
+    "train_device": _TEXT,
+    "train_noise": _NUMBER,
+    "fine_tune": _FLAG,
+    "plot": _TEXT,
+    "jobs": _COUNT,
+    "seed": _COUNT,
+}
+_NAMED_SOURCES = ("digits", "patterns")
+_NAMED_COUPLINGS = ("line", "grid", "fake")
+_LARGEST_FILE = 10_000_000
+
+
+def read_recipe(path: PathLike) -> dict[str, Any]:
+    """Return a recipe's settings, keyed by `qpm train`'s long option names, and `sources`.
+
+    Relative paths in it start from the recipe's folder.
+    """
+    where, folder = f"recipe {printable(path)}", Path(path).parent
+    settings = _parse(Path(path), where)
+    for key, value in settings.items():
+        if key != "sources":
+            _check(key, value, where)
+    if "sources" in settings:
+        sources = settings["sources"]
+        sources = [sources] if isinstance(sources, str) else sources
+        if not isinstance(sources, list) or not all(isinstance(each, str) for each in sources):
+            raise InputError(f'{where}: sources: expected a list of text, as in ["digits:0:16"].')
+        settings["sources"] = [_beside(folder, each, _NAMED_SOURCES) for each in sources]
+    if "coupling" in settings:
+        settings["coupling"] = _beside(folder, settings["coupling"], _NAMED_COUPLINGS)
+    for key in {"output", "plot"} & settings.keys():
+        settings[key] = folder / Path(settings[key]).expanduser()
+    return settings
+
+
+def _parse(path: Path, where: str) -> dict[str, Any]:
+    try:
+        if not path.is_file() or path.stat().st_size > _LARGEST_FILE:
+            raise InputError(f"{where}: expected a TOML file, such as training/digits_16.toml.")
+        return tomllib.loads(path.read_text("utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"cannot read {where}: {error.strerror}.") from error
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError, RecursionError) as error:
+        raise InputError(f"{where} is not TOML in UTF-8: {printable(str(error))}.") from error
+
+
+def _check(key: str, value: Any, where: str) -> None:
+    if key not in _KEYS:
+        known = ["sources", *_KEYS]
+        close = get_close_matches(key, known, n=1)
+        mend = f"Did you mean {close[0]}?" if close else f"The keys are {', '.join(known)}."
+        raise InputError(f"{where}: {key!r} is not a key of a recipe. {mend}")
+    if type(value) not in _TYPES[_KEYS[key]]:
+        raise InputError(f"{where}: {key}: expected {_KEYS[key]}, got {value!r}.")
+
+
+def _beside(folder: Path, value: str, names: tuple[str, ...]) -> str:
+    """Return a built-in name as it is, and anything else as a path from `folder`."""
+    head, colon, _ = value.partition(":")
+    if head in names and (colon or not (folder / value).exists()):
+        return value
+    return str(folder / Path(value).expanduser())
