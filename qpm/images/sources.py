@@ -30,6 +30,8 @@ def blamed_on(title: str) -> Iterator[None]:
         yield
     except InputError:
         raise
+    except MemoryError as error:
+        raise InputError(f"cannot read {title}: it does not fit in memory. Split it.") from error
     # Decoders raise nearly every kind of exception on a damaged file.
     except Exception as error:
         if isinstance(error, OSError) and error.strerror:

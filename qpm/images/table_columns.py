@@ -123,10 +123,14 @@ def _is_column_numbers(cells: list[str], body: list[list[str]]) -> bool:
     """Recognise the header 0,1,2,... that pandas writes, which could also be a row of pixels."""
     others = [cell for cell in cells[: _width(cells)] if not looks_numeric(cell)]
     numbers = [cell for cell in cells if looks_numeric(cell)]
-    telling = [cell for cell in others if _word(cell) in (*_LABEL_WORDS, *_NAME_WORDS)]
-    if any(row[cells.index(cell) :][:1] != [cell] for cell in telling for row in body):
-        return True
-    if len(numbers) < 2 or numbers != [str(number) for number in range(len(numbers))]:
+    counting = len(numbers) > 1 and numbers == [str(number) for number in range(len(numbers))]
+    for cell in others:
+        word, below = _word(cell), "".join(body[0][cells.index(cell) :][:1])
+        # "target" or "image" may be a label itself, where it stands above other words.
+        heading = counting or looks_numeric(below) or word in ("label", "class", "name")
+        if word in (*_LABEL_WORDS, *_NAME_WORDS) and heading and below != cell:
+            return True
+    if not counting:
         return False
     if others:
         return not cells[0] and bool(body[0][0])

@@ -154,7 +154,8 @@ def _without_codec(page: Any, path: Path) -> Raster:
 def _through_pillow(page: Any, path: Path) -> Raster:
     from PIL import Image
 
-    with Image.open(path, formats=["TIFF"]) as image:
+    # Given a path, Pillow maps an uncompressed file, and then scrambles a quarter-turned page.
+    with path.open("rb") as stream, Image.open(stream, formats=["TIFF"]) as image:
         image.seek(page.index)
         # Pillow turns a TIFF upright as it loads it.
         image.load()

@@ -199,6 +199,13 @@ def test_npy_is_never_unpickled_or_trusted(tmp_path):
         read_items(path)
 
 
+def test_a_large_npy_is_mapped_and_shrunk(tmp_path):
+    np.save(tmp_path / "a.npy", np.ones((5, 2048, 2048), np.uint8).cumsum(axis=0, dtype=np.uint8))
+    pixels = read_items(tmp_path / "a.npy").pixels
+    assert pixels.shape == (5, 16, 16)
+    assert pixels[:, 3, 3].tolist() == [1, 2, 3, 4, 5]
+
+
 def test_npz_with_labels_and_names(tmp_path):
     path, labels = tmp_path / "a.npz", ("4", "5", "6", "7")
     np.savez_compressed(path, y=np.arange(4.0, 8), names=list("abcd"), faces=STACK)

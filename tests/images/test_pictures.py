@@ -131,9 +131,8 @@ def test_exif_orientation(saved, suffix, orientation):
         expected = np.asarray(ImageOps.exif_transpose(image).convert("L")) / 255
     assert expected.shape == ((10, 6) if orientation > 4 else (6, 10))
     assert np.allclose(read_items(path).pixels[0], expected, atol=0.003)
-    with Image.open(path) as image:
-        if suffix != "tif":
-            assert np.allclose(read_picture(image), expected, atol=0.003)
+    with path.open("rb") as stream, Image.open(stream) as image:
+        assert np.allclose(read_picture(image), expected, atol=0.003)
 
 
 @pytest.mark.parametrize("suffix", ["tif", "gif", "png"])
@@ -145,6 +144,8 @@ def test_each_page_is_an_item(saved, suffix):
     assert np.array_equal(items.pixels, np.array(pages) / 255)
     assert items.names[2] == f"a.{suffix}:2"
     assert "3 pages" in items.notes[0]
+    with Image.open(path) as image:
+        assert "only the current frame" in read_items(image).notes[0]
     with pytest.raises(InputError, match="holds 3 images"):
         read_picture(path)
 

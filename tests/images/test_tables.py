@@ -81,6 +81,7 @@ def test_every_form_gives_the_same_vectors(read, form):
         (each_row("{1},{0}"), ANIMALS),
         (each_row("{0},{1}"), ANIMALS),
         (each_row("{0},{1}").encode("cp1252"), ANIMALS),
+        (each_row("{1},{0}", ("target", "decoy", "decoy")), ("target", "decoy", "decoy")),
         ("Animals\nkind,a,b,c,d\n" + each_row("{1},{0}"), ANIMALS),
         ("Label,a,b,c,d\n" + each_row("{1},{0}", "373"), ("3", "7", "3")),
         ("0,1,2,3,target\n" + each_row("{0},{1}.0", "373"), ("3", "7", "3")),
