@@ -48,9 +48,10 @@ def location_lines(found: "Location") -> list[str]:
 
 def scene_figure(scene: np.ndarray, template: np.ndarray, found: "Location") -> "Figure":
     """Return the scene with a box on the match, beside the template and the matching window."""
-    figure = new_figure(8, 6 * min(1.0, max(0.55, scene.shape[0] / scene.shape[1])))
+    figure = new_figure(8, 6.4 * min(1.0, max(0.55, scene.shape[0] / scene.shape[1])))
     axes = figure.subplot_mosaic([["scene", "template"], ["scene", "window"]], width_ratios=[3, 1])
-    _draw(axes["scene"], scene, location_headline(found))
+    figure.suptitle(location_headline(found), fontsize=11, fontweight="bold")
+    _draw(axes["scene"], scene, "")
     _draw(axes["template"], template, "template")
     axes["template"].set_axis_off()
     axes["window"].set_axis_off()

@@ -21,9 +21,10 @@ _OPENING_DEGREE = 5
 _CLEARING_DEGREE = 63
 # A quick hunt is sure to succeed only if this many items pass.
 _QUICK_CROWD = 4
-_QUICK_MISS = 0.1
-_LEAK_CROWD = 1.5
-_LEAKS = 2
+_QUICK_MISS = 0.3
+# With no more than this many items passing, neither a stride nor a sharper filter saves a check.
+_FEW = 1.5
+_LEAKS_PER_DEGREE = 2
 
 
 class Doubt(Enum):
@@ -93,13 +94,14 @@ class Climb:
                 return True
             overlap, placed = self._standings.check(item)
             if placed:
-                self._rise(hunter)
+                if hunter.crowd > _FEW:
+                    self._rise(hunter)
                 continue
             fruitless += 1
             # An item from below the level shows that the step is too gentle for this data.
             if overlap < level - TIE:
                 leaks += 1
-                if hunter.crowd > _LEAK_CROWD or leaks >= _LEAKS:
+                if hunter.crowd > _FEW or leaks >= _LEAKS_PER_DEGREE:
                     self._least_degree, leaks = step.degree + 1, 0
         return False
 

@@ -8,6 +8,7 @@ import numpy as np
 # The top rung stops this far short of a quarter turn: the last stretch buys little.
 _TOP_ANGLE = 1.35
 _LOWEST_LENGTH = 0.7
+_MOST_TIGHTENING = 50
 _AMPLITUDES_PER_OCTAVE = 16
 
 
@@ -15,11 +16,12 @@ def ladder(amplitude: float, miss: float) -> tuple[int, ...]:
     """Return iteration counts, smallest first, for one shot each.
 
     Whatever the marked amplitude is, from `amplitude` up to 1, the chance that no shot reads a
-    marked state is at most `miss`. The counts grow geometrically, as in Boyer, Brassard, Hoyer
-    and Tapp (1998), so a large share is found early and the whole ladder costs O(1 / amplitude).
+    marked state is at most `miss`, and less for larger ones. The counts grow geometrically, as in
+    Boyer, Brassard, Hoyer and Tapp (1998), so a large share is found early and the whole ladder
+    costs O(1 / amplitude).
 
-    >>> ladder(0.1, 0.02)
-    (0, 0, 1, 1, 2, 3, 4, 6)
+    >>> ladder(0.02, 0.02)
+    (0, 0, 0, 1, 1, 2, 3, 5, 8, 10, 13, 21, 34)
     """
     return _ladder(floor(_AMPLITUDES_PER_OCTAVE * log2(amplitude)), miss)
 
@@ -34,14 +36,15 @@ def _ladder(grade: int, miss: float) -> tuple[int, ...]:
     count = ceil(density * log2(top / _LOWEST_LENGTH))
     rungs = [max(0, round((top / 2 ** (rung / density) - 1) / 2)) for rung in range(count)]
     angles = np.linspace(least, pi / 2, 200 + 12 * ceil(top))
-    missed = np.ones_like(angles)
+    # Low rungs are cheap, and missing a whole crowd is worse than missing one item.
+    excess = np.minimum(angles / least, _MOST_TIGHTENING**0.5) ** 2 / miss
     for iterations in rungs:
-        missed *= np.cos((2 * iterations + 1) * angles) ** 2
-    # Rounding to whole counts leaves gaps. Fill the worst one until none is left.
-    while missed.max() > 0.95 * miss:
-        worst = angles[missed.argmax()]
-        cut = np.cos((2 * np.arange(ceil(top) + 1) + 1) * worst) ** 2
-        enough = max(0.3, 0.9 * miss / missed.max())
-        rungs.append(int(np.argmax(cut <= max(enough, cut.min()))))
-        missed *= np.cos((2 * rungs[-1] + 1) * angles) ** 2
+        excess *= np.cos((2 * iterations + 1) * angles) ** 2
+    # Fill the worst gap with the shot that closes most of it for its length, until none is left.
+    lengths = np.arange(1, top + 3, 2)
+    while excess.max() > 0.95:
+        cuts = np.cos(lengths * angles[excess.argmax()]) ** 2
+        gains = -np.log(np.maximum(cuts, min(0.3, 0.9 / excess.max())))
+        rungs.append(int(np.argmax(gains / lengths)))
+        excess *= np.cos(lengths[rungs[-1]] * angles) ** 2
     return tuple(sorted(rungs))

@@ -10,7 +10,7 @@ from qpm.matching.pairing import Pairing
 DEGREES = (5, 7, 11, 15, 21, 31, 45, 63, 91, 127, 181, 255, 361, 511, 723, 1023, 1447, 2047)
 MOST_EFFORT = 1000
 
-MISS = 0.02
+MISS = 0.01
 FIRST = 8.5
 MARGIN_OWN = 1.5
 MARGIN_CROSS = 0.2
@@ -69,7 +69,9 @@ class Policy:
         usual = FIRST * count**0.125
         # Near an overlap of 1 the step is a lobe, which has no slope until it is narrow enough.
         wanted = max(usual, least, min(3 / max(acos(level), 1e-9), 2 * max(usual, least)))
-        return next((degree for degree in DEGREES if degree >= wanted), DEGREES[-1])
+        # Sharper filters than this would eat the budget. Checks then do the rest.
+        wanted = min(wanted, max(usual, 1000 * self.effort), DEGREES[-1])
+        return next(degree for degree in DEGREES if degree >= wanted)
 
     @property
     def patience(self) -> int:
@@ -78,7 +80,7 @@ class Policy:
 
     def budget(self, count: int) -> float:
         """Return the most calls that a shard of `count` items gets, for each item asked for."""
-        return 30_000 * self.effort * min(1.0, self.effort) * sqrt(count)
+        return 100_000 * self.effort * min(1.0, self.effort) * sqrt(count)
 
     def _error(self, pairing: Pairing) -> float:
         """The typical angle between what A and B load and what they should, widened by effort."""

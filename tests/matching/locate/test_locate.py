@@ -1,0 +1,137 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from skimage import data
+from skimage.feature import match_template
+
+from qpm import InputError
+from qpm.matching.locate import locate, plan
+
+CAMERA = data.camera()[::4, ::4] / 255
+SMALL = CAMERA[24:40, 48:64]
+
+
+def peak(scene, template):
+    scores = match_template(scene, template)
+    return np.unravel_index(scores.argmax(), scores.shape), scores.max()
+
+
+def noisy(pixels, strength, seed=0):
+    return pixels + np.random.default_rng(seed).normal(0, strength, pixels.shape)
+
+
+@pytest.fixture
+def tight_budget(monkeypatch):
+    """Makes a 128x128 scene count as large."""
+
+    def tighten(**limits):
+        monkeypatch.setattr(plan, "ANALYTIC", replace(plan.ANALYTIC, direct=2**10, **limits))
+
+    return tighten
+
+
+@pytest.mark.parametrize(("row", "column", "shape"), [(5, 30, (8, 8)), (20, 11, (5, 7))])
+def test_noisy_crops_agree_with_scikit_image(row, column, shape):
+    scene = CAMERA[16:64, 32:88]
+    template = noisy(scene[row : row + shape[0], column : column + shape[1]], 0.04)
+    found = locate(scene, template, device="analytic")
+    place, score = peak(scene, template)
+    assert (found.row, found.column) == place
+    assert found.overlap == pytest.approx(score, abs=1e-9)
+    assert found.decided
+    assert found.checks < 30
+
+
+@pytest.mark.parametrize(("shape", "levels"), [((16, 16), 2), ((37, 50), 3)])
+def test_large_scenes_go_coarse_to_fine(tight_budget, shape, levels):
+    tight_budget(level=2**16)
+    template = noisy(CAMERA[30 : 30 + shape[0], 57 : 57 + shape[1]], 0.03)
+    found = locate(CAMERA, template, device="analytic")
+    assert (found.row, found.column) == peak(CAMERA, template)[0]
+    assert len(found.levels) == levels
+    assert found.levels[-1].grid == shape
+    assert found.levels[-1].windows < found.levels[0].windows
+    assert found.checks == sum(level.checks for level in found.levels)
+    assert found.calls == sum(level.calls for level in found.levels)
+
+
+def test_a_weak_match_is_searched_for_again_in_full(tight_budget):
+    scene, template = CAMERA[:48, :48], noisy(np.zeros((8, 8)), 1)
+    tight_budget()
+    found = locate(scene, template, device="analytic")
+    assert (found.row, found.column) == peak(scene, template)[0]
+    assert (found.levels[-1].windows, found.decided) == (41 * 41, True)
+    tight_budget(again=0)
+    found = locate(scene, template, device="analytic")
+    assert not found.decided
+    assert "--exhaustive" in found.notes[0]
+    assert len(locate(scene, template, device="analytic", exhaustive=True).levels) == 1
+
+
+def test_a_template_that_averages_to_flat_is_not_searched_coarsely(tight_budget):
+    tight_budget()
+    scene, board = CAMERA[:40, :40].copy(), np.indices((8, 8)).sum(axis=0) % 2
+    scene[9:17, 21:29] = board
+    found = locate(scene, board, device="analytic")
+    assert (found.row, found.column, len(found.levels)) == (9, 21, 1)
+
+
+def test_trained_encoders_find_a_template_gate_by_gate():
+    found = locate(SMALL, SMALL[6:10, 3:7], ansatz="indexed", fidelity=0.95)
+    assert (found.row, found.column, found.device) == (6, 3, "qpm.qubit")
+    assert found.overlap == pytest.approx(1)
+    assert found.checks < 169 / 2
+
+
+def test_a_negative_is_not_a_match():
+    scene = noisy(np.zeros((12, 20)), 1)
+    template = scene[2:6, 3:7].copy()
+    scene[2:6, 3:7], scene[7:11, 12:16] = 1 - template, noisy(template, 0.3, seed=1)
+    found = locate(scene, template)
+    assert (found.row, found.column) == (7, 12)
+    alone = locate(1 - template, template, device="analytic")
+    assert (alone.row, alone.column, alone.overlap) == (None, None, None)
+
+
+def test_flat_windows_are_skipped_and_copies_tie():
+    scene, template = np.full((14, 20), 0.1), np.arange(9.0).reshape(3, 3) % 4
+    scene[1:4, 2:5], scene[8:11, 13:16] = template, 2 * template + 5
+    found = locate(scene, template, device="analytic")
+    assert (found.row, found.column, found.ties) == (1, 2, ((8, 13),))
+    assert found.levels[0].windows == 4 * 5 + 5 * 5
+
+
+@pytest.mark.parametrize("scale", [1e-200, 1e200])
+def test_the_scale_of_the_pixels_does_not_matter(scale):
+    found = locate(SMALL * scale, SMALL[6:10, 3:7] / scale, device="analytic")
+    assert (found.row, found.column) == (6, 3)
+
+
+def test_frqi_keeps_brightness_and_amplitude_does_not():
+    template = np.array([[0.2, 0.4], [0.1, 0.3]])
+    scene = np.zeros((6, 10))
+    scene[1:3, 1:3], scene[3:5, 6:8] = 2.4 * template, template + 0.02
+    assert locate(scene, template, encoding="amplitude", device="analytic").column == 1
+    assert locate(scene, template, encoding="frqi", device="analytic").column == 6
+
+
+@pytest.mark.parametrize(
+    ("scene", "template", "options", "cause"),
+    [
+        (SMALL, np.ones((4, 4)), {}, "template is flat"),
+        (SMALL[:3], SMALL[:4, :4], {}, r"template \(4x4\) is larger than the scene \(3x16\)"),
+        (np.ones((9, 9)), SMALL[:4, :4], {}, "window of the scene is flat"),
+        (np.arange(8.0)[:, None] * np.ones(8), SMALL[:1, :4], {}, "window of the scene is flat"),
+        (SMALL * 1j, SMALL[:4, :4], {}, "scene is complex"),
+        (SMALL, np.full((4, 4), np.nan), {}, "NaN"),
+        (SMALL, SMALL[:4, :4], {"ansatz": "free"}, "exact or indexed"),
+        (SMALL, SMALL[:4, :4], {"encoding": "neqr"}, "--encoding"),
+        (SMALL, SMALL[:4, :4], {"effort": -1}, "--effort"),
+        (SMALL, SMALL[:4, :4], {"device": "no.such"}, "no.such"),
+        (np.eye(1000), np.eye(64), {"exhaustive": True}, "Drop --exhaustive"),
+    ],
+)
+def test_bad_input_names_its_cause(scene, template, options, cause):
+    with pytest.raises(InputError, match=cause):
+        locate(scene, template, **options)
