@@ -13,7 +13,8 @@ from qpm.errors import InputError
 if TYPE_CHECKING:
     from qpm.grover import GroverResult
 
-Whole, Text = int | None, str | None
+Whole = int | None
+Text = str | None
 _RUNNING = ("variant", "predict", "device", "device_option", "shots", "seed", "json")
 
 

@@ -117,6 +117,7 @@ def _register_size(values: dict[str, Any]) -> tuple[int, int]:
     lengths = [len(values[flag]) for flag in ("eigenphases", "unitary") if flag in values]
     if "start" in values:
         lengths.append(values["start"].size)
+    lengths += [row.size for row in values.get("sources", ())[:1] if hasattr(row, "size")]
     if "wires" not in values:
         lengths += [
             len(row) for row in values.get("target", values.get("kernel", ()))[:1] if row.ndim

@@ -10,7 +10,14 @@ from qpm.circuits import amplify
 from qpm.errors import InputError
 from qpm.grover.checks import fraction
 from qpm.grover.marking import Marking
-from qpm.grover.plane import Cycle, Schedule, final_amplitudes, final_weights, length_of
+from qpm.grover.plane import (
+    Cycle,
+    Schedule,
+    final_amplitudes,
+    final_weights,
+    length_of,
+    rounding_notes,
+)
 from qpm.grover.result import GroverResult
 from qpm.grover.running import Plan
 from qpm.grover.states import State, as_state
@@ -67,6 +74,14 @@ class Problem:
             "overlaps, or use `unknown`, which can report that nothing is marked."
         )
 
+    def expect_at_least(self, least_share: float) -> None:
+        """Warn if the share is below the bound that a search relies on."""
+        if 0 < self.share < least_share * (1 - 1e-9):
+            self.notes.append(
+                f"The share {self.share:.3g} is below {least_share:.3g}, so the bound on failure "
+                "does not hold. Lower the least share."
+            )
+
     def plan(
         self,
         variant: str,
@@ -97,7 +112,7 @@ class Problem:
             build=build,
             distribution=lambda: self.distribution(schedule),
             details={**self.details, "failure": failure, **(details or {})},
-            notes=[*self.notes, *notes],
+            notes=[*self.notes, *notes, *rounding_notes(steps * sqrt(self.share))],
         )
 
     def distribution(self, schedule: Schedule) -> np.ndarray:

@@ -133,7 +133,7 @@ class StateMarking(Marking):
         self.rank = len(states) << (qubits - len(wires))
 
     def oracle(self, angle: float) -> Operator:
-        places = dict(enumerate(self.wires))
+        places: dict[Any, Any] = dict(enumerate(self.wires))
         prepares = [state.operation.map_wires(places) for state in self.states]
         return Block([reflection(part, self.wires, angle) for part in prepares], name="Oracle")
 

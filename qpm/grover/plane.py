@@ -31,6 +31,11 @@ def start_angle(share: float) -> float:
     return atan2(sqrt(share), sqrt(1 - share))
 
 
+def rounding_notes(angle: float) -> list[str]:
+    """Return a warning if a search turns so far that double precision loses where it ends."""
+    return ["The search turns so often that rounding spoils the prediction."] * (abs(angle) > 1e9)
+
+
 def length_of(schedule: Schedule) -> int:
     """Return the number of steps."""
     if isinstance(schedule, Cycle):

@@ -80,7 +80,7 @@ class GroverResult:
 def likeliest(probabilities: np.ndarray, count: int) -> list[tuple[int, float]]:
     """Return the likeliest outcomes that can occur. Among equals, the lowest comes first."""
     rounded = probabilities.round(12)
-    chosen = []
+    chosen: list[tuple[int, float]] = []
     while len(chosen) < count and rounded[best := int(rounded.argmax())] > 0:
         chosen.append((best, float(probabilities[best])))
         rounded[best] = 0

@@ -25,10 +25,9 @@ PREDICT = "--predict (predict=True), which needs no circuit"
 
 # The analytic device lists a distribution up to this size.
 _MOST_LISTED_QUBITS = 22
-# Gates times amplitudes: some minutes of simulation. A small state still costs time for each gate.
-_MOST_WORK = 4e11
-_LEAST_WIRES_CHARGED = {"qpm.qubit": 14}
-_WIRES_CHARGED_ELSEWHERE = 18
+# Some minutes of simulation, in amplitudes times gates, and what each gate costs besides.
+_MOST_WORK, _WORK_PER_GATE = 5e11, 2**14
+_OTHER_DEVICES_SLOWER = 8
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -163,8 +162,9 @@ class Runner:
 
     def admit(self, wires: int, steps: int, gates: int | None = None) -> None:
         """Refuse a circuit that would not fit, or would run for more than some minutes."""
-        charged = max(wires, _LEAST_WIRES_CHARGED.get(self.backend.name, _WIRES_CHARGED_ELSEWHERE))
-        work = (steps * wires if gates is None else gates) << charged
+        work = (steps * wires if gates is None else gates) * (2**wires + _WORK_PER_GATE)
+        if self.backend.name != DEFAULT_DEVICE:
+            work *= _OTHER_DEVICES_SLOWER
         if self.backend.analytic:
             fits = wires <= _MOST_LISTED_QUBITS
         else:

@@ -38,7 +38,8 @@ def _headline(result: "GroverResult") -> str:
         if details["count_low"] < details["count_high"]:
             answer += f" (from {details['count_low']:,} to {details['count_high']:,})"
     elif "estimated_share" in details:
-        answer = f"a marked share of {details['estimated_share']:.6g}"
+        low, best, high = (details[k] for k in ("share_low", "estimated_share", "share_high"))
+        answer = f"a marked share of {best:.4g} (from {low:.4g} to {high:.4g})"
     elif result.success is None:
         answer = f"predicted success {result.predicted:.6g}"
     elif result.variant == "unknown":

@@ -1,5 +1,6 @@
 """Fixed-point search (Yoder, Low and Chuang, 2014)."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -7,7 +8,7 @@ from qpm.errors import InputError
 from qpm.grover.amplifying import Problem
 from qpm.grover.checks import MOST_STEPS, fraction, whole
 from qpm.grover.result import GroverResult
-from qpm.grover.running import DEFAULT_DEVICE, Plan, Runner
+from qpm.grover.running import DEFAULT_DEVICE, PREDICT, Runner
 from qpm.grover.schedules import (
     fixed_point_failure,
     fixed_point_queries,
@@ -17,6 +18,7 @@ from qpm.grover.schedules import (
 
 # Any phase but pi: what the oracle needs for one of them, it needs for all.
 _TYPICAL_PHASE = 1.0
+_MOST_STEPS_BUILT = 50_000
 
 
 def fixed_point(
@@ -57,16 +59,16 @@ def fixed_point(
     else:
         raise InputError("the least share fixes the number of iterations. Give only one of them.")
     width = fixed_point_width(steps, failure)
-    if 0 < problem.share < width:
-        problem.notes.append(
-            f"The share {problem.share:.3g} is below {width:.3g}, so the bound on failure does "
-            "not hold. Lower the least share."
-        )
+    problem.expect_at_least(width)
     missed = fixed_point_failure(steps, failure, problem.share) if problem.share else 1.0
 
-    # The phases are all different, so they are listed only for a circuit that will run.
-    def listed() -> Plan:
-        return problem.plan("fixed-point", fixed_point_steps(steps, failure))
+    def build() -> Sequence[Any]:
+        if steps > _MOST_STEPS_BUILT:
+            raise InputError(
+                f"{steps:,} steps, each with phases of its own, are too many to build as a "
+                f"circuit. Use {PREDICT}, or a larger least share."
+            )
+        return problem.plan("fixed-point", fixed_point_steps(steps, failure)).build()
 
     details = {"failure": missed, "failure_bound": failure, "least_share": width}
     return runner.run(
@@ -76,7 +78,7 @@ def fixed_point(
             calls=steps * marking.calls(_TYPICAL_PHASE),
             predicted=1 - missed,
             wires=marking.width([_TYPICAL_PHASE]),
-            build=lambda: listed().build(),
+            build=build,
             distribution=lambda: problem.distribution(fixed_point_steps(steps, failure)),
         )
     )

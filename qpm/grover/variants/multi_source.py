@@ -8,6 +8,7 @@ import numpy as np
 from qpm.circuits import Block
 from qpm.errors import InputError
 from qpm.grover.checks import MOST_STEPS, finite, whole
+from qpm.grover.plane import rounding_notes
 from qpm.grover.result import GroverResult
 from qpm.grover.running import DEFAULT_DEVICE, Plan, Runner
 from qpm.grover.schedules import grover_iterations
@@ -100,6 +101,6 @@ def multi_source(
             wires=marking.width(),
             build=build,
             details=details,
-            notes=notes,
+            notes=notes + rounding_notes(float(overlaps[0]) * (time or steps)),
         )
     )

@@ -57,6 +57,7 @@ def unknown(
     problem = Problem(qubits, marked, start)
     least = 0.5**problem.marking.qubits if least_share is None else least_share
     ranges = _ranges(fraction("least_share", least), fraction("failure", failure, one=False))
+    problem.expect_at_least(least)
     average = _average(ranges, problem.share)
     details = {
         **problem.details,
