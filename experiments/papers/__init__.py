@@ -1,0 +1,1 @@
+"""The papers' results, regenerated: `python -m experiments.papers`."""
