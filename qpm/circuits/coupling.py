@@ -20,12 +20,13 @@ _LARGEST_FILE = 10_000_000
 def read_coupling(spec: Any, qubits: int) -> Pairs:
     """Return the coupled pairs among wires 0 to `qubits - 1`, which they must connect.
 
-    `spec` is `line`; `grid`, in rows of ceil(sqrt(qubits)) wires; a fake IBM backend, such as
-    `fake:guadalupe`; a list of pairs; or a file of pairs, as JSON or one pair a line. Pairs that
-    reach a wire from `qubits` on are left out.
+    `spec` is `line`; `grid`; a fake IBM backend, such as `fake:guadalupe`; a list of pairs; or a
+    file of pairs, as JSON or one pair a line. Pairs that reach a wire from `qubits` on are left
+    out. A grid has rows of ceil(sqrt(qubits)) wires, and every second row runs backwards, so that
+    any run of wires is connected.
 
     >>> read_coupling("grid", 4)
-    ((0, 1), (0, 2), (1, 3), (2, 3))
+    ((0, 1), (0, 3), (1, 2), (2, 3))
     """
     if not isinstance(spec, str | os.PathLike):
         pairs = _checked(spec, "coupling")
@@ -33,8 +34,8 @@ def read_coupling(spec: Any, qubits: int) -> Pairs:
         pairs = [(wire, wire + 1) for wire in range(qubits)]
     elif spec == "grid":
         width = ceil(sqrt(qubits))
-        pairs = [(wire, wire + width) for wire in range(qubits)]
-        pairs += [(wire, wire + 1) for wire in range(qubits) if (wire + 1) % width]
+        pairs = [(wire, wire + 1) for wire in range(qubits)]
+        pairs += [(wire, 2 * width * (wire // width + 1) - 1 - wire) for wire in range(qubits)]
     elif is_fake(spec):
         chip = fake_chip(str(spec))
         if len(chip.layout) < qubits:

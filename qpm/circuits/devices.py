@@ -42,6 +42,8 @@ class Source:
         qiskit_backend: The Qiskit backend behind a `qiskit.remote` device.
     """
 
+    capacity: int | None
+
     def __init__(self, device: Any, options: Mapping[str, Any]) -> None:
         self._options = dict(options)
         self._made: dict[int, Any] = {}
@@ -130,7 +132,7 @@ class Source:
         if chip := self.chip:
             # The plugin writes a noise model into the backend, so that one must not be shared.
             own = "noise_model" in keywords
-            keywords["backend"] = fake_backend(keywords["backend"]) if own else chip.backend
+            keywords["backend"] = fake_backend(self._options["backend"]) if own else chip.backend
             keywords.setdefault("initial_layout", list(chip.layout[:qubits]))
         return keywords
 

@@ -113,7 +113,7 @@ class Block(Operation):
             wires.update(dict.fromkeys(part.wires.labels))
             if recording:
                 QueuingManager.remove(part)
-        self._hyperparameters = {"operations": parts, "times": int(times), "title": name}
+        self.hyperparameters.update(operations=parts, times=int(times), title=name)
         # PennyLane copies operations freely; the copies share what was worked out.
         self._known: dict[str, Any] = {}
         super().__init__(wires=list(wires))
@@ -130,17 +130,17 @@ class Block(Operation):
     @property
     def operations(self) -> tuple[Operator, ...]:
         """One repeat, in time order."""
-        return self._hyperparameters["operations"]
+        return self.hyperparameters["operations"]
 
     @property
     def times(self) -> int:
         """The number of repeats."""
-        return self._hyperparameters["times"]
+        return self.hyperparameters["times"]
 
     @property
     def title(self) -> str:
         """What drawings call it."""
-        return self._hyperparameters["title"]
+        return self.hyperparameters["title"]
 
     @property
     def hash(self) -> int:

@@ -8,7 +8,8 @@ STAR = ((0, 1), (0, 2), (0, 3))
 
 def test_shapes():
     assert read_coupling("line", 3) == ((0, 1), (1, 2))
-    assert read_coupling("grid", 5) == ((0, 1), (0, 3), (1, 2), (1, 4), (3, 4))
+    assert read_coupling("grid", 5) == ((0, 1), (1, 2), (1, 4), (2, 3), (3, 4))
+    assert len(read_coupling("grid", 16)) == 24
     assert read_coupling("line", 1) == read_coupling("grid", 1) == ()
 
 
