@@ -11,7 +11,7 @@ _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 # Numba renews cached code only when the function's own file changes. These files are compiled into
 # the functions of others, so their checksum goes into every cached function's name.
-_SHARED = ("bits", "compiler", "kernels", "machine", "merge", "records", "terms")
+_SHARED = ("bits", "compiler", "kernels", "machine", "memory", "merge", "pairs", "records", "terms")
 _CHECKSUM = zlib.crc32(
     b"".join(Path(__file__).with_name(f"{name}.py").read_bytes() for name in _SHARED)
 )

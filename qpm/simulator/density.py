@@ -146,8 +146,8 @@ def _entangle(
         _store_row(z, two, scale * load(z, 0), ix, iy, zz)
         xx, xy, xz = _rotated(late, x, two)
         yx, yy, yz = _rotated(late, y, two)
-        _store_row(x, two, xz, yy, splat(0.0) - yx, scale * load(x, 0))
-        _store_row(y, two, yz, splat(0.0) - xy, xx, scale * load(y, 0))
+        _store_row(x, two, xz, yy, -yx, scale * load(x, 0))
+        _store_row(y, two, yz, -xy, xx, scale * load(y, 0))
         digits, at = _next_group(strides, digits, at, first_axis, second_axis)
         if not digits:
             return

@@ -112,7 +112,7 @@ def _is_plain_probabilities(reading: Any) -> bool:
 
 
 def _wire_order(circuit: QuantumScript) -> list[Hashable]:
-    """Order the wires as `default.qubit` does: by number if they count from 0, else by first use."""
+    """Order wires as `default.qubit` does: by number if they count from 0, else by first use."""
     acted = dict.fromkeys(wire for part in circuit.operations for wire in part.wires.labels)
     wires = acted | dict.fromkeys(wire for part in circuit.measurements for wire in part.wires)
     counts_up = all(set(labels) == set(range(len(labels))) for labels in (acted, wires))

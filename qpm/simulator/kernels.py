@@ -38,7 +38,7 @@ def apply_pass(record: int, place: int, tile: int, table: int) -> None:
     if place & field(record, GUARD) != field(record, VALUE):
         return
     step, inner, free = field(record, STEP), field(record, INNER), field(record, FREE)
-    row = table + _first_row(record, place) * ROW_BYTES
+    row = table + first_row(record, place) * ROW_BYTES
     tile += field(record, START)
     chosen = 0
     while True:
@@ -61,7 +61,7 @@ def undo_pass(record: int, place: int, tile: int, dual: int, table: int, sums: i
     The derivative by each table row's angles is added to that row's vector at `sums`.
     """
     step, inner, free = field(record, STEP), field(record, INNER), field(record, FREE)
-    first = _first_row(record, place)
+    first = first_row(record, place)
     row, sums = table + first * ROW_BYTES, sums + first * VECTOR_BYTES
     chosen = 0
     while True:
@@ -79,7 +79,8 @@ def undo_pass(record: int, place: int, tile: int, dual: int, table: int, sums: i
 
 
 @internal
-def _first_row(record: int, place: int) -> int:
+def first_row(record: int, place: int) -> int:
+    """Return the number of the first table row that a pass uses on the tile at `place`."""
     outer = pack(place, field(record, OUTER))
     return field(record, ROW) + (outer << count_bits(field(record, INNER)))
 
@@ -87,7 +88,7 @@ def _first_row(record: int, place: int) -> int:
 @internal
 def _turn_vectors(zero: int, step: int, free: int, row: int) -> None:
     cosine, sine, sign = load(row, COSINE), load(row, SINE), load(row, SIGN)
-    b, c, d = splat(-0.0) - sine, sign * sine, sign * cosine
+    b, c, d = -sine, sign * sine, sign * cosine
     # Two pairs a round hide the loop's own latency. With no free bit they are the same pair.
     twin = free & -free
     free ^= twin
@@ -122,7 +123,7 @@ def _turn_lanes(start: int, bit: int, free: int, row: int) -> None:
 @internal
 def _undo_vectors(zero: int, dual_zero: int, step: int, free: int, row: int, sums: int) -> None:
     cosine, sine, sign = load(row, COSINE), load(row, SINE), load(row, SIGN)
-    b, c, d = splat(-0.0) - sine, sign * sine, sign * cosine
+    b, c, d = -sine, sign * sine, sign * cosine
     one, dual_one, at = zero + step, dual_zero + step, 0
     gained = lost = splat(0.0)
     while True:

@@ -44,7 +44,9 @@ class Layout:
 
     def write(self, vector: np.ndarray, state: np.ndarray) -> None:
         """Copy a flat vector into `state`. A real layout takes the real part."""
-        vector = np.require(vector.real if self.is_real else vector, self._dtype, "CAW")
+        vector = np.ascontiguousarray(vector.real if self.is_real else vector, self._dtype)
+        if not vector.flags.behaved:  # Numba would compile anew for read-only memory
+            vector = vector.copy()
         if len(self._moves) < self.bits:
             state[:] = 0
         _permute(vector.view(np.float64), state, self._moves, True)
@@ -54,20 +56,6 @@ class Layout:
         vector = np.empty(1 << self.qubits, self._dtype)
         _permute(vector.view(np.float64), state, self._moves, False)
         return vector
-
-
-def aligned(size: int) -> tuple[np.ndarray, int]:
-    """Return `size` unset doubles that start on a cache line, and their address."""
-    memory = np.empty(size + 7)
-    address = address_of(memory)
-    skip = -address % 64
-    return memory[skip // 8 : skip // 8 + size], address + skip
-
-
-@compiled
-def address_of(array: np.ndarray) -> int:
-    """Return `array.ctypes.data`, several times faster."""
-    return np.int64(array.ctypes.data)
 
 
 def wire_order(circuit: GateList) -> list[int]:

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qpm.simulator import records, segments, sweep
-from qpm.simulator.layout import Layout, aligned, quiet_wires
+from qpm.simulator.layout import Layout, quiet_wires
+from qpm.simulator.memory import allocate
 from qpm.simulator.parts import IMAGINARY, Gates, Group, Guard, Matrix, Terms
 from qpm.simulator.program import phase_factor
 from qpm.simulator.terms import CONSTANT
@@ -34,7 +35,7 @@ def final_state(group: Group, wires: Sequence[Hashable], start: np.ndarray | Non
     is_real = group.is_real and (start is None or not start.imag.any())
     machine = _Machine(group, wires, is_real)
     linked = machine.link(group)
-    state, address = aligned(1 << machine.layout.bits)
+    ((state, address),) = allocate(1 << machine.layout.bits)
     if start is None:
         state.fill(0)
         state[0] = 1

@@ -127,6 +127,14 @@ def partners(builder: Any, value: Any, bit: Any) -> Any:
     return builder.select(builder.icmp_signed("==", bit, _INT64(0)), near, far)
 
 
+@_instruction(_vector(_vector, _vector))
+def flip(builder: Any, value: Any, zeros: Any) -> Any:
+    """Negate the lanes where `zeros` holds -0.0, without taking a multiplier's time."""
+    bits = ir.VectorType(_INT64, LANES)
+    flipped = builder.xor(builder.bitcast(value, bits), builder.bitcast(zeros, bits))
+    return builder.bitcast(flipped, _VECTOR)
+
+
 def _define(operation: Any, emit: Callable[..., Any]) -> None:
     @type_callable(operation)
     def _(context: Any) -> Any:
@@ -135,6 +143,16 @@ def _define(operation: Any, emit: Callable[..., Any]) -> None:
     lower_builtin(operation, _VectorType, _VectorType)(
         lambda context, builder, signature, arguments: emit(builder, *arguments)
     )
+
+
+@type_callable(operator.neg)
+def _type_negation(context: Any) -> Any:
+    return lambda value: _vector if value == _vector else None
+
+
+@lower_builtin(operator.neg, _VectorType)
+def _negate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.fneg(*arguments)
 
 
 _define(operator.add, ir.IRBuilder.fadd)

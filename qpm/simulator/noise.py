@@ -13,7 +13,7 @@ import numpy as np
 from qpm.encoders import Gate, GateList
 from qpm.errors import InputError
 from qpm.simulator.density import evolve
-from qpm.simulator.layout import aligned
+from qpm.simulator.memory import allocate
 from qpm.simulator.program import marginal, run
 
 MOST_NOISY_QUBITS = 12
@@ -105,7 +105,7 @@ def _ground_state(count: int) -> tuple[np.ndarray, int]:
     for axis in range(1, count + 1):
         # A spare cache line keeps a gate's sixteen vectors out of one cache set.
         strides.append(4 * strides[-1] + (64 if axis >= 3 else 0))
-    memory, address = aligned(strides.pop() // 8)
+    ((memory, address),) = allocate(strides.pop() // 8)
     memory.fill(0)
     tensor = np.lib.stride_tricks.as_strided(memory, (4,) * count, strides)
     tensor[(slice(0, 4, 3),) * count] = 1

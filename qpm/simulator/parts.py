@@ -78,7 +78,8 @@ class Group:
             else:
                 acting.append(piece)
         for are_terms, run in groupby(acting, lambda piece: isinstance(piece, Term)):
-            self.parts += [Terms(tuple(run))] if are_terms else run
+            members = tuple(run)
+            self.parts += [Terms(members)] if are_terms else members
         groups: Counter[Group] = Counter()
         for part in self.parts:
             if isinstance(part, Terms):

@@ -3,8 +3,9 @@
 import numpy as np
 
 from qpm.simulator import records, sweep
-from qpm.simulator.layout import LEAST_BITS, aligned
+from qpm.simulator.layout import LEAST_BITS
 from qpm.simulator.machine import LANE_BITS, LANES, VECTOR_BYTES
+from qpm.simulator.memory import Memory
 from qpm.simulator.merge import merge
 from qpm.simulator.schedule import encode, schedule
 from qpm.simulator.tables import collect_gradient, fill_table
@@ -18,6 +19,7 @@ class Plan:
     Attributes:
         tape: The stages.
         passes: The records that the stages point to.
+        table_size, sums_size: How many doubles those arguments of the methods must hold.
     """
 
     def __init__(
@@ -37,24 +39,25 @@ class Plan:
         self._arrays = self.passes, lanes, turns, weights
         self._shares = sweep.share_count(bits)
         self._work = len(self.passes) << bits
+        self.table_size = self._rows * records.ROW_BYTES // 8
+        self.sums_size = self._shares * self._rows * LANES
 
-    def table(self, angles: np.ndarray) -> tuple[np.ndarray, int]:
-        """Return the cosines and sines at `angles`, and their address."""
-        table, address = aligned(self._rows * records.ROW_BYTES // 8)
-        fill_table(address, *self._arrays, angles)
-        return table, address
+    def fill(self, table: Memory, angles: np.ndarray) -> None:
+        """Write the cosines and sines at `angles`."""
+        fill_table(table[1], *self._arrays, angles)
 
-    def apply(self, state: int, table: int) -> None:
-        """Run the passes on the state at an address."""
-        sweep.on_threads(sweep.forward, self._shares, self._work, self.tape, state, table)
+    def apply(self, state: Memory, table: Memory) -> None:
+        """Run the passes on `state`."""
+        sweep.on_threads(sweep.forward, self._shares, self._work, self.tape, state[1], table[1])
 
-    def differentiate(self, state: int, dual: int, table: int, gradient: np.ndarray) -> None:
-        """Write the gradient of `<dual|state>`, using up both."""
-        sums, address = aligned(self._shares * self._rows * LANES)
-        sums.fill(0)
-        arguments = self.tape, state, dual, table, address, self._rows * VECTOR_BYTES
+    def differentiate(
+        self, state: Memory, dual: Memory, table: Memory, sums: Memory, gradient: np.ndarray
+    ) -> None:
+        """Write the gradient of `<dual|state>`, using up both. `sums` is working space."""
+        sums[0].fill(0)
+        arguments = self.tape, state[1], dual[1], table[1], sums[1], self._rows * VECTOR_BYTES
         sweep.on_threads(sweep.backward, self._shares, 2 * self._work, *arguments)
-        collect_gradient(address, self._shares, *self._arrays, gradient)
+        collect_gradient(sums[1], self._shares, *self._arrays, gradient)
 
     def __reduce__(self) -> str:
         raise TypeError("a Plan holds addresses and cannot be copied")

@@ -2,21 +2,17 @@
 
 import cmath
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from qpm.encoders import GateList
 from qpm.errors import InputError
 from qpm.simulator.kernels import dot
-from qpm.simulator.layout import Layout, aligned, wire_order
+from qpm.simulator.layout import Layout, wire_order
+from qpm.simulator.memory import Memory, allocate
 from qpm.simulator.plan import Plan
 from qpm.simulator.terms import expand
-
-
-class _Memory(NamedTuple):
-    array: np.ndarray
-    address: int
 
 
 class Program:
@@ -38,86 +34,82 @@ class Program:
         self._layout = Layout(wire_order(circuit), is_real=circuit.is_real)
         self._plan = _plan(circuit, self._layout, from_zero=True)
         self._factor = phase_factor(circuit.phase)
+        size = 1 << self._layout.bits
+        self._sizes = self._plan.table_size, size, size, self._plan.sums_size
 
     def state(self, angles: Any) -> np.ndarray:
         """Return the flat state: float64 where it can be, else complex128."""
-        table = self._table(angles)
-        return _scaled(self._layout.read(self._final(table).array), self._factor)
+        return self.trace(angles)[0]
 
     def backward(self, angles: Any, final_state: Any, cotangent: Any) -> np.ndarray:
         """Return the gradient of `Re <cotangent|state>`, given `final_state = state(angles)`."""
-        table = self._table(angles)
-        state, dual = self._inside(final_state, "final_state"), self._inside(cotangent, "cotangent")
-        return self._gradient(state, dual, table)
+        table, state, dual, sums = allocate(*self._sizes)
+        self._fill(table, angles)
+        self._write(final_state, "final_state", state)
+        self._write(cotangent, "cotangent", dual)
+        return self._gradient(table, state, dual, sums)
 
     def trace(self, angles: Any) -> tuple[np.ndarray, Callable[[Any], np.ndarray]]:
         """Return `state(angles)`, and `backward` as a function of the cotangent alone.
 
         That is quicker than the two calls, which would share no work.
         """
-        table = self._table(angles)
-        final = self._final(table)
+        table, final = allocate(*self._sizes[:2])
+        self._run(angles, table, final)
 
         def backward(cotangent: Any) -> np.ndarray:
-            state = self._new_state()
-            state.array[:] = final.array
-            return self._gradient(state, self._inside(cotangent, "cotangent"), table)
+            state, dual, sums = allocate(*self._sizes[1:])
+            state[0][:] = final[0]
+            self._write(cotangent, "cotangent", dual)
+            return self._gradient(table, state, dual, sums)
 
-        return _scaled(self._layout.read(final.array), self._factor), backward
+        return _scaled(self._layout.read(final[0]), self._factor), backward
 
     def overlap(self, angles: Any, target: Any) -> float:
         """Return `|<target|state>|`."""
-        return self._meet(self._table(angles), target)[0]
+        return abs(self._meet(angles, target, *allocate(*self._sizes[:3])))
 
     def overlap_gradient(self, angles: Any, target: Any) -> tuple[float, np.ndarray]:
         """Return `|<target|state>|` and its gradient."""
-        table = self._table(angles)
-        overlap, state, dual = self._meet(table, target)
-        return overlap, self._gradient(state, dual, table)
+        table, state, dual, sums = allocate(*self._sizes)
+        overlap = self._meet(angles, target, table, state, dual)
+        gradient = self._gradient(table, state, dual, sums)
+        return (overlap, gradient) if overlap >= 0 else (-overlap, -gradient)
 
-    def _meet(self, table: _Memory, target: Any) -> tuple[float, _Memory, _Memory]:
-        """Return the overlap, the state, and the target turned to the state's phase."""
+    def _meet(self, angles: Any, target: Any, table: Memory, state: Memory, dual: Memory) -> float:
+        """Put into `dual` the target, at a phase that makes the overlap real, and return that."""
         target = _vector(target, self.circuit.qubits, "target")
-        state, dual = self._final(table), self._new_state()
+        self._run(angles, table, state)
         if target.dtype.kind == "c" or not self._layout.is_real:
             # NumPy's own sum, as BLAS would round differently for each number of threads.
-            turn = complex((target.conj() * self._layout.read(state.array)).sum())
-            self._layout.write(target * (turn / abs(turn) if turn else 1), dual.array)
-            return abs(turn), state, dual
-        self._layout.write(target, dual.array)
-        overlap = dot(state.address, dual.address, len(state.array))
-        if overlap < 0:
-            np.negative(dual.array, out=dual.array)
-        return abs(overlap), state, dual
+            overlap = complex((target.conj() * self._layout.read(state[0])).sum())
+            self._layout.write(target * (overlap / abs(overlap) if overlap else 1), dual[0])
+            return abs(overlap)
+        self._layout.write(target, dual[0])
+        return dot(state[1], dual[1], len(state[0]))
 
-    def _table(self, angles: Any) -> _Memory:
+    def _fill(self, table: Memory, angles: Any) -> None:
         angles = np.array(angles, dtype=np.float64)
         if angles.shape != self.circuit.angles.shape:
             raise InputError(
                 f"angles: expected one for each of {len(self.circuit.angles)} gates, "
                 f"got shape {angles.shape}"
             )
-        return _Memory(*self._plan.table(angles))
+        self._plan.fill(table, angles)
 
-    def _new_state(self) -> _Memory:
-        return _Memory(*aligned(1 << self._layout.bits))
+    def _run(self, angles: Any, table: Memory, state: Memory) -> None:
+        self._fill(table, angles)
+        state[0].fill(0)
+        state[0][0] = 1
+        self._plan.apply(state, table)
 
-    def _final(self, table: _Memory) -> _Memory:
-        state = self._new_state()
-        state.array.fill(0)
-        state.array[0] = 1
-        self._plan.apply(state.address, table.address)
-        return state
+    def _write(self, values: Any, name: str, state: Memory) -> None:
+        vector = _vector(values, self.circuit.qubits, name)
+        self._layout.write(_scaled(vector, self._factor.conjugate()), state[0])
 
-    def _inside(self, vector: Any, name: str) -> _Memory:
-        vector = _scaled(_vector(vector, self.circuit.qubits, name), self._factor.conjugate())
-        state = self._new_state()
-        self._layout.write(vector, state.array)
-        return state
-
-    def _gradient(self, state: _Memory, dual: _Memory, table: _Memory) -> np.ndarray:
+    def _gradient(self, table: Memory, state: Memory, dual: Memory, sums: Memory) -> np.ndarray:
         gradient = np.zeros(len(self.circuit.angles))
-        self._plan.differentiate(state.address, dual.address, table.address, gradient)
+        self._plan.differentiate(state, dual, table, sums, gradient)
         return gradient
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -141,11 +133,11 @@ def run(circuit: GateList, state: Any = None) -> np.ndarray:
     vector = _vector(state, circuit.qubits, "state")
     layout = Layout(wire_order(circuit), is_real=circuit.is_real and vector.dtype.kind != "c")
     plan = _plan(circuit, layout, from_zero=False)
-    table = _Memory(*plan.table(circuit.angles.copy()))
-    inside = _Memory(*aligned(1 << layout.bits))
-    layout.write(vector, inside.array)
-    plan.apply(inside.address, table.address)
-    return _scaled(layout.read(inside.array), phase_factor(circuit.phase))
+    table, inside = allocate(plan.table_size, 1 << layout.bits)
+    plan.fill(table, circuit.angles.copy())
+    layout.write(vector, inside[0])
+    plan.apply(inside, table)
+    return _scaled(layout.read(inside[0]), phase_factor(circuit.phase))
 
 
 def marginal(state: np.ndarray, wires: Sequence[int]) -> np.ndarray:

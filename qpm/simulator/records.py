@@ -14,16 +14,16 @@ TILE_BYTES = 8 << TILE_BITS
 MODE, TILE, OUTSIDE, PASSES, COUNT, TABLE, CONTROLS, COLUMNS = range(8)
 STAGE_FIELDS = 8
 # PACKED copies each tile to a buffer, as its scattered parts would compete for the same cache sets.
-# DENSE multiplies the bits TILE by the matrix at TABLE that the bits CONTROLS choose, for each value
-# of the bits COLUMNS. Its COUNT is only its cost, in passes.
+# DENSE multiplies the bits TILE by the matrix at TABLE that the bits CONTROLS choose, for each
+# value of the bits COLUMNS. Its COUNT is only its cost, in passes.
 IN_PLACE, PACKED, DENSE = range(3)
 
 # A pass. STEP is the target bit. In a tile, the bits START are set, the bits INNER choose among
 # the table rows, and the bits FREE do not matter. The tile's own place must match GUARD and VALUE,
 # and its bits OUTER choose which rows those are. There are ROWS from ROW on; ROW_SIGNS is the
-# multiplexer's SIGNS, as bits of a row's number.
-STEP, START, INNER, FREE, GUARD, VALUE, OUTER, ROW, ROWS, ROW_SIGNS = range(10)
-PASS_FIELDS = 10
+# multiplexer's SIGNS, as bits of a row's number. PAIRED is 1 on both of two passes that run as one.
+STEP, START, INNER, FREE, GUARD, VALUE, OUTER, ROW, ROWS, ROW_SIGNS, PAIRED = range(11)
+PASS_FIELDS = 11
 PASS_BYTES = 8 * PASS_FIELDS
 
 # Three vectors for each pass: the factor on its angles, and the signs at even and at odd parity.

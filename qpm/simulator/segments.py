@@ -8,8 +8,8 @@ import numpy as np
 
 from qpm.encoders import Gate, GateList
 from qpm.simulator import records
-from qpm.simulator.layout import aligned
 from qpm.simulator.machine import LANE_BITS, LANE_MASK, LANES
+from qpm.simulator.memory import allocate
 from qpm.simulator.plan import Plan
 from qpm.simulator.sweep import DENSE_BITS
 from qpm.simulator.terms import GUARD, NO_BIT, VALUE, expand
@@ -70,10 +70,11 @@ def of_terms(
 ) -> Segment:
     """Return the segment that applies terms at `angles`."""
     plan = Plan(terms, weights, bits=bits, imaginary=imaginary)
-    table, address = plan.table(angles)
+    (table,) = allocate(plan.table_size)
+    plan.fill(table, angles)
     tape = plan.tape.copy()
-    tape[:, records.TABLE] = address
-    return Segment(tape, (plan.passes, table), _ENTRY_BYTES + plan.passes.nbytes + table.nbytes)
+    tape[:, records.TABLE] = table[1]
+    return Segment(tape, (plan.passes, table), _ENTRY_BYTES + plan.passes.nbytes + table[0].nbytes)
 
 
 def of_gates(circuit: GateList, placement: Placement, *, uses: int) -> Segment:
@@ -150,10 +151,10 @@ def _as_matrices(circuit: GateList, placement: Placement, shape: _MatrixShape) -
     imaginary = NO_BIT if circuit.is_real else moved[placement.imaginary]
     terms, weights = expand(circuit.gates, np.array(places, dtype=np.int64), imaginary)
     plan = Plan(terms, weights, bits=shape.bits, imaginary=imaginary)
-    table = plan.table(circuit.angles.copy())
-    matrices, address = aligned(1 << shape.bits)
+    (table,), ((matrices, address),) = allocate(plan.table_size), allocate(1 << shape.bits)
+    plan.fill(table, circuit.angles.copy())
     matrices.reshape(-1, 1 << width, 1 << width, LANES)[:] = np.eye(1 << width)[:, :, None]
-    plan.apply(address, table[1])
+    plan.apply((matrices, address), table)
 
     columns = sum(1 << bit for bit in _bits_of(shape.spare)[:2])
     tape = np.zeros((1, records.STAGE_FIELDS), dtype=np.int64)

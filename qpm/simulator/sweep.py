@@ -13,7 +13,9 @@ import numpy as np
 from qpm.simulator.bits import pack, spread
 from qpm.simulator.compiler import compiled, internal
 from qpm.simulator.kernels import apply_pass, gather, multiply, scatter, undo_pass
-from qpm.simulator.machine import VECTOR_BYTES, count_bits, increment, observe, yield_core
+from qpm.simulator.machine import VECTOR_BYTES, count_bits, field, increment, observe, yield_core
+from qpm.simulator.memory import STAGGER
+from qpm.simulator.pairs import apply_pair, undo_pair
 from qpm.simulator.records import (
     COLUMNS,
     CONTROLS,
@@ -22,6 +24,7 @@ from qpm.simulator.records import (
     MODE,
     OUTSIDE,
     PACKED,
+    PAIRED,
     PASS_BYTES,
     PASSES,
     TABLE,
@@ -30,7 +33,8 @@ from qpm.simulator.records import (
 )
 
 DENSE_BITS = 8  # the widest matrix that a thread's buffer serves
-_BUFFER_BYTES = max(2 * TILE_BYTES, 4 * VECTOR_BYTES << DENSE_BITS)
+_DUAL_OFFSET = TILE_BYTES + 8 * STAGGER
+_BUFFER_BYTES = max(_DUAL_OFFSET + TILE_BYTES, 4 * VECTOR_BYTES << DENSE_BITS)
 _SHARED_BITS = 14
 _SHARES = 4
 _WORTH_A_THREAD = 4_000_000  # amplitudes times passes; about a third of a millisecond
@@ -91,8 +95,14 @@ def forward(counters: np.ndarray, shares: int, tape: np.ndarray, state: int, tab
                 if packed:
                     gather(state + place, tile, buffer)
                 start = buffer if packed else state + place
-                for index in range(stage[COUNT]):
-                    apply_pass(stage[PASSES] + index * PASS_BYTES, place, start, rows)
+                record, end = stage[PASSES], stage[PASSES] + stage[COUNT] * PASS_BYTES
+                while record < end:
+                    if field(record, PAIRED):
+                        apply_pair(record, record + PASS_BYTES, place, start, rows)
+                        record += PASS_BYTES
+                    else:
+                        apply_pass(record, place, start, rows)
+                    record += PASS_BYTES
                 if packed:
                     scatter(state + place, tile, buffer)
             place = (place - outside) & outside
@@ -125,12 +135,19 @@ def backward(
         for _ in range(tiles):
             start, dual_start = state + place, dual + place
             if packed:
-                start, dual_start = buffer, buffer + TILE_BYTES
+                start, dual_start = buffer, buffer + _DUAL_OFFSET
                 gather(state + place, tile, start)
                 gather(dual + place, tile, dual_start)
-            for index in range(stage[COUNT] - 1, -1, -1):
-                record = stage[PASSES] + index * PASS_BYTES
-                undo_pass(record, place, start, dual_start, table, own_sums)
+            record = stage[PASSES] + stage[COUNT] * PASS_BYTES
+            while record > stage[PASSES]:
+                record -= PASS_BYTES
+                if field(record, PAIRED):
+                    record -= PASS_BYTES
+                    undo_pair(
+                        record, record + PASS_BYTES, place, start, dual_start, table, own_sums
+                    )
+                else:
+                    undo_pass(record, place, start, dual_start, table, own_sums)
             if packed:
                 scatter(state + place, tile, start)
                 scatter(dual + place, tile, dual_start)

@@ -103,7 +103,8 @@ class EncoderModule(torch.nn.Module):
             target = _array(target)
         angles = self.angles
         if angles.requires_grad and torch.is_grad_enabled():
-            return _Fidelity.apply(angles, self, target)
+            overlap, gradient = self._program.overlap_gradient(self._gate_angles(angles), target)
+            return _Square.apply(angles, overlap, gradient[self._rotations])
         return angles.new_tensor(self._program.overlap(self._gate_angles(angles), target) ** 2)
 
     def to_encoder(self, target: Any = None) -> Encoder:
@@ -151,17 +152,19 @@ class _State(torch.autograd.Function):
         return torch.from_numpy(gradient).to(ctx.device), None
 
 
-class _Fidelity(torch.autograd.Function):
+class _Square(torch.autograd.Function):
+    """The square of a value whose gradient by the angles is already known."""
+
     @staticmethod
-    def forward(ctx: Any, angles: torch.Tensor, module: EncoderModule, target: Any) -> torch.Tensor:
-        overlap, gradient = module._program.overlap_gradient(module._gate_angles(angles), target)
-        ctx.gradient = _like(2 * overlap * gradient[module._rotations], angles)
-        return _like(np.array(overlap**2), angles)
+    def forward(ctx: Any, angles: torch.Tensor, value: float, gradient: np.ndarray) -> torch.Tensor:
+        ctx.known = value, gradient
+        return _like(np.array(value * value), angles)
 
     @staticmethod
     def backward(ctx: Any, cotangent: torch.Tensor) -> tuple[torch.Tensor, None, None]:
         _refuse_second_order()
-        return cotangent * ctx.gradient, None, None
+        value, gradient = ctx.known
+        return _like(2 * value * cotangent.item() * gradient, cotangent), None, None
 
 
 def _array(tensor: torch.Tensor) -> np.ndarray:
@@ -169,11 +172,12 @@ def _array(tensor: torch.Tensor) -> np.ndarray:
     return (tensor.float() if tensor.dtype == torch.bfloat16 else tensor).numpy(force=True)
 
 
-def _like(values: np.ndarray, angles: torch.Tensor) -> torch.Tensor:
+def _like(values: np.ndarray, model: torch.Tensor) -> torch.Tensor:
+    """Return `values` in the precision and on the device of `model`."""
     tensor = torch.from_numpy(values)
-    if angles.dtype == torch.float64:
-        return tensor if angles.is_cpu else tensor.to(angles.device)
-    return tensor.to(angles.device, torch.complex64 if tensor.is_complex() else angles.dtype)
+    if model.dtype == torch.float64:
+        return tensor if model.is_cpu else tensor.to(model.device)
+    return tensor.to(model.device, torch.complex64 if tensor.is_complex() else model.dtype)
 
 
 def _refuse_second_order() -> None:

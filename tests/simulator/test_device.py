@@ -289,6 +289,7 @@ def trainable(weights):
     return qml.expval(qml.X(0) @ qml.Z(2))
 
 
+@pytest.mark.filterwarnings("ignore:Casting complex values")  # from default.qubit
 def test_gradients_through_torch_and_autograd():
     values = np.random.default_rng(0).normal(size=(1, 3, 3))
     arrays, tensor = qml.numpy.array(values), torch.tensor(values, requires_grad=True)

@@ -78,6 +78,7 @@ def test_the_circuits_above_reach_every_kind_of_stage_and_pass():
     assert set(stages[stages[:, records.OUTSIDE] > 0, records.MODE]) == {0, records.PACKED}
     assert {8, 16, 32} <= set(passes[:, records.STEP])
     assert passes[:, records.OUTER].any() and not passes[:, records.FREE].all()
+    assert set(passes[:, records.PAIRED]) == {0, 1}
 
 
 def by_gates(circuit, state):

@@ -1,0 +1,180 @@
+"""Times one gradient of a fidelity, in qpm through torch and in three other simulators.
+
+    python -m experiments.gradient_speed
+
+The circuit is a ladder of (CZ, RY, RY) at random angles. Every simulator runs on one thread in
+double precision and must return the same gradient. A figure is the least CPU time of its repeats.
+"""
+
+import os
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+import pennylane as qml
+import qulacs
+import torch
+from scipy import sparse
+from threadpoolctl import threadpool_limits
+
+from experiments.common import print_rows, save_rows
+from qpm.encoders import Gate, GateList
+from qpm.simulator import run
+from qpm.trainer.module import EncoderModule
+
+SIZES = ((10, 20), (12, 30), (16, 20))  # qubits and layers: 180, 330 and 300 CZ gates
+PEERS = ("qulacs", "lightning", "default")
+ROUNDS = 3
+SECONDS_A_ROUND = 0.3
+# Lightning can take the target only as a projector, so it is kept sparse. qpm treats it as dense.
+TARGET_ENTRIES = 16
+
+Gradient = Callable[[], np.ndarray]
+
+
+def with_qpm(circuit: GateList, target: np.ndarray) -> Gradient:
+    module, wanted = EncoderModule(circuit), torch.tensor(target)
+    return _through_torch(module.angles, lambda: module.fidelity(wanted))
+
+
+def with_qulacs(circuit: GateList, target: np.ndarray) -> Gradient:
+    """Qulacs has no torch interface, and is given the overlap for nothing."""
+    last, factor = circuit.qubits - 1, 2 * target @ run(circuit)
+    peer, wanted = qulacs.ParametricQuantumCircuit(last + 1), qulacs.QuantumState(last + 1)
+    for kind, wire, control, angle in circuit.rows():
+        # Its qubit 0 is the least significant, and its rotations turn the other way.
+        if kind == Gate.RY:
+            peer.add_parametric_RY_gate(last - wire, -angle)
+        else:
+            peer.add_CZ_gate(last - control, last - wire)
+    wanted.load(target)
+    return lambda: -factor * np.array(peer.backprop_inner_product(wanted))
+
+
+def with_lightning(circuit: GateList, target: np.ndarray) -> Gradient:
+    projector, angles = _projector(target), EncoderModule(circuit).angles
+
+    @qml.qnode(qml.device("lightning.qubit", wires=circuit.qubits), diff_method="adjoint")
+    def fidelity(angles: torch.Tensor) -> Any:
+        _apply(circuit, angles)
+        return qml.expval(projector)
+
+    return _through_torch(angles, lambda: fidelity(angles))
+
+
+def with_bare_lightning(circuit: GateList, target: np.ndarray) -> Gradient:
+    """The device alone on a ready tape: no QNode, no torch, and no gates to build."""
+    device = qml.device("lightning.qubit", wires=circuit.qubits)
+    trainable = list(range(len(circuit.gates) - circuit.cnots))
+    reading = qml.expval(_projector(target))
+    tape = qml.tape.QuantumScript(circuit().decomposition(), [reading], trainable_params=trainable)
+    return lambda: np.array(device.execute_and_compute_derivatives(tape)[1])
+
+
+def with_default(circuit: GateList, target: np.ndarray) -> Gradient:
+    wanted, angles = torch.tensor(target), EncoderModule(circuit).angles
+
+    @qml.qnode(qml.device("default.qubit", wires=circuit.qubits), diff_method="backprop")
+    def state(angles: torch.Tensor) -> Any:
+        _apply(circuit, angles)
+        return qml.state()
+
+    return _through_torch(angles, lambda: (state(angles).real @ wanted).square())
+
+
+SIMULATORS = {
+    "qpm": with_qpm,
+    "qulacs": with_qulacs,
+    "lightning": with_lightning,
+    "default": with_default,
+    "bare_lightning": with_bare_lightning,
+}
+
+
+def measure() -> list[dict[str, Any]]:
+    """Return a row for each size: milliseconds, speed-ups, and how far the gradients differ."""
+    return [_measure(qubits, layers) for qubits, layers in SIZES]
+
+
+def _measure(qubits: int, layers: int) -> dict[str, Any]:
+    rng, module = np.random.default_rng(qubits), EncoderModule.layered(qubits, layers)
+    module.angles.data = torch.tensor(rng.uniform(-np.pi, np.pi, len(module.angles)))
+    circuit, target = module.to_encoder(), np.zeros(2**qubits)
+    target[rng.choice(2**qubits, TARGET_ENTRIES, replace=False)] = TARGET_ENTRIES**-0.5
+    with _one_thread():
+        gradients = {name: make(circuit, target) for name, make in SIMULATORS.items()}
+        results = np.array([gradient() for gradient in gradients.values()])
+        difference = float(np.abs(results - results[0]).max() / np.abs(results[0]).max())
+        if not difference < 1e-6:
+            raise AssertionError(f"the gradients differ by {difference} at {qubits} qubits")
+        # Taking turns spreads any disturbance of the machine over all the simulators.
+        rounds = [[_least_ms(gradient) for gradient in gradients.values()] for _ in range(ROUNDS)]
+    times = dict(zip(gradients, np.min(rounds, axis=0).tolist(), strict=True))
+    fastest = min(times[name] for name in PEERS)
+    return {
+        "qubits": qubits,
+        "cz": circuit.cnots,
+        **{f"{name}_ms": value for name, value in times.items()},
+        "speedup": fastest / times["qpm"],
+        "speedup_with_bare": min(fastest, times["bare_lightning"]) / times["qpm"],
+        "all_cores_ms": _least_ms(gradients["qpm"], time.perf_counter),
+        "difference": difference,
+    }
+
+
+def _least_ms(gradient: Gradient, clock: Callable[[], float] = time.process_time) -> float:
+    times, end = [], clock() + SECONDS_A_ROUND
+    while (start := clock()) < end:
+        gradient()
+        times.append(clock() - start)
+    return 1000 * min(times)
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        with (
+            patch.dict(os.environ, OMP_NUM_THREADS="1", QULACS_NUM_THREADS="1"),
+            threadpool_limits(1),
+        ):
+            yield
+    finally:
+        torch.set_num_threads(threads)
+
+
+def _through_torch(angles: torch.Tensor, fidelity: Callable[[], torch.Tensor]) -> Gradient:
+    def gradient() -> np.ndarray:
+        angles.grad = None
+        fidelity().backward()
+        return angles.grad.numpy()
+
+    return gradient
+
+
+def _apply(circuit: GateList, angles: torch.Tensor) -> None:
+    values = iter(angles.unbind())
+    for kind, wire, control, _ in circuit.rows():
+        if kind == Gate.RY:
+            qml.RY(next(values), wire)
+        else:
+            qml.CZ([control, wire])
+
+
+def _projector(target: np.ndarray) -> Any:
+    column = sparse.csr_matrix(target[:, None])
+    return qml.SparseHamiltonian((column @ column.T).tocsr(), range(len(target).bit_length() - 1))
+
+
+def main() -> None:
+    rows = measure()
+    print_rows(rows, "One gradient of a fidelity, in milliseconds")
+    save_rows("gradient_speed/times", rows)
+
+
+if __name__ == "__main__":
+    main()

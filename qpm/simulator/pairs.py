@@ -1,0 +1,126 @@
+"""Two commuting multiplexers in one pass, with half the multiplications and half the stores.
+
+Rotations by a and b on two bits turn `(x00 - x11) + i (x01 + x10)` by a + b, and turn
+`(x00 + x11) + i (x10 - x01)` by a - b. Forming those takes only additions, for which recent
+processors have units to spare.
+"""
+
+from typing import Any
+
+from qpm.simulator.bits import pack
+from qpm.simulator.compiler import internal
+from qpm.simulator.kernels import first_row
+from qpm.simulator.machine import VECTOR_BYTES, copysign, field, flip, fma, load, splat, store
+from qpm.simulator.records import COSINE, FREE, INNER, ROW_BYTES, SIGN, SINE, STEP
+
+
+@internal
+def apply_pair(first: int, second: int, place: int, tile: int, table: int) -> None:
+    """Apply two passes as `kernels.apply_pass` would."""
+    steps = field(first, STEP), field(second, STEP)
+    inner_a, inner_b = field(first, INNER), field(second, INNER)
+    inner, free = inner_a | inner_b, field(first, FREE) & field(second, FREE)
+    start_a, start_b, chosen = first_row(first, place), first_row(second, place), 0
+    while True:
+        row_a, row_b = start_a + pack(chosen, inner_a), start_b + pack(chosen, inner_b)
+        plus, minus, signs = _combine(table + row_a * ROW_BYTES, table + row_b * ROW_BYTES)
+        corners, at = _corners(tile + chosen, steps), 0
+        while True:
+            p, q = _split(_load(corners, at))
+            _store(corners, at, _signed(_join(_turn(plus, p), _turn(minus, q)), signs))
+            at = (at - free) & free
+            if not at:
+                break
+        chosen = (chosen - inner) & inner
+        if not chosen:
+            return
+
+
+@internal
+def undo_pair(
+    first: int, second: int, place: int, tile: int, dual: int, table: int, sums: int
+) -> None:
+    """Undo two passes as `kernels.undo_pass` would."""
+    steps = field(first, STEP), field(second, STEP)
+    inner_a, inner_b = field(first, INNER), field(second, INNER)
+    inner, free = inner_a | inner_b, field(first, FREE) & field(second, FREE)
+    start_a, start_b, chosen = first_row(first, place), first_row(second, place), 0
+    while True:
+        row_a, row_b = start_a + pack(chosen, inner_a), start_b + pack(chosen, inner_b)
+        plus, minus, signs = _combine(table + row_a * ROW_BYTES, table + row_b * ROW_BYTES)
+        corners, duals, at = _corners(tile + chosen, steps), _corners(dual + chosen, steps), 0
+        by_sum = by_difference = splat(0.0)
+        while True:
+            # In this order the values fit sixteen registers.
+            p, q = _split(_signed(_load(corners, at), signs))
+            _store(corners, at, _join(_turn_back(plus, p), _turn_back(minus, q)))
+            r, s = _split(_signed(_load(duals, at), signs))
+            by_sum = fma(-r[0], p[1], fma(r[1], p[0], by_sum))
+            by_difference = fma(-s[0], q[1], fma(s[1], q[0], by_difference))
+            _store(duals, at, _join(_turn_back(plus, r), _turn_back(minus, s)))
+            at = (at - free) & free
+            if not at:
+                break
+        half, at_a, at_b = splat(0.5), row_a * VECTOR_BYTES, row_b * VECTOR_BYTES
+        store(sums, at_a, fma(by_sum + by_difference, half, load(sums, at_a)))
+        store(sums, at_b, fma(by_sum - by_difference, half, load(sums, at_b)))
+        chosen = (chosen - inner) & inner
+        if not chosen:
+            return
+
+
+@internal
+def _combine(row_a: int, row_b: int) -> tuple[Any, Any, Any]:
+    """Return half the cosine and sine of a + b and of a - b, and the signs of x10, x01 and x11."""
+    cos_a, sin_a = splat(0.5) * load(row_a, COSINE), splat(0.5) * load(row_a, SINE)
+    cos_b, sin_b = load(row_b, COSINE), load(row_b, SINE)
+    cc, ss, sc, cs = cos_a * cos_b, sin_a * sin_b, sin_a * cos_b, cos_a * sin_b
+    sign_a, sign_b = (
+        copysign(splat(0.0), load(row_a, SIGN)),
+        copysign(splat(0.0), load(row_b, SIGN)),
+    )
+    return (cc - ss, sc + cs), (cc + ss, sc - cs), (sign_a, sign_b, flip(sign_a, sign_b))
+
+
+@internal
+def _turn(by: Any, z: Any) -> tuple[Any, Any]:
+    return fma(by[1], -z[1], by[0] * z[0]), fma(by[1], z[0], by[0] * z[1])
+
+
+@internal
+def _turn_back(by: Any, z: Any) -> tuple[Any, Any]:
+    return fma(by[1], z[1], by[0] * z[0]), fma(by[1], -z[0], by[0] * z[1])
+
+
+@internal
+def _signed(x: Any, signs: Any) -> tuple[Any, ...]:
+    return x[0], flip(x[1], signs[0]), flip(x[2], signs[1]), flip(x[3], signs[2])
+
+
+@internal
+def _split(values: Any) -> tuple[Any, Any]:
+    x00, x10, x01, x11 = values
+    return (x00 - x11, x01 + x10), (x00 + x11, x10 - x01)
+
+
+@internal
+def _join(p: Any, q: Any) -> tuple[Any, ...]:
+    return p[0] + q[0], p[1] + q[1], p[1] - q[1], q[0] - p[0]
+
+
+@internal
+def _corners(start: int, steps: tuple[int, int]) -> tuple[int, ...]:
+    return start, start + steps[0], start + steps[1], start + steps[0] + steps[1]
+
+
+@internal
+def _load(corners: Any, at: int) -> tuple[Any, ...]:
+    return load(corners[0], at), load(corners[1], at), load(corners[2], at), load(corners[3], at)
+
+
+@internal
+def _store(corners: Any, at: int, values: Any) -> None:
+    store(corners[0], at, values[0])
+    store(corners[1], at, values[1])
+    store(corners[2], at, values[2])
+    store(corners[3], at, values[3])
