@@ -18,6 +18,13 @@ lint: $(VENV)/.installed-test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# Braket's own pins clash with constraints.txt, so the plugins get an environment of their own.
+test-plugins:
+	$(PYTHON) -m venv .venv-plugins
+	.venv-plugins/bin/python -m pip install --quiet --editable ".[qiskit,cirq,qulacs,braket]" \
+		pytest $(shell grep '^torch==' constraints.txt)
+	.venv-plugins/bin/python -m pytest -q -rs tests/circuits/test_plugins.py
+
 clean:
 	rm -rf $(VENV) .venv-plugins build dist *.egg-info
 

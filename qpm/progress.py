@@ -1,7 +1,7 @@
 """Progress of long steps, on standard error, and only inside `shown()`."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TYPE_CHECKING
@@ -42,6 +42,13 @@ def shown(enabled: bool = True) -> Iterator[None]:
         yield
     finally:
         _display.reset(token)
+
+
+def remark(notes: Iterable[str]) -> None:
+    """Print notes at once, so that nobody learns only after a long step what it worked on."""
+    if (display := _display.get()) is not None:
+        for note in notes:
+            display.console.out(printable(note), highlight=False)
 
 
 @contextmanager

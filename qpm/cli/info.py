@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from qpm.cli.common import DatabaseFile, Json, print_json, show, tell
+from qpm.cli.common import DatabaseFile, Json, print_json, show
 
 if TYPE_CHECKING:
     from qpm.matching.database import Database
@@ -19,11 +19,10 @@ def info(file: DatabaseFile, json: Json = False) -> None:
 
 
 def print_database(database: "Database", *, json: bool) -> None:
-    """Print a database's notes and its summary."""
+    """Print a database's summary."""
     from qpm.report.tables import summary_grid
 
     if json:
-        tell(database.notes)
         print_json(database.summary())
     else:
-        show(*database.notes, summary_grid(database.summary()))
+        show(summary_grid(database.summary()))

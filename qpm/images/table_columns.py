@@ -48,6 +48,10 @@ def plan_columns(sample: list[Row], title: str) -> Columns:
         notes.append(f"line {start[0]} numbers the columns, so it is a header")
         start = numeric[numeric.index(start) + 1]
     else:
+        if body and start == sample[0] and _counts_up(start[1], least=3):
+            notes.append(
+                f"line {start[0]} was read as an item; delete it if it numbers the columns"
+            )
         body.insert(0, start[1])
     above = [row for row in sample if row[0] < start[0]]
     header_line, header = _header(above, width)
@@ -119,11 +123,15 @@ def _is_data(cells: list[str], numbers: list[int]) -> bool:
     return 2 * count >= len(numbers) and (count > 1 or len(numbers) == 1)
 
 
+def _counts_up(cells: list[str], *, least: int) -> bool:
+    return len(cells) >= least and cells == [str(number) for number in range(len(cells))]
+
+
 def _is_column_numbers(cells: list[str], body: list[list[str]]) -> bool:
     """Recognise the header 0,1,2,... that pandas writes, which could also be a row of pixels."""
     others = [cell for cell in cells[: _width(cells)] if not looks_numeric(cell)]
     numbers = [cell for cell in cells if looks_numeric(cell)]
-    counting = len(numbers) > 1 and numbers == [str(number) for number in range(len(numbers))]
+    counting = _counts_up(numbers, least=2)
     for cell in others:
         word, below = _word(cell), "".join(body[0][cells.index(cell) :][:1])
         # "target" or "image" may be a label itself, where it stands above other words.

@@ -20,7 +20,7 @@ from qpm.images.pillow_modes import (
     upright_shape,
 )
 
-INSTALL_FORMATS = "Run: pip install 'quantum-pattern-matching[formats]'"
+INSTALL_FORMATS = 'In the qpm folder, run: pip install ".[formats]"'
 # Values of the tags PhotometricInterpretation, ExtraSamples and Compression.
 _WHITE_IS_ZERO, _BLACK_IS_ZERO, _RGB, _PALETTE, _CMYK, _YCBCR = 0, 1, 2, 3, 5, 6
 _PREMULTIPLIED_ALPHA, _PLAIN_ALPHA = 1, 2

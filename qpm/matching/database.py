@@ -146,6 +146,7 @@ class Database(ShownInNotebooks):
             training=TrainingOptions(ansatz="exact"),
             shards=(),
             shard_size=None if whole else self.shard_size,
+            notes=(),
         )
         return baseline._with_all_shards(Workers(), None)
 
@@ -315,6 +316,7 @@ class Database(ShownInNotebooks):
         return self.encoding.decode(held if np.iscomplexobj(wanted) else held.real)
 
     def _with_all_shards(self, workers: Workers, checkpoint: PathLike | None) -> "Database":
+        bars.remark(self.notes)
         shards, notes = sharding.train_shards(
             self.vectors,
             self.training,

@@ -98,13 +98,16 @@ def train_shards(
         for part in parts
     ]
     resumed = sum(save.exists for save in saves if save)
-    notes = [f"Resumed {resumed} of {counted(len(parts), 'shard')} from {checkpoints}."]
+    notes = [f"Resumed {resumed} of {counted(len(parts), 'shard')} from {checkpoints}."] * bool(
+        resumed
+    )
+    progress.remark(notes)
     loaders = _train_all(parts, options, saves, workers)
     shards = [
         Shard(first, loader if basis is None else replace(loader, basis=basis))
         for first, loader in zip(firsts, loaders, strict=True)
     ]
-    return (*kept, *shards), notes if resumed else []
+    return (*kept, *shards), notes
 
 
 def _common_basis(vectors: np.ndarray, options: TrainingOptions) -> Basis | None:

@@ -155,3 +155,10 @@ def test_an_unheaded_label_column_is_pointed_out(read):
 def test_faults_are_named(read, content, cause):
     with pytest.raises(InputError, match=cause):
         read(content)
+
+
+def test_a_first_row_that_may_be_a_header_is_pointed_out(tmp_path):
+    (tmp_path / "a.csv").write_text("0,1,2,3\n5,0,2,7\n")
+    items = read_items(tmp_path / "a.csv")
+    assert len(items) == 2
+    assert "delete it if it numbers the columns" in items.notes[0]

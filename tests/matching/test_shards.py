@@ -121,7 +121,7 @@ def test_a_killed_training_resumes(blow, tmp_path):
         assert "Traceback" not in process.communicate()[1]
     assert not output.exists()
     rerun = subprocess.run(command, capture_output=True, text=True, check=True)
-    assert "Resumed" in rerun.stdout
+    assert "Resumed" in rerun.stderr
     assert list(tmp_path.iterdir()) == [output]
     resumed = Database.load(output)
     assert_whole(resumed, 64)
