@@ -116,7 +116,7 @@ class Climb:
 
     def _filter(self, hunter: Hunter, level: float, shift: float) -> StepFilter:
         shown = level * hunter.scale
-        degree = self._policy.degree_for(shown, hunter.count, self._least_degree)
+        degree = self._policy.degree_for(shown, hunter.pairing, self._least_degree)
         return StepFilter.at(shown, degree=degree, shift=shift)
 
     def _quick_hunt(self, hunter: Hunter, step: StepFilter) -> int | None:

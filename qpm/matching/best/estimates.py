@@ -21,7 +21,7 @@ _LATER_SHARD_LADDERS = 1.2
 def deepest_circuit(pairing: Pairing, *, effort: float = 1.0) -> Circuit:
     """Return the deepest circuit of a typical search. Crowded or faint overlaps go deeper."""
     count = len(pairing.items)
-    step, rungs = _last_hunt(count, Policy(effort))
+    step, rungs = _last_hunt(pairing, Policy(effort))
     checked = range(min(_CHECKED, count - 1))
     return shot_circuit(pairing, filtered_state(pairing, step), rungs[-1], checked)
 
@@ -30,14 +30,15 @@ def expected_work(pairings: Sequence[Pairing], *, effort: float = 1.0) -> tuple[
     """Return the shots and the calls of a typical search for the one best item."""
     shots = calls = 0.0
     for shard, pairing in enumerate(pairings):
-        step, rungs = _last_hunt(len(pairing.items), Policy(effort))
+        step, rungs = _last_hunt(pairing, Policy(effort))
         ladders = _LATER_SHARD_LADDERS if shard else _FIRST_SHARD_LADDERS
         shots += ladders * len(rungs) * (1 if shard else 1.6)
         calls += ladders * step.degree * sum(2 * iterations + 1 for iterations in rungs)
     return round(shots), round(calls)
 
 
-def _last_hunt(count: int, policy: Policy) -> tuple[StepFilter, tuple[int, ...]]:
-    degree = policy.degree_for(_LEVEL, count, round(9 * count**0.25))
+def _last_hunt(pairing: Pairing, policy: Policy) -> tuple[StepFilter, tuple[int, ...]]:
+    count = len(pairing.items)
+    degree = policy.degree_for(_LEVEL, pairing, round(9 * count**0.25))
     step = StepFilter.at(_LEVEL, degree=degree, shift=SETTLE_SHIFT)
     return step, ladder(float(step(_LEVEL)) / sqrt(count), policy.miss(count))

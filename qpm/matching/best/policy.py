@@ -10,10 +10,14 @@ from qpm.matching.pairing import Pairing
 DEGREES = (5, 7, 11, 15, 21, 31, 45, 63, 91, 127, 181, 255, 361, 511, 723, 1023, 1447, 2047)
 MOST_EFFORT = 1000
 
-MISS = 0.01
-FIRST = 8.5
-MARGIN_OWN = 1.5
-MARGIN_CROSS = 0.2
+# These were chosen on random splits of the first 1,490 digits, of MNIST and of photographs.
+_MISS = 0.015
+_FIRST_DEGREE = 8.5
+_BLUR = 3.0
+# The worst item's error is about this many times the typical one.
+_WORST_ERROR = 1.4
+# The share of an error that may point against the query.
+_ALIGNED_ERROR = 0.1
 
 
 @dataclass(frozen=True)
@@ -42,41 +46,44 @@ class Policy:
     def miss(self, count: int) -> float:
         """Return the most that a hunt among `count` items may risk missing one that passes."""
         # Among a handful of items a shot is so cheap that no risk is worth taking.
-        usual = MISS if count > 8 else 1e-4
+        usual = _MISS if count > 8 else 1e-4
         return min(0.2, max(usual**self.effort, 1e-12))
 
     def lowered(self, overlap: float, pairing: Pairing) -> float:
         """Return how low imperfect circuits may plausibly show a true `overlap`."""
         error = self._error(pairing)
         # An error of this angle shrinks every overlap, and a part of it points along the query.
-        shrunk = overlap * cos(min(pi / 2, MARGIN_OWN * error))
-        return shrunk - MARGIN_CROSS * error * sqrt(max(0.0, 1 - overlap**2))
+        shrunk = overlap * cos(min(pi / 2, _WORST_ERROR * error))
+        return shrunk - _ALIGNED_ERROR * error * sqrt(max(0.0, 1 - overlap**2))
 
     def floor(self, pairing: Pairing) -> float:
         """Return the lowest overlap, as the circuits show it, that a search looks for."""
-        return min(0.1, max(0.01 / self.effort, 1e-3, MARGIN_CROSS * self._error(pairing)))
+        return min(0.1, max(0.01 / self.effort, 1e-3, 0.2 * self._error(pairing)))
 
     def faintest(self, pairing: Pairing) -> float:
         """Return the lowest true overlap that is sure to show above the floor."""
         error = self._error(pairing)
-        shown = self.floor(pairing) + MARGIN_CROSS * error
-        return min(1.0, shown / cos(min(pi / 2, MARGIN_OWN * error)))
+        shown = self.floor(pairing) + _ALIGNED_ERROR * error
+        return min(1.0, shown / cos(min(pi / 2, _WORST_ERROR * error)))
 
-    def degree_for(self, level: float, count: int, least: int = 0) -> int:
+    def degree_for(self, level: float, pairing: Pairing, least: int = 0) -> int:
         """Return the degree of a filter at overlap `level`, given that it needs `least` or more."""
         if self.degree is not None:
             return int(self.degree)
-        usual = FIRST * count**0.125
+        usual = _FIRST_DEGREE * len(pairing.items) ** 0.125
         # Near an overlap of 1 the step is a lobe, which has no slope until it is narrow enough.
         wanted = max(usual, least, min(3 / max(acos(level), 1e-9), 2 * max(usual, least)))
-        # Sharper filters than this would eat the budget. Checks then do the rest.
-        wanted = min(wanted, max(usual, 1000 * self.effort), DEGREES[-1])
+        # A sharper step would eat the budget, or be lost in the encoders' own blur.
+        most = 1000 * self.effort
+        if error := self._error(pairing):
+            most = min(most, max(_BLUR / error, 4 / max(level, 1e-9)))
+        wanted = min(wanted, max(usual, most), DEGREES[-1])
         return next(degree for degree in DEGREES if degree >= wanted)
 
     @property
     def patience(self) -> int:
         """How many fruitless checks a shard gets, at one threshold or another."""
-        return ceil(40 * self.effort)
+        return ceil(64 * self.effort)
 
     def budget(self, count: int) -> float:
         """Return the most calls that a shard of `count` items gets, for each item asked for."""

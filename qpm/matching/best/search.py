@@ -25,6 +25,11 @@ _DOUBTS = {
         "--method steered runs shallower ones."
     ),
 }
+_MANY_CHECKS = 20
+_MOSTLY_CHECKS = (
+    "The circuits could not tell many items apart, so checks did much of the work. A higher "
+    "--fidelity, or --encoding centred or correlation, separates them."
+)
 
 
 def search_best(
@@ -62,12 +67,13 @@ def search_best(
     _check_goal(top, above)
     standings = Standings(checker, int(top), above)
     climb = Climb(standings, backend, policy)
-    all_checked, floor, faint = True, 0.0, False
+    all_checked, floor, faint, count = True, 0.0, False, 0
     for shard in (rng or np.random.default_rng(0)).permutation(len(pairings)).tolist():
         if standings.unbeatable and Doubt.CROWD in climb.doubts:
             all_checked = False
             break
         pairing = pairings[shard]
+        count += len(pairing.items)
         if not climb.search(pairing):
             all_checked = False
             floor = max(floor, policy.faintest(pairing))
@@ -79,6 +85,8 @@ def search_best(
     elif standings.bar < floor and not notes:
         faint = bool(matches) and (matches[-1].overlap or 0.0) < floor
         notes.append(f"Overlaps under {floor:.2g} are too faint for this search to be sure of.")
+    if not notes and checker.count - len(matches) > max(_MANY_CHECKS, count / 3):
+        notes.append(_MOSTLY_CHECKS)
     return SearchResult(
         method="best",
         item=matches[0].item if matches else None,

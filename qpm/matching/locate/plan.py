@@ -8,6 +8,8 @@ from qpm.errors import InputError
 from qpm.images.windows import Pair
 
 _LEAST_GRID = 4
+# Up to this many amplitudes, running every gate takes seconds.
+_SMALL_SCENE = 2**17
 _MOST_TEMPLATE_PIXELS = 2**20
 
 
@@ -33,7 +35,7 @@ class Budget:
 
 
 ANALYTIC = Budget(2**22, 2**24, 2**26, 2**29, shard=2**19, shard_windows=2**13)
-GATES = Budget(2**16, 2**18, 2**18, 2**24, shard=2**14, shard_windows=2**8)
+GATES = Budget(2**19, 2**18, 2**21, 2**24, shard=2**14, shard_windows=2**8)
 TRAINED = Budget(2**13, 2**14, 2**14, 2**20, shard=2**12, shard_windows=2**6)
 
 
@@ -52,7 +54,7 @@ class Step:
 
 def default_device(places: Pair, shape: Pair, ansatz: str) -> str:
     """Return the device that runs every gate, unless the scene would make that slow."""
-    small = Step().amplitudes(places, shape) <= GATES.direct
+    small = Step().amplitudes(places, shape) <= _SMALL_SCENE
     return "qpm.qubit" if small or ansatz != "exact" else "analytic"
 
 
