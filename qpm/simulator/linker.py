@@ -8,6 +8,7 @@ import numpy as np
 
 from qpm.simulator import records, segments, sweep
 from qpm.simulator.layout import Layout, quiet_wires
+from qpm.simulator.machine import LANE_BITS
 from qpm.simulator.memory import allocate
 from qpm.simulator.parts import IMAGINARY, Gates, Group, Guard, Matrix, Terms
 from qpm.simulator.program import phase_factor
@@ -53,7 +54,9 @@ class _Machine:
         if root.uses:
             longest = max(root.uses, key=lambda gates: len(gates.circuit.gates))
             quiet = [self._numbers[longest.wires[wire]] for wire in quiet_wires(longest.circuit)]
-        order = quiet + [number for number in reversed(range(len(wires))) if number not in quiet]
+        # Quiet wires fill the lanes and then the top, so that all others lie within a tile.
+        busy = [number for number in reversed(range(len(wires))) if number not in quiet]
+        order = quiet[:LANE_BITS] + busy + quiet[LANE_BITS:][::-1]
         self.layout = Layout(order, is_real=is_real)
         self._places = dict(zip(wires, self.layout.places.tolist(), strict=True))
         self._places[IMAGINARY] = self.layout.imaginary
@@ -144,7 +147,8 @@ class _Machine:
         vector = self.layout.read(state)
         axes = [self._numbers[wire] for wire in (*(wire for wire, _ in step.guard), *step.wires)]
         tensor = np.moveaxis(vector.reshape((2,) * self.layout.qubits), axes, range(len(axes)))
-        chosen = tensor[(*(value for _, value in step.guard), ...)]
+        selection: Any = (*(value for _, value in step.guard), ...)
+        chosen = tensor[selection]
         chosen[...] = (step.matrix @ chosen.reshape(len(step.matrix), -1)).reshape(chosen.shape)
         self.layout.write(vector, state)
 

@@ -31,4 +31,4 @@ def allocate(*sizes: int) -> list[Memory]:
 @compiled
 def _address(array: np.ndarray) -> int:
     """Return `array.ctypes.data`, several times faster."""
-    return np.int64(array.ctypes.data)
+    return int(np.int64(array.ctypes.data))

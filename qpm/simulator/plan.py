@@ -10,11 +10,14 @@ from qpm.simulator.merge import merge
 from qpm.simulator.schedule import encode, schedule
 from qpm.simulator.tables import collect_gradient, fill_table
 
+_FORWARD_TILE_BITS = records.TILE_BITS + 1  # no cotangent shares the cache
+
 
 class Plan:
     """The passes that apply some terms to a state of 2^bits doubles, at any angles.
 
-    With `from_zero` the state must start as |0...0>. A plan holds addresses, so it is never copied.
+    With `from_zero` the state must start as |0...0>, and only such a plan can `differentiate`.
+    A plan holds addresses, so it is never copied.
 
     Attributes:
         tape: The stages.
@@ -34,7 +37,10 @@ class Plan:
         # A table row costs about as much as a pass spends on sixteen vectors.
         free_rows = 1 << min(max(bits - LANE_BITS - 4, 2), 6)
         multiplexers, turns, weights = merge(terms, weights, imaginary, free_rows)
-        order, self.tape = schedule(multiplexers, LEAST_BITS if from_zero else bits)
+        live, tile_bits = (
+            (LEAST_BITS, records.TILE_BITS) if from_zero else (bits, _FORWARD_TILE_BITS)
+        )
+        order, self.tape = schedule(multiplexers, live, tile_bits)
         self.passes, lanes, turns, self._rows = encode(multiplexers, turns, order, self.tape)
         self._arrays = self.passes, lanes, turns, weights
         self._shares = sweep.share_count(bits)

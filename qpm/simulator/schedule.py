@@ -6,7 +6,7 @@ from qpm.simulator import merge, records
 from qpm.simulator.bits import pack
 from qpm.simulator.compiler import compiled, internal
 from qpm.simulator.machine import LANE_BITS, LANE_MASK, LANES, count_bits
-from qpm.simulator.records import IN_PLACE, PACKED, TILE_BITS
+from qpm.simulator.records import IN_PLACE, PACKED
 
 _CACHE_LINE = 0b111  # the bits that every tile holds
 _PATIENCE = 256
@@ -16,7 +16,7 @@ _PARTNER_REACH = 32
 
 
 @compiled
-def schedule(multiplexers: np.ndarray, live: int) -> tuple[np.ndarray, np.ndarray]:
+def schedule(multiplexers: np.ndarray, live: int, tile_bits: int) -> tuple[np.ndarray, np.ndarray]:
     """Return the multiplexers' new order and the stages, whose PASSES count from 0.
 
     Only the low `live` bits start in use. The state is zero wherever a higher one is set, so all
@@ -31,7 +31,7 @@ def schedule(multiplexers: np.ndarray, live: int) -> tuple[np.ndarray, np.ndarra
     placed = count = 0
     while placed < end:
         everything = (1 << live) - 1
-        tile = _best_tile(multiplexers, after, live) if live > TILE_BITS else everything
+        tile = _best_tile(multiplexers, after, live, tile_bits) if live > tile_bits else everything
         first = placed
         placed += _runnable(multiplexers, after, tile, order[placed:])
         if placed == first:
@@ -49,22 +49,22 @@ def schedule(multiplexers: np.ndarray, live: int) -> tuple[np.ndarray, np.ndarra
 
 
 @internal
-def _best_tile(multiplexers: np.ndarray, after: np.ndarray, live: int) -> int:
-    """Return `TILE_BITS` of the live bits on which many multiplexers can run, by a local search."""
+def _best_tile(multiplexers: np.ndarray, after: np.ndarray, live: int, tile_bits: int) -> int:
+    """Return `tile_bits` of the live bits on which many multiplexers can run, by a local search."""
     nowhere = after[:0]
     best, index = _CACHE_LINE, after[-1]
     # The first waiting multiplexers' bits make sure of progress; neighbouring bits suit ladders.
     for _ in range(_PATIENCE):
-        if index == len(multiplexers) or count_bits(best) == TILE_BITS:
+        if index == len(multiplexers) or count_bits(best) == tile_bits:
             break
         best |= 1 << multiplexers[index, merge.TARGET] & (1 << live) - 1
         index = after[index]
-    while count_bits(best) < TILE_BITS:
+    while count_bits(best) < tile_bits:
         best |= best + 1
     most = _runnable(multiplexers, after, best, nowhere)
     fixed = count_bits(_CACHE_LINE)
-    for shift in range(live - TILE_BITS + 1):
-        tile = ((1 << TILE_BITS) - 1 & ~_CACHE_LINE) << shift | _CACHE_LINE
+    for shift in range(live - tile_bits + 1):
+        tile = ((1 << tile_bits) - 1 & ~_CACHE_LINE) << shift | _CACHE_LINE
         size = _runnable(multiplexers, after, tile, nowhere)
         if size > most:
             best, most = tile, size

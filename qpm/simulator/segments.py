@@ -26,6 +26,7 @@ class Segment(NamedTuple):
     tape: np.ndarray
     owners: tuple[Any, ...]
     size: int
+    shape: "_MatrixShape | None" = None  # that of the same gates as matrices
 
 
 class Placement(NamedTuple):
@@ -84,10 +85,12 @@ def of_gates(circuit: GateList, placement: Placement, *, uses: int) -> Segment:
     """
     key = circuit.digest, placement
     passes = cache.get(key) or cache.put(key, _as_passes(circuit, placement))
-    if uses == 1 or placement.guard:
-        return passes
-    shape = _MatrixShape.of(circuit, placement)
-    if not shape.repays(int(passes.tape[:, records.COUNT].sum()), uses):
+    shape = passes.shape
+    if (
+        shape is None
+        or uses == 1
+        or not shape.repays(int(passes.tape[:, records.COUNT].sum()), uses)
+    ):
         return passes
     return cache.get((*key, shape)) or cache.put(
         (*key, shape), _as_matrices(circuit, placement, shape)
@@ -98,7 +101,8 @@ def _as_passes(circuit: GateList, placement: Placement) -> Segment:
     places, imaginary, bits, guard, value = placement
     terms, weights = expand(circuit.gates, np.array(places, dtype=np.int64), imaginary)
     terms[:, GUARD], terms[:, VALUE] = guard, value
-    return of_terms(terms, weights, circuit.angles.copy(), bits=bits, imaginary=imaginary)
+    segment = of_terms(terms, weights, circuit.angles.copy(), bits=bits, imaginary=imaginary)
+    return segment if guard else segment._replace(shape=_MatrixShape.of(circuit, placement))
 
 
 class _MatrixShape(NamedTuple):

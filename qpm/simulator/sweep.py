@@ -37,6 +37,7 @@ _DUAL_OFFSET = TILE_BYTES + 8 * STAGGER
 _BUFFER_BYTES = max(_DUAL_OFFSET + TILE_BYTES, 4 * VECTOR_BYTES << DENSE_BITS)
 _SHARED_BITS = 14
 _SHARES = 4
+_SLICE_BITS = 12  # 2^12 vectors are 128 KiB
 _WORTH_A_THREAD = 4_000_000  # amplitudes times passes; about a third of a millisecond
 
 
@@ -54,7 +55,10 @@ def thread_count() -> int:
 
 
 def on_threads(kernel: Any, shares: int, work: int, *arguments: Any) -> None:
-    """Call `kernel(counters, shares, *arguments)` on as many threads as `work` deserves."""
+    """Call `kernel(counters, shares, *arguments)` on as many threads as `work` deserves.
+
+    The two counters are of the shares claimed and of those finished.
+    """
     arguments = (np.zeros(2, np.int64), shares, *arguments)
     count = min(shares, thread_count()) if work >= _WORTH_A_THREAD else 1
     if count == 1:
@@ -78,36 +82,73 @@ def forward(counters: np.ndarray, shares: int, tape: np.ndarray, state: int, tab
     """Apply the stages to the state at address `state`."""
     memory = np.empty(_BUFFER_BYTES // 8 + 8)
     buffer = (np.int64(memory.ctypes.data) + 63) & -64
+    number, first, stop, common = -1, 0, 0, 0
     while True:
-        ticket = _claim(counters, shares, len(tape))
-        if ticket < 0:
+        ticket = increment(np.int64(counters.ctypes.data))
+        while number < ticket // shares and first < len(tape):
+            number, first = number + 1, stop
+            stop, common = _span(tape, first)
+        if first == len(tape):
             break
-        stage = tape[ticket // shares]
-        tile, outside, rows = stage[TILE], stage[OUTSIDE], table + stage[TABLE]
-        place, tiles = _tiles_of(outside, ticket % shares, shares)
-        for _ in range(tiles):
-            if stage[MODE] == DENSE:
-                size = VECTOR_BYTES << 2 * count_bits(tile)
-                matrix = rows + pack(place, stage[CONTROLS]) * size
-                multiply(state + place, tile, stage[COLUMNS], matrix, buffer)
-            else:
-                packed = stage[MODE] == PACKED
-                if packed:
-                    gather(state + place, tile, buffer)
-                start = buffer if packed else state + place
-                record, end = stage[PASSES], stage[PASSES] + stage[COUNT] * PASS_BYTES
-                while record < end:
-                    if field(record, PAIRED):
-                        apply_pair(record, record + PASS_BYTES, place, start, rows)
-                        record += PASS_BYTES
-                    else:
-                        apply_pass(record, place, start, rows)
-                    record += PASS_BYTES
-                if packed:
-                    scatter(state + place, tile, buffer)
-            place = (place - outside) & outside
+        _await_turn(counters, ticket, shares)
+        place, slices = _part_of(common, ticket % shares, shares)
+        for _ in range(slices):
+            for index in range(first, stop):
+                _apply_stage(tape[index], place, common, state, table, buffer)
+            place = (place - common) & common
         increment(np.int64(counters.ctypes.data) + 8)
     memory[0] = 0  # keeps the buffer alive until here
+
+
+@internal
+def _span(tape: np.ndarray, first: int) -> tuple[int, int]:
+    """Return where the stages end that can run together, slice by slice, and the slices' bits.
+
+    A filter never turns its index register, so all of it runs on one slice while that is in cache.
+    """
+    stop, common, used = first, 0, 0
+    while stop < len(tape):
+        outside = tape[stop, OUTSIDE]
+        used |= outside | tape[stop, TILE] | tape[stop, COLUMNS]
+        if stop > first:
+            outside &= common
+            if 1 << count_bits(outside) < _SHARES or count_bits(used & ~outside) > _SLICE_BITS:
+                break
+        stop, common = stop + 1, outside
+    return stop, common
+
+
+@internal
+def _apply_stage(
+    stage: np.ndarray, start: int, common: int, state: int, table: int, buffer: int
+) -> None:
+    """Apply a stage to the slice whose bits `common` are those of `start`."""
+    tile, outside, packed = stage[TILE], stage[OUTSIDE] & ~common, stage[MODE] == PACKED
+    table += stage[TABLE]
+    within = 0
+    while True:
+        place = start | within
+        if stage[MODE] == DENSE:
+            size = VECTOR_BYTES << 2 * count_bits(tile)
+            matrix = table + pack(place, stage[CONTROLS]) * size
+            multiply(state + place, tile, stage[COLUMNS], matrix, buffer)
+        else:
+            if packed:
+                gather(state + place, tile, buffer)
+            at = buffer if packed else state + place
+            record, end = stage[PASSES], stage[PASSES] + stage[COUNT] * PASS_BYTES
+            while record < end:
+                if field(record, PAIRED):
+                    apply_pair(record, record + PASS_BYTES, place, at, table)
+                    record += PASS_BYTES
+                else:
+                    apply_pass(record, place, at, table)
+                record += PASS_BYTES
+            if packed:
+                scatter(state + place, tile, buffer)
+        within = (within - outside) & outside
+        if not within:
+            return
 
 
 @compiled
@@ -125,13 +166,14 @@ def backward(
     memory = np.empty(_BUFFER_BYTES // 8 + 8)
     buffer = (np.int64(memory.ctypes.data) + 63) & -64
     while True:
-        ticket = _claim(counters, shares, len(tape))
-        if ticket < 0:
+        ticket = increment(np.int64(counters.ctypes.data))
+        if ticket >= len(tape) * shares:
             break
+        _await_turn(counters, ticket, shares)
         stage = tape[len(tape) - 1 - ticket // shares]
         tile, outside, packed = stage[TILE], stage[OUTSIDE], stage[MODE] == PACKED
         own_sums = sums + ticket % shares * sum_bytes
-        place, tiles = _tiles_of(outside, ticket % shares, shares)
+        place, tiles = _part_of(outside, ticket % shares, shares)
         for _ in range(tiles):
             start, dual_start = state + place, dual + place
             if packed:
@@ -157,20 +199,15 @@ def backward(
 
 
 @internal
-def _claim(counters: np.ndarray, shares: int, stages: int) -> int:
-    """Take the next share, once the stage before it is finished. Returns -1 if none is left."""
-    claimed = np.int64(counters.ctypes.data)
-    ticket = increment(claimed)
-    if ticket >= stages * shares:
-        return -1
-    while observe(claimed + 8) < ticket - ticket % shares:
+def _await_turn(counters: np.ndarray, ticket: int, shares: int) -> None:
+    """Wait until all shares of the work before this one are finished."""
+    while observe(np.int64(counters.ctypes.data) + 8) < ticket - ticket % shares:
         yield_core()
-    return ticket
 
 
 @internal
-def _tiles_of(outside: int, share: int, shares: int) -> tuple[int, int]:
-    """Return the place of a share's first tile, and how many tiles it has."""
-    tiles = 1 << count_bits(outside)
-    first = tiles * share // shares
-    return spread(first, outside), tiles * (share + 1) // shares - first
+def _part_of(mask: int, share: int, shares: int) -> tuple[int, int]:
+    """Return a share's first subset of `mask`, and how many subsets it has."""
+    subsets = 1 << count_bits(mask)
+    first = subsets * share // shares
+    return spread(first, mask), subsets * (share + 1) // shares - first

@@ -18,6 +18,7 @@ from qpm.simulator.terms import PER_RADIAN, SIGN, TURN
 
 _SAME_ANGLE = 1e-14
 _GIVEN_AS_MATRIX = ("QubitUnitary", "DiagonalQubitUnitary", "SpecialUnitary", "BlockEncode")
+_COMMON = {"Block", "GateListOperation", "BitPhase", "RY", "RZ", "CZ", "CNOT", "Hadamard", "PauliX"}
 _FIXED_PHASES = {"PauliZ": pi, "S": pi / 2, "T": pi / 4}
 
 # Each live Block's groups, by its identity. Hashing a Block would walk all through it.
@@ -26,10 +27,10 @@ _groups: dict[int, dict[tuple[Guard, bool], Group]] = {}
 
 def is_native(operation: Operator) -> bool:
     """Whether the device takes `operation` as it is, without PennyLane decomposing it first."""
-    while isinstance(operation, Adjoint | Controlled):
-        operation = operation.base
-    if operation.name in ("Block", "GateListOperation", "BitPhase"):
+    if operation.name in _COMMON:
         return True
+    if isinstance(operation, Adjoint | Controlled):
+        return is_native(operation.base)
     if isinstance(operation, Pow) and isinstance(operation.z, Integral):
         return is_native(operation.base)
     return operation.has_matrix and not isinstance(operation, qml.Projector)
@@ -61,6 +62,9 @@ def _pieces(operation: Operator, guard: Guard, inverse: bool) -> list[Any]:
     if name in ("CNOT", "CZ"):
         guard += ((wires[0], 1),)
         return _not(wires[1], guard) if name == "CNOT" else _flip((*guard, (wires[1], 1)))
+    pieces = _named(operation, name, wires, guard)
+    if pieces is not None:
+        return _inverted(pieces) if inverse else pieces
     if isinstance(operation, Controlled):
         values = map(int, operation.control_values)
         more = tuple(zip(operation.control_wires, values, strict=True))
@@ -70,9 +74,6 @@ def _pieces(operation: Operator, guard: Guard, inverse: bool) -> list[Any]:
     if isinstance(operation, Pow) and isinstance(operation.z, Integral):
         base = _pieces(operation.base, guard, inverse != (operation.z < 0))
         return [Group(base, abs(int(operation.z)))]
-    pieces = _named(operation, name, wires, guard)
-    if pieces is not None:
-        return _inverted(pieces) if inverse else pieces
     prefers_matrix = operation.has_matrix and (len(wires) == 1 or name in _GIVEN_AS_MATRIX)
     parts = None if prefers_matrix else _decomposition(operation)
     if parts is not None:

@@ -202,6 +202,31 @@ def test_a_wide_exact_loader_and_its_inverse():
     assert_close(state[:, 0], rows @ rows[7] / 16)
 
 
+@pytest.mark.parametrize("trained", [False, True])
+def test_a_wide_filter_is_the_same_on_any_number_of_threads(trained, monkeypatch):
+    rows = np.array([random_vector(5, seed) for seed in range(256)])
+    select = (
+        indexed_circuit(8, 5, 400, 0, uniform=False)
+        if trained
+        else exact_loader(rows).encoder.select
+    )
+    step = [select(range(1, 14)), BitPhase(pi, [0, *range(9, 14)]), qml.CRY(0.3, [13, 0])]
+    spread = [qml.Hadamard(wire) for wire in range(14)]
+    monkeypatch.setattr(sweep, "_WORTH_A_THREAD", 0)
+    states = []
+    for threads in (1, 2, 3):
+        monkeypatch.setattr(sweep, "thread_count", lambda count=threads: count)
+        states.append(execute([Block([*spread, Block(step, times=3)], times=2)]))
+    assert states[0].tobytes() == states[1].tobytes() == states[2].tobytes()
+    expected = np.eye(1, 2**14)[0]
+    for _ in range(2):
+        expected = by_matrices(spread, expected)
+        for _ in range(3):
+            expected = np.concatenate([run(select, half) for half in expected.reshape(2, -1)])
+            expected = by_matrices(step[1:], expected)
+    assert_close(states[0], expected)
+
+
 def test_caches_are_bounded(monkeypatch):
     monkeypatch.setattr(segments, "CACHE_BYTES", 30_000)
     gc.collect()

@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 import torch
 
+from qpm import progress
 from qpm.encoders import Gate, GateList, exact_encoder, exact_loader
 from qpm.errors import InputError
 from qpm.simulator import Program, compiler, records, run, sweep
@@ -208,12 +209,15 @@ assert not {"torch", "pennylane"} & set(sys.modules)
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
-def test_code_compiles_where_no_cache_can_be_written():
+def test_code_compiles_with_a_notice_where_no_cache_can_be_written(monkeypatch, capsys):
+    monkeypatch.setattr(compiler._notice, "said", False)
     # Numba finds no place to cache a function that has no file.
     double = eval("lambda value: 2 * value")
     with pytest.raises(RuntimeError, match="no locator"):
         numba.njit(cache=True)(double)
-    assert compiler.compiled(double)(4) == 8
+    with progress.shown():
+        assert compiler.compiled(double)(4) == 8
+    assert "Compiling the simulator" in capsys.readouterr().err
 
 
 def test_bad_input_is_refused():
