@@ -159,17 +159,17 @@ def machine_memory() -> float:
 
 def check_room(source: Source, qubits: int, memory: float) -> None:
     """Refuse a circuit that needs more wires than the device has, or more bytes than we have."""
-    mend = "use fewer items, a smaller --size or --components"
+    mend = "a smaller circuit; for a database, that is fewer items, --size or --components"
     if source.capacity is not None and qubits > source.capacity:
         raise InputError(
             f"the circuit needs {qubits} wires, and the device {source.name} has only "
-            f"{counted(source.capacity, 'wire')}. Choose a larger device, or {mend}."
+            f"{counted(source.capacity, 'wire')}. Use a larger device or {mend}."
         )
     if memory > machine_memory():
         raise InputError(
             f"simulating {source.width(qubits)} wires on {source.name} takes about "
             f"{memory / 2**30:,.0f} GiB of memory, and this machine has "
-            f"{machine_memory() / 2**30:,.1f} GiB. Make the circuit smaller: {mend}."
+            f"{machine_memory() / 2**30:,.1f} GiB. Use {mend}."
         )
 
 

@@ -18,9 +18,6 @@ from qpm.trainer.shots_layouts import Pairs, Start, fits, ladder_start, tree_sta
 MOST_QUBITS = 12
 
 _TREE_RESTARTS, _LADDER_RESTARTS = 3, 8
-# The Hadamard basis pulls hardest at first, towards signs chosen at random that then stick. So
-# for this share of the steps only the sizes of the amplitudes are trained.
-_WARM_UP = 0.35
 _JITTER = 0.03
 _LAST_RATE = 0.03
 # A ladder's CNOTs for each amplitude, in the first starts and then in all later ones.
@@ -171,8 +168,7 @@ def _descend(
     angles, history = first, []
     with progress.task(f"Training from shots, start {number + 1}") as report:
         for step in range(steps):
-            warm = not start.fresh or step >= int(_WARM_UP * steps)
-            loss, gradient = meter.gradient(angles, both=warm)
+            loss, gradient = meter.gradient(angles, both=step >= int(start.warm_up * steps))
             if step % ceil(steps / _CURVE_POINTS) == 0:
                 history.append((step, loss, angles))
             moves.grad = torch.from_numpy(gradient)

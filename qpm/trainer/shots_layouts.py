@@ -16,6 +16,9 @@ Pairs = Sequence[tuple[int, int]]
 _TREE_RATE = 0.2
 _LADDER_RATE = 0.1
 _TUNING_RATE = 0.01
+# The Hadamard basis pulls hardest at first, towards signs that it picks at random and that a tree
+# cannot shed. A ladder can, and does better without this.
+_TREE_WARM_UP = 0.35
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,12 +27,14 @@ class Start:
 
     Attributes:
         steps: How many steps to take, unless the user chose.
+        warm_up: The share of the steps that train only the sizes of the amplitudes.
         fresh: Whether it is untrained. It then makes the even superposition.
     """
 
     encoder: Encoder
     rates: np.ndarray
     steps: int = 300
+    warm_up: float = 0.0
     fresh: bool = True
 
 
@@ -43,7 +48,8 @@ def tree_start(target: np.ndarray, items: int, *, indexed: bool) -> Start:
             angles[own[-1]] = pi / 2
             rates[own] = min(_LADDER_RATE, _TREE_RATE / np.sqrt(own.size))
     ansatz, prefix = ("indexed", exact.prefix) if indexed else ("free", None)
-    return Start(Encoder(exact.qubits, exact.gates, angles, ansatz=ansatz, prefix=prefix), rates)
+    encoder = Encoder(exact.qubits, exact.gates, angles, ansatz=ansatz, prefix=prefix)
+    return Start(encoder, rates, warm_up=_TREE_WARM_UP)
 
 
 def ladder_start(qubits: int, cnots: int, pairs: Pairs | None) -> Start:
