@@ -20,7 +20,7 @@ _CLEAR_SHIFT = 3.8
 _OPENING_DEGREE = 5
 _CLEARING_DEGREE = 63
 # A quick hunt is sure to succeed only if this many items pass.
-_QUICK_CROWD = 4
+_QUICK_CROWD = 3
 _QUICK_MISS = 0.3
 # With no more than this many items passing, neither a stride nor a sharper filter saves a check.
 _FEW = 1.5

@@ -11,13 +11,13 @@ DEGREES = (5, 7, 11, 15, 21, 31, 45, 63, 91, 127, 181, 255, 361, 511, 723, 1023,
 MOST_EFFORT = 1000
 
 # These were chosen on random splits of the first 1,490 digits, of MNIST and of photographs.
-_MISS = 0.015
-_FIRST_DEGREE = 8.5
+_MISS = 0.02
+_FIRST_DEGREE = 12
 _BLUR = 3.0
 # The worst item's error is about this many times the typical one.
-_WORST_ERROR = 1.4
+_WORST_ERROR = 1.25
 # The share of an error that may point against the query.
-_ALIGNED_ERROR = 0.1
+_ALIGNED_ERROR = 0.07
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ class Policy:
         """Return the degree of a filter at overlap `level`, given that it needs `least` or more."""
         if self.degree is not None:
             return int(self.degree)
-        usual = _FIRST_DEGREE * len(pairing.items) ** 0.125
+        usual = _FIRST_DEGREE * len(pairing.items) ** 0.08
         # Near an overlap of 1 the step is a lobe, which has no slope until it is narrow enough.
         wanted = max(usual, least, min(3 / max(acos(level), 1e-9), 2 * max(usual, least)))
         # A sharper step would eat the budget, or be lost in the encoders' own blur.
