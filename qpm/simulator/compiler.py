@@ -12,10 +12,9 @@ from qpm.progress import remark
 
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
-# Numba renews cached code only when the function's own file changes. These files are compiled into
-# the functions of others, so their checksum goes into every cached function's name.
-_SHARED = ("bits", "compiler", "kernels", "machine", "memory", "merge", "pairs", "records", "terms")
-_SOURCES = b"".join(Path(__file__).with_name(f"{name}.py").read_bytes() for name in _SHARED)
+# Numba renews cached code only when the function's own file changes. Code here is compiled across
+# files, so the folder's checksum goes into every cached function's name.
+_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
 _SUFFIX = f"_{zlib.crc32(_SOURCES):08x}"
 
 

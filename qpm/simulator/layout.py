@@ -9,6 +9,7 @@ from qpm.errors import InputError
 from qpm.simulator.bits import spread
 from qpm.simulator.compiler import compiled, internal
 from qpm.simulator.machine import LANE_BITS
+from qpm.simulator.memory import plain
 from qpm.simulator.terms import NO_BIT
 
 MOST_QUBITS = 32
@@ -24,6 +25,7 @@ class Layout:
         places: The bit of each wire.
         imaginary: The bit that is set for imaginary parts, or `NO_BIT` for a real state.
         bits: The number of index bits. Tiny states are padded to two vectors.
+        moves: The bit here for each index bit of a NumPy vector's doubles, from the lowest up.
     """
 
     def __init__(self, order: Sequence[int], *, is_real: bool) -> None:
@@ -38,23 +40,20 @@ class Layout:
         for rank, wire in enumerate(order):
             places[wire] = rank + (not is_real and rank >= LANE_BITS)
         self.places = np.array(places, dtype=np.int64)
-        # The bits of a NumPy vector's index, seen as doubles, from the lowest up.
-        self._moves = np.array(([] if is_real else [self.imaginary]) + places[::-1], dtype=np.int64)
+        self.moves = np.array(([] if is_real else [self.imaginary]) + places[::-1], dtype=np.int64)
         self._dtype = np.dtype(np.float64 if is_real else np.complex128)
 
     def write(self, vector: np.ndarray, state: np.ndarray) -> None:
         """Copy a flat vector into `state`. A real layout takes the real part."""
-        vector = np.ascontiguousarray(vector.real if self.is_real else vector, self._dtype)
-        if not vector.flags.behaved:  # Numba would compile anew for read-only memory
-            vector = vector.copy()
-        if len(self._moves) < self.bits:
+        vector = plain(vector.real if self.is_real else vector, self._dtype)
+        if len(self.moves) < self.bits:
             state[:] = 0
-        _permute(vector.view(np.float64), state, self._moves, True)
+        permute(vector.view(np.float64), state, self.moves, True)
 
     def read(self, state: np.ndarray) -> np.ndarray:
         """Return `state` as a new flat vector, with wire 0 as the most significant bit."""
         vector = np.empty(1 << self.qubits, self._dtype)
-        _permute(vector.view(np.float64), state, self._moves, False)
+        permute(vector.view(np.float64), state, self.moves, False)
         return vector
 
 
@@ -100,7 +99,7 @@ def _order_keys(gates: np.ndarray, qubits: int) -> np.ndarray:
 
 
 @compiled
-def _permute(vector: np.ndarray, state: np.ndarray, moves: np.ndarray, inward: bool) -> None:
+def permute(vector: np.ndarray, state: np.ndarray, moves: np.ndarray, inward: bool) -> None:
     """Copy between `vector` and `state`, where bit b of the one is bit `moves[b]` of the other."""
     # A block holds whole cache lines of both arrays.
     block, size = 0, 1

@@ -1,5 +1,7 @@
 """Arrays for the kernels, which name memory by its address."""
 
+from typing import Any
+
 import numpy as np
 
 from qpm.simulator.compiler import compiled
@@ -26,6 +28,12 @@ def allocate(*sizes: int) -> list[Memory]:
         arrays.append((block[start : start + size], address + 8 * start))
         start += size + -size % _LINE + STAGGER
     return arrays
+
+
+def plain(values: Any, dtype: Any = np.float64) -> np.ndarray:
+    """Return a contiguous, writable array, as Numba would compile anew for any other kind."""
+    array = np.asarray(values, dtype)
+    return array if array.flags.carray else array.copy()
 
 
 @compiled

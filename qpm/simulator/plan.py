@@ -22,6 +22,9 @@ class Plan:
     Attributes:
         tape: The stages.
         passes: The records that the stages point to.
+        arrays: The passes, their lane vectors, the turns and their weights, as `tables` takes them.
+        rows: The number of table rows.
+        shares: Into how many parts a stage is cut for threads.
         table_size, sums_size: How many doubles those arguments of the methods must hold.
     """
 
@@ -41,29 +44,29 @@ class Plan:
             (LEAST_BITS, records.TILE_BITS) if from_zero else (bits, _FORWARD_TILE_BITS)
         )
         order, self.tape = schedule(multiplexers, live, tile_bits)
-        self.passes, lanes, turns, self._rows = encode(multiplexers, turns, order, self.tape)
-        self._arrays = self.passes, lanes, turns, weights
-        self._shares = sweep.share_count(bits)
+        self.passes, lanes, turns, self.rows = encode(multiplexers, turns, order, self.tape)
+        self.arrays = self.passes, lanes, turns, weights
+        self.shares = sweep.share_count(bits)
         self._work = len(self.passes) << bits
-        self.table_size = self._rows * records.ROW_BYTES // 8
-        self.sums_size = self._shares * self._rows * LANES
+        self.table_size = self.rows * records.ROW_BYTES // 8
+        self.sums_size = self.shares * self.rows * LANES
 
     def fill(self, table: Memory, angles: np.ndarray) -> None:
         """Write the cosines and sines at `angles`."""
-        fill_table(table[1], *self._arrays, angles)
+        fill_table(table[1], *self.arrays, angles)
 
     def apply(self, state: Memory, table: Memory) -> None:
         """Run the passes on `state`."""
-        sweep.on_threads(sweep.forward, self._shares, self._work, self.tape, state[1], table[1])
+        sweep.on_threads(sweep.forward, self.shares, self._work, self.tape, state[1], table[1])
 
     def differentiate(
         self, state: Memory, dual: Memory, table: Memory, sums: Memory, gradient: np.ndarray
     ) -> None:
         """Write the gradient of `<dual|state>`, using up both. `sums` is working space."""
         sums[0].fill(0)
-        arguments = self.tape, state[1], dual[1], table[1], sums[1], self._rows * VECTOR_BYTES
-        sweep.on_threads(sweep.backward, self._shares, 2 * self._work, *arguments)
-        collect_gradient(sums[1], self._shares, *self._arrays, gradient)
+        arguments = self.tape, state[1], dual[1], table[1], sums[1], self.rows * VECTOR_BYTES
+        sweep.on_threads(sweep.backward, self.shares, 2 * self._work, *arguments)
+        collect_gradient(sums[1], self.shares, *self.arrays, gradient)
 
     def __reduce__(self) -> str:
         raise TypeError("a Plan holds addresses and cannot be copied")

@@ -2,23 +2,26 @@
 
 import cmath
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from qpm.encoders import GateList
 from qpm.errors import InputError
+from qpm.simulator import small
 from qpm.simulator.kernels import dot
 from qpm.simulator.layout import Layout, wire_order
-from qpm.simulator.memory import Memory, allocate
+from qpm.simulator.memory import Memory, allocate, plain
 from qpm.simulator.plan import Plan
-from qpm.simulator.terms import expand
+from qpm.simulator.terms import CONSTANT, SOURCE, expand
 
 
 class Program:
     """A circuit's gates, prepared once to run from |0...0> at any angles.
 
-    Angles and gradients have shape (G,), as `GateList.angles` has. Threads may share a program.
+    Angles and gradients have shape (G,), as `GateList.angles` has. With `rotations_only` they leave
+    out the gates that have no angle. Threads may share a program.
 
     >>> from qpm.encoders import Gate, GateList
     >>> program = Program(GateList(1, [[Gate.RY, 0, -1]], [0.0]))
@@ -29,10 +32,18 @@ class Program:
     (0.5, [0.433])
     """
 
-    def __init__(self, circuit: GateList) -> None:
-        self.circuit = circuit
-        self._layout = Layout(wire_order(circuit), is_real=circuit.is_real)
-        self._plan = _plan(circuit, self._layout, from_zero=True)
+    def __init__(self, circuit: GateList, *, rotations_only: bool = False) -> None:
+        self.circuit, self._rotations_only = circuit, rotations_only
+        layout = self._layout = Layout(wire_order(circuit), is_real=circuit.is_real)
+        terms, weights = expand(circuit.gates, layout.places, layout.imaginary)
+        self._angle_count = len(circuit.gates)
+        if rotations_only:  # each rotation gives one term, and they keep their order
+            sources = terms[:, SOURCE]
+            turning = np.flatnonzero(sources != CONSTANT)
+            self._angle_count, sources[turning] = len(turning), np.arange(len(turning))
+        plan = Plan(terms, weights, bits=layout.bits, imaginary=layout.imaginary, from_zero=True)
+        self._plan = plan
+        self._is_small = layout.is_real and plan.shares == 1 and layout.bits == circuit.qubits
         self._factor = phase_factor(circuit.phase)
         size = 1 << self._layout.bits
         self._sizes = self._plan.table_size, size, size, self._plan.sums_size
@@ -44,7 +55,7 @@ class Program:
     def backward(self, angles: Any, final_state: Any, cotangent: Any) -> np.ndarray:
         """Return the gradient of `Re <cotangent|state>`, given `final_state = state(angles)`."""
         table, state, dual, sums = allocate(*self._sizes)
-        self._fill(table, angles)
+        self._plan.fill(table, self._angles(angles))
         self._write(final_state, "final_state", state)
         self._write(cotangent, "cotangent", dual)
         return self._gradient(table, state, dual, sums)
@@ -67,18 +78,23 @@ class Program:
 
     def overlap(self, angles: Any, target: Any) -> float:
         """Return `|<target|state>|`."""
+        target = _vector(target, self.circuit.qubits, "target")
         return abs(self._meet(angles, target, *allocate(*self._sizes[:3])))
 
     def overlap_gradient(self, angles: Any, target: Any) -> tuple[float, np.ndarray]:
         """Return `|<target|state>|` and its gradient."""
-        table, state, dual, sums = allocate(*self._sizes)
-        overlap = self._meet(angles, target, table, state, dual)
-        gradient = self._gradient(table, state, dual, sums)
+        target, plan = _vector(target, self.circuit.qubits, "target"), self._plan
+        if self._is_small and target.dtype.kind != "c":
+            given = self._angles(angles), plain(target), self._layout.moves
+            overlap, gradient = small.overlap_gradient(*given, plan.tape, plan.rows, *plan.arrays)
+        else:
+            table, state, dual, sums = allocate(*self._sizes)
+            overlap = self._meet(angles, target, table, state, dual)
+            gradient = self._gradient(table, state, dual, sums)
         return (overlap, gradient) if overlap >= 0 else (-overlap, -gradient)
 
     def _meet(self, angles: Any, target: Any, table: Memory, state: Memory, dual: Memory) -> float:
         """Put into `dual` the target, at a phase that makes the overlap real, and return that."""
-        target = _vector(target, self.circuit.qubits, "target")
         self._run(angles, table, state)
         if target.dtype.kind == "c" or not self._layout.is_real:
             # NumPy's own sum, as BLAS would round differently for each number of threads.
@@ -88,17 +104,14 @@ class Program:
         self._layout.write(target, dual[0])
         return dot(state[1], dual[1], len(state[0]))
 
-    def _fill(self, table: Memory, angles: Any) -> None:
-        angles = np.array(angles, dtype=np.float64)
-        if angles.shape != self.circuit.angles.shape:
-            raise InputError(
-                f"angles: expected one for each of {len(self.circuit.angles)} gates, "
-                f"got shape {angles.shape}"
-            )
-        self._plan.fill(table, angles)
+    def _angles(self, values: Any) -> np.ndarray:
+        angles = plain(values)
+        if angles.shape != (self._angle_count,):
+            raise InputError(f"angles: expected shape ({self._angle_count},), got {angles.shape}")
+        return angles
 
     def _run(self, angles: Any, table: Memory, state: Memory) -> None:
-        self._fill(table, angles)
+        self._plan.fill(table, self._angles(angles))
         state[0].fill(0)
         state[0][0] = 1
         self._plan.apply(state, table)
@@ -108,12 +121,12 @@ class Program:
         self._layout.write(_scaled(vector, self._factor.conjugate()), state[0])
 
     def _gradient(self, table: Memory, state: Memory, dual: Memory, sums: Memory) -> np.ndarray:
-        gradient = np.zeros(len(self.circuit.angles))
+        gradient = np.zeros(self._angle_count)
         self._plan.differentiate(state, dual, table, sums, gradient)
         return gradient
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.circuit,)
+        return partial(type(self), rotations_only=self._rotations_only), (self.circuit,)
 
 
 def run(circuit: GateList, state: Any = None) -> np.ndarray:
@@ -132,9 +145,10 @@ def run(circuit: GateList, state: Any = None) -> np.ndarray:
         return Program(circuit).state(circuit.angles)
     vector = _vector(state, circuit.qubits, "state")
     layout = Layout(wire_order(circuit), is_real=circuit.is_real and vector.dtype.kind != "c")
-    plan = _plan(circuit, layout, from_zero=False)
+    terms, weights = expand(circuit.gates, layout.places, layout.imaginary)
+    plan = Plan(terms, weights, bits=layout.bits, imaginary=layout.imaginary)
     table, inside = allocate(plan.table_size, 1 << layout.bits)
-    plan.fill(table, circuit.angles.copy())
+    plan.fill(table, plain(circuit.angles))
     layout.write(vector, inside[0])
     plan.apply(inside, table)
     return _scaled(layout.read(inside[0]), phase_factor(circuit.phase))
@@ -153,11 +167,6 @@ def phase_factor(phase: float) -> complex:
     """Return `exp(i phase)`, as a float if it is 1 or -1 up to the rounding of `phase`."""
     factor = cmath.exp(1j * phase)
     return factor.real if abs(factor.imag) <= 1e-15 * abs(phase) else factor
-
-
-def _plan(circuit: GateList, layout: Layout, *, from_zero: bool) -> Plan:
-    terms, weights = expand(circuit.gates, layout.places, layout.imaginary)
-    return Plan(terms, weights, bits=layout.bits, imaginary=layout.imaginary, from_zero=from_zero)
 
 
 def _scaled(vector: np.ndarray, factor: complex) -> np.ndarray:

@@ -46,7 +46,7 @@ class EncoderModule(torch.nn.Module):
             )
         super().__init__()
         self.circuit = circuit
-        self._program = Program(circuit)
+        self._program = Program(circuit, rotations_only=True)
         kinds = circuit.gates[:, 0]
         self._rotations = np.flatnonzero((kinds == int(Gate.RY)) | (kinds == int(Gate.RZ)))
         self.angles = torch.nn.Parameter(torch.from_numpy(circuit.angles[self._rotations]))
@@ -82,7 +82,7 @@ class EncoderModule(torch.nn.Module):
         Angles of shape (..., P) give states of shape (..., 2^qubits).
         """
         if angles is None:
-            return _State.apply(self.angles, self)
+            return _State.apply(self.angles, self._program)
         if angles.shape[-1:] != self.angles.shape or not angles.is_floating_point():
             raise InputError(
                 f"angles: expected floats of shape (..., {len(self.angles)}), "
@@ -92,27 +92,28 @@ class EncoderModule(torch.nn.Module):
         shape = (*angles.shape[:-1], 2**self.circuit.qubits)
         if not len(rows):
             return angles.new_empty(shape)
-        return torch.stack([_State.apply(row, self) for row in rows]).reshape(shape)
+        return torch.stack([_State.apply(row, self._program) for row in rows]).reshape(shape)
 
     def fidelity(self, target: Any) -> torch.Tensor:
         """Return `|<target|state>|^2` for a unit vector `target`, faster than from the state."""
         if isinstance(target, torch.Tensor):
-            fits = target.numel() == 2**self.circuit.qubits  # else the program says what is wrong
-            if target.requires_grad and torch.is_grad_enabled() and fits:
+            # A target of the wrong size goes on to the program, which says so.
+            if target.requires_grad and target.numel() == 2**self.circuit.qubits:
                 return (target.reshape(-1).conj() * self()).sum().abs().square()
             target = _array(target)
         angles = self.angles
         if angles.requires_grad and torch.is_grad_enabled():
-            overlap, gradient = self._program.overlap_gradient(self._gate_angles(angles), target)
-            return _Square.apply(angles, overlap, gradient[self._rotations])
-        return angles.new_tensor(self._program.overlap(self._gate_angles(angles), target) ** 2)
+            overlap, gradient = self._program.overlap_gradient(_array(angles), target)
+            return _Square.apply(angles, overlap, gradient)
+        return angles.new_tensor(self._program.overlap(_array(angles), target) ** 2)
 
     def to_encoder(self, target: Any = None) -> Encoder:
         """Return the circuit at the present angles, for a QNode or for OpenQASM.
 
         Its `fidelity` is with `target`, normalised and padded, or 1 if there is none.
         """
-        start, angles = self.circuit, self._gate_angles(self.angles)
+        start, angles = self.circuit, self.circuit.angles.copy()
+        angles[self._rotations] = _array(self.angles)
         facts: dict[str, Any] = {"ansatz": "free"}
         if isinstance(start, Encoder):
             facts["ancillas"] = start.ancillas
@@ -125,31 +126,27 @@ class EncoderModule(torch.nn.Module):
         if target is not None:
             vector = unit_vector(target)
             vector = np.pad(vector, (0, max(0, 2**start.qubits - len(vector))))
-            facts["fidelity"] = min(1.0, self._program.overlap(angles, vector) ** 2)
+            facts["fidelity"] = min(
+                1.0, self._program.overlap(angles[self._rotations], vector) ** 2
+            )
         return Encoder(start.qubits, start.gates, angles, start.phase, **facts)
 
     def extra_repr(self) -> str:
         circuit = self.circuit
         return f"qubits={circuit.qubits}, cnots={circuit.cnots}, angles={len(self._rotations)}"
 
-    def _gate_angles(self, angles: torch.Tensor) -> np.ndarray:
-        values = np.zeros(len(self.circuit.angles))
-        values[self._rotations] = _array(angles)
-        return values
-
 
 class _State(torch.autograd.Function):
     @staticmethod
-    def forward(ctx: Any, angles: torch.Tensor, module: EncoderModule) -> torch.Tensor:
-        state, ctx.pull_back = module._program.trace(module._gate_angles(angles))
-        ctx.rotations, ctx.device = module._rotations, angles.device
+    def forward(ctx: Any, angles: torch.Tensor, program: Program) -> torch.Tensor:
+        state, ctx.pull_back = program.trace(_array(angles))
         return _like(state, angles)
 
     @staticmethod
     def backward(ctx: Any, cotangent: torch.Tensor) -> tuple[torch.Tensor, None]:
         _refuse_second_order()
-        gradient = ctx.pull_back(_array(cotangent))[ctx.rotations]
-        return torch.from_numpy(gradient).to(ctx.device), None
+        gradient = torch.from_numpy(ctx.pull_back(_array(cotangent)))
+        return gradient if cotangent.is_cpu else gradient.to(cotangent.device), None
 
 
 class _Square(torch.autograd.Function):

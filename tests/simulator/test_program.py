@@ -223,7 +223,7 @@ def test_code_compiles_with_a_notice_where_no_cache_can_be_written(monkeypatch, 
 def test_bad_input_is_refused():
     circuit = CIRCUITS["real 2"]
     program = Program(circuit)
-    with pytest.raises(InputError, match="angles: expected one for each"):
+    with pytest.raises(InputError, match="angles: expected shape"):
         program.state(circuit.angles[1:])
     with pytest.raises(InputError, match="target: expected 4 numbers"):
         program.overlap_gradient(circuit.angles, np.ones(8))
