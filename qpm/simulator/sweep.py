@@ -48,6 +48,9 @@ def share_count(bits: int) -> int:
 
 def thread_count() -> int:
     """Return the cores that this process may use. joblib sets these variables in its workers."""
+    # On an overloaded machine threads mostly wait for each other.
+    if hasattr(os, "getloadavg") and os.getloadavg()[0] > (os.cpu_count() or 1) + 0.5:
+        return 1
     affinity = getattr(os, "sched_getaffinity", None)
     cores = len(affinity(0)) if affinity else os.cpu_count() or 1
     limits = (os.environ.get(name, "") for name in ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS"))

@@ -179,11 +179,16 @@ def test_results_do_not_depend_on_the_number_of_threads(monkeypatch):
     assert len(results) == 1
 
 
-def test_a_worker_s_thread_limit_is_heeded(monkeypatch):
-    monkeypatch.setenv("OMP_NUM_THREADS", "1")
-    assert sweep.thread_count() == 1
-    monkeypatch.setenv("OMP_NUM_THREADS", "many")
-    assert 1 <= sweep.thread_count() <= os.cpu_count()
+@pytest.mark.parametrize(
+    ("limit", "load", "threads"), [("2", 0, 2), ("99", 0, 6), ("many", 8, 6), ("99", 12, 1)]
+)
+def test_threads_heed_a_worker_s_limit_and_the_load(limit, load, threads, monkeypatch):
+    monkeypatch.setattr(os, "cpu_count", lambda: 8)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(6), raising=False)
+    monkeypatch.setattr(os, "getloadavg", lambda: (load, 0, 0), raising=False)
+    monkeypatch.delenv("NUMBA_NUM_THREADS", raising=False)
+    monkeypatch.setenv("OMP_NUM_THREADS", limit)
+    assert sweep.thread_count() == threads
 
 
 def test_threads_and_copies_share_a_program():
