@@ -1,0 +1,198 @@
+"""L-BFGS for the torch module, with its vector arithmetic compiled."""
+
+from collections.abc import Callable
+from math import log, log1p
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+
+from qpm.encoders import GateList
+from qpm.simulator.compiler import compiled
+from qpm.trainer.module import EncoderModule
+from qpm.trainer.target import Target
+
+Echoes = tuple[np.ndarray, np.ndarray]
+
+_MEMORY = 12
+_FIRST_STEP = 0.1  # radians, over all angles together
+_ENOUGH_DECREASE = 1e-4
+_BACKTRACK, _MOST_BACKTRACKS = 0.4, 12
+# Descent has stalled once this many steps take less than this share off the loss.
+_STALL_STEPS, _STALL_SHARE = 30, 1e-3
+_TINY = 1e-150
+
+
+class Lbfgs(torch.optim.Optimizer):
+    """Limited-memory BFGS on one float64 parameter, with a backtracking line search.
+
+    `torch.optim.LBFGS` spends longer on a step than the kernels spend on a gradient.
+
+    `echoes` names, for each entry, an earlier one whose effect is alike, and their correlation.
+    The first guess of the inverse Hessian then lengthens the moves that tell the two apart.
+
+    Attributes:
+        evaluations: How often the closure has run.
+        late_gain: The share of the loss that the second half of the last `step` took off; 0 if
+            it stalled.
+    """
+
+    def __init__(
+        self,
+        parameter: torch.nn.Parameter,
+        *,
+        evaluations: int,
+        goal: float,
+        echoes: Echoes | None = None,
+    ) -> None:
+        echoes = echoes or (np.zeros(len(parameter), dtype=np.int64), np.zeros(len(parameter)))
+        super().__init__([parameter], {"evaluations": evaluations, "goal": goal, "echoes": echoes})
+        self.evaluations = 0
+        self.late_gain = 0.0
+
+    def add_param_group(self, param_group: dict[str, Any]) -> None:
+        # The inherited method imports torch's compiler, which takes seconds.
+        self.param_groups.append(self.defaults | param_group)
+
+    def step(self, closure: Callable[[], float]) -> float:  # type: ignore[override]
+        """Descend until the loss meets the goal, stalls, or the evaluations run out."""
+        group = self.param_groups[0]
+        parameter, limit = group["params"][0], self.evaluations + group["evaluations"]
+        position, echoes = parameter.detach().numpy(), group["echoes"]
+
+        def evaluate() -> tuple[float, np.ndarray]:
+            self.evaluations += 1
+            return closure(), parameter.grad.numpy()
+
+        loss, gradient = evaluate()
+        moves, changes = np.zeros((2, _MEMORY, len(position)))
+        curvatures = np.ones(_MEMORY)
+        scale = _FIRST_STEP / (np.linalg.norm(gradient) + _TINY)
+        losses, stored, stalled = [loss], 0, False
+        while loss > group["goal"] and self.evaluations < limit and not stalled:
+            move, slope = _direction(gradient, moves, changes, curvatures, stored, scale, *echoes)
+            start = position.copy()
+            for _ in range(_MOST_BACKTRACKS):
+                np.add(start, move, out=position)
+                new_loss, new_gradient = evaluate()
+                if new_loss < loss + _ENOUGH_DECREASE * slope:
+                    break
+                move, slope = _BACKTRACK * move, _BACKTRACK * slope
+            else:
+                position[:], stalled = start, True
+                break
+            change = new_gradient - gradient
+            if (curvature := move @ change) > _TINY:
+                row = stored % _MEMORY
+                moves[row], changes[row], curvatures[row] = move, change, curvature
+                scale, stored = curvature / (change @ _sharpen(change, *echoes)), stored + 1
+            else:
+                scale *= 2
+            loss, gradient = new_loss, new_gradient
+            losses.append(loss)
+            if len(losses) > _STALL_STEPS:
+                stalled = losses[-1 - _STALL_STEPS] - loss < _STALL_SHARE * loss
+        middle = losses[len(losses) // 2]
+        self.late_gain = 0.0 if stalled or middle <= 0 else 1 - loss / middle
+        return loss
+
+
+class Polished(NamedTuple):
+    """The end of one descent."""
+
+    angles: np.ndarray
+    infidelity: float
+    evaluations: int
+    late_gain: float
+
+
+def polish(
+    circuit: GateList,
+    target: Target,
+    *,
+    evaluations: int,
+    goal: float,
+    echoes: Echoes | None = None,
+) -> Polished:
+    """Tune the circuit's rotations until its infidelity is `goal`, or the evaluations run out."""
+    fixed = None if target.rotates else target.aim()
+
+    def closure() -> float:
+        with torch.set_grad_enabled(True):
+            state = module()
+        values = state.detach().numpy()
+        aim = target.aim(values) if fixed is None else fixed
+        overlap = np.vdot(aim, values).item() or _TINY
+        # The aim is the best one for this state, so its own change adds nothing to the gradient.
+        cotangent = torch.from_numpy(aim * (-2 / overlap.conjugate()))
+        # The graph is this one node. torch's engine would take longer than a small gradient does.
+        module.angles.grad = state.grad_fn.apply(cotangent)[0]
+        # The logarithm keeps the gradient large while the overlap is still small.
+        return -2 * log(abs(overlap))
+
+    # A caller's inference_mode must not reach this training.
+    with torch.inference_mode(False), torch.no_grad():
+        module = EncoderModule(circuit)
+        optimiser = Lbfgs(module.angles, evaluations=evaluations, goal=-log1p(-goal), echoes=echoes)
+        loss = optimiser.step(closure)
+    angles = module.angles.detach().numpy()
+    return Polished(angles, -float(np.expm1(-loss)), optimiser.evaluations, optimiser.late_gain)
+
+
+@compiled
+def _direction(
+    gradient: np.ndarray,
+    moves: np.ndarray,
+    changes: np.ndarray,
+    curvatures: np.ndarray,
+    stored: int,
+    scale: float,
+    earlier: np.ndarray,
+    likeness: np.ndarray,
+) -> tuple[np.ndarray, float]:
+    """Return the quasi-Newton move, by the two-loop recursion, and the loss's slope along it."""
+    memory = len(moves)
+    move, shares = np.zeros(len(gradient)), np.empty(memory)
+    _add(move, -1.0, gradient)
+    for age in range(stored - 1, max(0, stored - memory) - 1, -1):
+        row = age % memory
+        shares[row] = _dot(moves[row], move) / curvatures[row]
+        _add(move, -shares[row], changes[row])
+    move = _sharpen(move, earlier, likeness)
+    for entry in range(len(move)):
+        move[entry] *= scale
+    for age in range(max(0, stored - memory), stored):
+        row = age % memory
+        _add(move, shares[row] - _dot(changes[row], move) / curvatures[row], moves[row])
+    return move, _dot(move, gradient)
+
+
+@compiled
+def _sharpen(vector: np.ndarray, earlier: np.ndarray, likeness: np.ndarray) -> np.ndarray:
+    """Return `D^T D vector`, where D takes from each entry its echo times their likeness."""
+    result = np.zeros(len(vector))
+    for entry in range(len(vector)):
+        new = vector[entry] - likeness[entry] * vector[earlier[entry]]
+        result[entry] += new
+        result[earlier[entry]] -= likeness[entry] * new
+    return result
+
+
+@compiled
+def _dot(left: np.ndarray, right: np.ndarray) -> float:
+    # Four sums in a fixed order: quick, and the same on every run.
+    a = b = c = d = 0.0
+    for quarter in range(len(left) // 4):
+        a += left[4 * quarter] * right[4 * quarter]
+        b += left[4 * quarter + 1] * right[4 * quarter + 1]
+        c += left[4 * quarter + 2] * right[4 * quarter + 2]
+        d += left[4 * quarter + 3] * right[4 * quarter + 3]
+    for entry in range(len(left) // 4 * 4, len(left)):
+        a += left[entry] * right[entry]
+    return a + b + c + d
+
+
+@compiled
+def _add(vector: np.ndarray, factor: float, other: np.ndarray) -> None:
+    for entry in range(len(vector)):
+        vector[entry] += factor * other[entry]

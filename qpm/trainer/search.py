@@ -1,0 +1,290 @@
+"""The search for the fewest CNOTs that reach a fidelity, one resumable round at a time.
+
+It first sizes a ladder, by short trainings of fresh ones. Then it polishes that circuit, prunes it
+whenever it meets the goal, swaps weak CZs for strong ones when it stalls, and grows it if it must.
+All lengths count gradients and never seconds, so the seed alone decides the result.
+"""
+
+from dataclasses import dataclass, field, replace
+from math import ceil, log
+from typing import Any
+
+import numpy as np
+
+from qpm.encoders import CurvePoint
+from qpm.simulator import run
+from qpm.trainer import edits
+from qpm.trainer.ladder import Ladder
+from qpm.trainer.optimiser import polish
+from qpm.trainer.sketch import Sketch
+from qpm.trainer.target import Target
+
+Arrays = dict[str, np.ndarray]
+
+# Gradients, as (for any circuit, for each CNOT, at most).
+_PROBE = (100, 2.0, 700)
+_ROUND = (60, 0.6, 300)
+_BUDGET = (1000, 40.0, 9000)
+# Dear circuits get fewer gradients. Work is amplitudes times CNOTs, plus Python's own overhead.
+_WORK, _OVERHEAD, _LEAST_BUDGET = 1.6e10, 1.5e6, 2500
+_TINY_BUDGET = 100  # gradients for each CNOT
+
+_LONGEST_JUMP = 3  # from one ladder's size to the next
+_NEAR = 1.2  # within this ratio of sizes, editing a circuit beats starting afresh
+_LONG_POLISH_GAIN = 0.75  # the share of a settled infidelity that the whole budget leaves
+_SLOW_GAIN = 0.02
+_CUT_SHARE = 0.02
+_SWAP_SHARE, _MOST_SWAPS = 0.04, 10
+_WORSE_ACCEPTED = 1.1  # a swap may lose a little, which leads out of shallow minima
+_NUDGE = 0.02  # radians; new rungs at exactly zero would start on a saddle
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A circuit, the target as it was arranged for that circuit, and how near the two are.
+
+    Attributes:
+        gain: The share of the loss that the second half of the last polish took off.
+    """
+
+    sketch: Sketch
+    target: Target
+    infidelity: float
+    gain: float
+
+    @property
+    def cnots(self) -> int:
+        """The number of two-qubit gates."""
+        return self.sketch.cnots
+
+    @property
+    def slow(self) -> bool:
+        """Whether more polish alone would do little."""
+        return self.gain < _SLOW_GAIN
+
+    def refitted(self) -> Target:
+        """Return the target with the item order and signs that suit this circuit best."""
+        return self.target.refitted(run(self.sketch.circuit))
+
+
+@dataclass(eq=False)
+class Search:
+    """One training. Each round draws from its own stream, so a resumed search ends the same.
+
+    Attributes:
+        goal: The infidelity to reach.
+        most_cnots: The largest circuit to return.
+        editable: Whether single CZs may be added and removed.
+        effort: Scales the number of gradients; 1 is the usual.
+        binding: Whether a circuit that misses the goal at `most_cnots` is still wanted.
+        probes: The size of each fresh ladder, and the infidelity that it would polish down to.
+        spent: The gradients so far.
+        sized_at: The gradients that sizing took; -1 while it lasts.
+    """
+
+    target: Target
+    ladder: Ladder
+    goal: float
+    most_cnots: int
+    seed: tuple[int, ...]
+    editable: bool
+    effort: float
+    binding: bool
+    current: Fit | None = None
+    best: Fit | None = None
+    curve: list[CurvePoint] = field(default_factory=list)
+    probes: list[tuple[int, float]] = field(default_factory=list)
+    spent: int = 0
+    sized_at: int = -1
+    done: bool = False
+
+    def advance(self) -> None:
+        """Run one round, or set `done`."""
+        rng = np.random.default_rng([*self.seed, len(self.curve)])
+        fit: Fit | None
+        if self.current is None:
+            fit = self._probe(self.target, 0, rng)
+        elif self.sized_at < 0:
+            fit = self._size(self.current, rng)
+        else:
+            fit = self._improve(self.current, rng)
+        if fit is None:
+            self.done = True
+        else:
+            self.current = fit
+            self.curve.append(CurvePoint(self.spent, fit.cnots, fit.infidelity, 1 - fit.infidelity))
+
+    @property
+    def share(self) -> float:
+        """Roughly how much of the work is done."""
+        if self.current is None or self.sized_at < 0:
+            return 0.02 * min(len(self.curve), 10)
+        return 1 - 0.8 * max(self._left(self.current), 0.0)
+
+    def _size(self, fit: Fit, rng: np.random.Generator) -> Fit | None:
+        """Train a fresh ladder of a likelier size, or settle on this one."""
+        wanted = self._likely_size(fit)
+        reach = _LONGEST_JUMP * max(fit.cnots, len(self.ladder.layer), 1)
+        size = min(wanted, reach, self.most_cnots)
+        if not self.binding and fit.cnots and size == self.most_cnots and wanted > 2 * size:
+            return None
+        if fit.infidelity <= self.goal:
+            afresh = _NEAR * size < fit.cnots
+        else:
+            afresh = not self._reached and len(self.ladder.rungs(size)) > _NEAR * fit.cnots
+        if afresh:
+            return self._probe(fit.refitted(), size, rng)
+        self.sized_at = self.spent
+        return self._improve(fit, rng)
+
+    def _likely_size(self, fit: Fit) -> int:
+        """Extrapolate from two ladders to the size that would just meet the goal."""
+        full = self.ladder.size_for(self.target.freedom)
+        smaller = [probe for probe in self.probes if probe[0] < 0.9 * fit.cnots]
+        if not smaller:
+            return 0 if fit.infidelity <= self.goal else min(full, self.most_cnots)
+        (size, loss), (last_size, last_loss) = max(smaller), self.probes[-1]
+
+        def closing(sizes: Any) -> Any:
+            return 2 * np.log(np.maximum(1 - np.asarray(sizes) / full, 1e-3))
+
+        # The infidelity falls by a steady factor for each CNOT, and then faster, to reach zero
+        # where the circuit has an angle for every degree of freedom.
+        level = log(last_loss) - closing(last_size)
+        rate = max(log(loss) - closing(size) - level, 0.0) / (last_size - size)
+        sizes = np.arange(size, max(full, size) + 1)
+        short = level - rate * (sizes - last_size) + closing(sizes) > log(self.goal)
+        return int(sizes[min(np.count_nonzero(short), len(sizes) - 1)])
+
+    def _probe(self, target: Target, size: int, rng: np.random.Generator) -> Fit:
+        fit = self._polish(self.ladder.sketch(size, rng), target, self._length(_PROBE, size))
+        settled = fit.infidelity * (1 - fit.gain) ** min(self.effort, 1) ** 0.25
+        settled *= _LONG_POLISH_GAIN if size and self.effort >= 1 else 1
+        self.probes.append((fit.cnots, max(settled, 1e-16)))
+        return self._kept(fit)
+
+    def _improve(self, fit: Fit, rng: np.random.Generator) -> Fit | None:
+        left, length = self._left(fit), self._length(_ROUND, fit.cnots)
+        if fit.infidelity <= self.goal:
+            if left > 0 and self.editable:
+                sketch = edits.prune(fit.sketch, fit.target, self._cut(fit, length), rng)
+                if sketch.cnots < fit.cnots:
+                    return self._kept(self._polish(sketch, fit.target, length))
+        elif self._must_grow(fit, left) and (grown := self._grown(fit, rng)):
+            return self._kept(self._polish(grown, fit.refitted(), length))
+        elif left > 0 and not fit.slow:
+            return self._kept(self._polish(fit.sketch, fit.target, length))
+        elif left > 0 and self.editable and fit.cnots:
+            return self._swapped(fit, length, rng)
+        return None
+
+    def _must_grow(self, fit: Fit, left: float) -> bool:
+        """Whether the goal is further off than the gradients left are likely to carry it."""
+        assert self.best is not None
+        if self._reached and self.best.cnots <= 1.1 * fit.cnots + 2:
+            return False
+        if left <= 0 or (fit.slow and not (self.editable and fit.cnots)):
+            return True
+        return (fit.slow or left < 0.5) and fit.infidelity > self.goal * (1 + 0.4 * left)
+
+    def _grown(self, fit: Fit, rng: np.random.Generator) -> Sketch | None:
+        room = self.most_cnots - fit.cnots
+        rate = max(log(self.curve[0].loss / fit.infidelity), 1.0) / max(fit.cnots, 1)
+        # Falling short costs one more round, while overshooting costs gates.
+        more = ceil(0.7 * log(fit.infidelity / self.goal) / rate)
+        more = min(max(min(more, fit.cnots // 4), 2, fit.cnots // 100), room)
+        if self.editable and more > 1 and len(self.ladder.allowed):
+            return edits.grow(fit.sketch, fit.target, more, self.ladder.allowed, rng)
+        layer = max(len(self.ladder.layer) + bool(self.ladder.feeds), 1)
+        rungs = self.ladder.rungs(min(ceil(more / layer) * layer, room), last=False)
+        if not len(rungs):
+            return None
+        sketch = fit.sketch.preceded(rungs)
+        fresh = sketch.turns[: sketch.opening + len(rungs)]
+        fresh += rng.normal(scale=_NUDGE, size=fresh.shape)
+        return sketch
+
+    def _cut(self, fit: Fit, length: int) -> int:
+        """Return how many CNOTs to prune: more if the last cut healed quickly."""
+        before, last = self.curve[max(len(self.curve) - 2, 0)], self.curve[-1]
+        cut = max(ceil(_CUT_SHARE * fit.cnots), 2 if fit.cnots > 12 else 1)
+        if last.step - before.step < length / 2:
+            cut = max(cut, min(2 * (before.cnots - last.cnots), fit.cnots // 10))
+        return cut
+
+    def _swapped(self, fit: Fit, length: int, rng: np.random.Generator) -> Fit:
+        swaps = min(ceil(_SWAP_SHARE * fit.cnots), _MOST_SWAPS)
+        sketch = edits.grow(fit.sketch, fit.target, 2 * swaps, self.ladder.allowed, rng)
+        larger = self._polish(sketch, fit.target, length, beyond_goal=True)
+        sketch = edits.prune(larger.sketch, fit.target, larger.cnots - fit.cnots, rng)
+        trial = self._kept(self._polish(sketch, fit.target, length))
+        accepted = trial.infidelity < _WORSE_ACCEPTED * fit.infidelity
+        return replace(trial, gain=0.0) if accepted and trial.cnots <= fit.cnots else fit
+
+    def _polish(
+        self, sketch: Sketch, target: Target, length: int, *, beyond_goal: bool = False
+    ) -> Fit:
+        if target.rotates and target.index_qubits:
+            sketch = sketch.trimmed(target.index_qubits)
+        goal = self.goal / 100 if beyond_goal else self.goal
+        end = polish(sketch.circuit, target, evaluations=length, goal=goal, echoes=sketch.echoes())
+        self.spent += end.evaluations
+        return Fit(sketch.with_angles(end.angles), target, end.infidelity, end.late_gain)
+
+    def _kept(self, fit: Fit) -> Fit:
+        if fit.cnots <= self.most_cnots:
+            rivals = (self.best or fit, fit)
+            self.best = min(rivals, key=lambda each: (max(each.infidelity, self.goal), each.cnots))
+        return fit
+
+    @property
+    def _reached(self) -> bool:
+        return self.best is not None and self.best.infidelity <= self.goal
+
+    def _length(self, rule: tuple[int, float, int], cnots: int) -> int:
+        return ceil(_gradients(rule, cnots) * self.effort**0.25)
+
+    def _left(self, fit: Fit) -> float:
+        """The share that remains of the gradients to spend after sizing."""
+        affordable = max(_LEAST_BUDGET, _WORK / ((fit.cnots << fit.sketch.qubits) + _OVERHEAD))
+        budget = min(_gradients(_BUDGET, fit.cnots), affordable, _TINY_BUDGET * (fit.cnots + 1))
+        return 1 - (self.spent - self.sized_at) / (self.effort * budget)
+
+    def to_arrays(self) -> Arrays:
+        """Return what `restore` needs."""
+        arrays: dict[str, Any] = {
+            "curve": self.curve,
+            "probes": self.probes,
+            "counters": [self.spent, self.sized_at, self.done],
+        }
+        for name, fit in (("current", self.current), ("best", self.best)):
+            assert fit is not None
+            arrays |= {
+                f"{name}_rungs": fit.sketch.rungs,
+                f"{name}_turns": fit.sketch.turns,
+                f"{name}_rows": fit.target.rows,
+                f"{name}_order": fit.target.order,
+                f"{name}_scores": [fit.infidelity, fit.gain],
+            }
+        return {name: np.asarray(values) for name, values in arrays.items()}
+
+    def restore(self, arrays: Arrays) -> None:
+        """Go on from where `to_arrays` was called."""
+
+        def fit(name: str) -> Fit:
+            rungs, turns = arrays[f"{name}_rungs"], arrays[f"{name}_turns"]
+            return Fit(
+                Sketch(self.target.qubits, self.ladder.controls, rungs, turns),
+                replace(self.target, rows=arrays[f"{name}_rows"], order=arrays[f"{name}_order"]),
+                *arrays[f"{name}_scores"].tolist(),
+            )
+
+        self.curve = [CurvePoint(int(a), int(b), c, d) for a, b, c, d in arrays["curve"].tolist()]
+        self.probes = [(int(size), loss) for size, loss in arrays["probes"].tolist()]
+        self.spent, self.sized_at, done = arrays["counters"].tolist()
+        self.current, self.best, self.done = fit("current"), fit("best"), bool(done)
+
+
+def _gradients(rule: tuple[int, float, int], cnots: int) -> float:
+    base, each, most = rule
+    return min(base + each * cnots, most)
