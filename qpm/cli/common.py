@@ -12,6 +12,9 @@ from qpm.errors import InputError
 from qpm.files import check_writable
 from qpm.text import printable
 
+# A file or a pipe has no edge, so a long name in a table should stay on one line there.
+_PIPE_WIDTH = 1000
+
 DatabaseFile = Annotated[
     Path, typer.Argument(metavar="FILE.qpm", help="A database made by `qpm train`.")
 ]
@@ -88,6 +91,8 @@ def print_json(value: Any) -> None:
 def show(*parts: RenderableType) -> None:
     """Print text or Rich tables on standard output. Text is never read as markup."""
     console = Console(markup=False, highlight=False, emoji=False)
+    if not console.is_terminal:
+        console.width = _PIPE_WIDTH
     for part in parts:
         if isinstance(part, str):
             console.print(printable(part), soft_wrap=True)

@@ -99,8 +99,8 @@ class Database(ShownInNotebooks):
             items = read_items(images, size=size, colour=colour, skip_bad=skip_bad)
             fitted = Encoding.fit(items, encoding, components=components)
             qubits = sharding.check_size(len(items), fitted.qubits, shard_size, options.ansatz)
-            if not isinstance(options.coupling, str) or len(items) <= (shard_size or len(items)):
-                options = options.resolved(qubits)
+            widest = fitted.qubits + qubits_for(shard_size or sharding.DEFAULT_SHARD_SIZE)
+            options = sharding.with_lasting_coupling(options, qubits, widest)
             vectors = fitted.encode(items)
             notes = (*items.notes, *fitted.notes, *tie_notes(items, vectors, fitted))
             empty = cls(items, fitted, vectors, options, (), shard_size, notes)

@@ -1,6 +1,7 @@
 """Splits a database into shards, and trains a loader for each."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -69,6 +70,16 @@ def check_size(count: int, data_qubits: int, shard_size: int | None, ansatz: str
             f"is {limit} qubits for the {ansatz} ansatz. {mend}."
         )
     return qubits
+
+
+def with_lasting_coupling(options: TrainingOptions, qubits: int, widest: int) -> TrainingOptions:
+    """Replace a coupling's file or chip by its pairs, and leave room for added items."""
+    if options.coupling in (None, "line", "grid"):
+        return options
+    for width in range(widest, qubits, -1):
+        with suppress(InputError):
+            return options.resolved(width)
+    return options.resolved(qubits)
 
 
 def train_shards(

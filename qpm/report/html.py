@@ -51,6 +51,7 @@ def database_context(database: "Database") -> dict[str, Any]:
     return {
         "summary": tables.summary_grid(database.summary()),
         "items": len(database),
+        "rotated": database.summary()["rotated"],
         "pairs": [
             (
                 database.images.names[item],

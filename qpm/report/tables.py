@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _RANKED = 5
 _BLANK = "-"
 COMPARISON_KEY = (
-    "agreement: the share of queries answered as brute force answers them.",
+    "agree: the share of queries answered as brute force answers them.",
     "distance: total variation between the histogram and the exact distribution.",
     "kept: the share of shots that matched. CNOTs: those of the deepest circuit.",
     "calls, checks: means for one query. An oracle is told the answer, and loads no data.",
@@ -130,7 +130,7 @@ def ranking_grid(result: "SearchResult") -> Grid:
 
 def comparison_grid(comparison: "Comparison") -> Grid:
     """Return the table of methods and costs."""
-    columns = ("method", "loader", "agreement", "distance", "kept", "calls", "checks", "CNOTs")
+    columns = ("method", "loader", "agree", "distance", "kept", "calls", "checks", "CNOTs")
     rows = [
         (
             row.method,
@@ -149,7 +149,8 @@ def comparison_grid(comparison: "Comparison") -> Grid:
 
 def plans_parts(plans: Iterable["SearchPlan"]) -> list[RenderableType]:
     """Return the costs of a dry run, for `cli.common.show`."""
-    rows, notes = [], {}
+    rows = []
+    notes: dict[str, None] = {}
     for plan in plans:
         counts = (plan.qubits, plan.cnots, plan.depth, plan.shots, plan.calls)
         rows.append((plan.query, plan.method, *(f"{n:,}" for n in counts), f"{plan.survival:.3g}"))

@@ -58,6 +58,18 @@ def test_add_keeps_the_full_shards():
     assert (len(database), grown.search("digits:17").item) == (11, 17)
 
 
+@pytest.mark.parametrize("from_file", [False, True])
+def test_added_items_keep_to_the_coupling(from_file, tmp_path):
+    pairs = tmp_path / "pairs.txt"
+    pairs.write_text("0 1\n1 2\n2 3\n3 4")
+    database = Database.train("patterns:1,6", coupling=pairs if from_file else "line")
+    pairs.unlink()
+    grown = database.add("patterns:7,9")
+    links = grown.encoder.gates[grown.encoder.gates[:, 2] >= 0]
+    assert set(np.abs(links[:, 1] - links[:, 2])) == {1}
+    assert grown.search("patterns:9").item == 3
+
+
 def test_results_do_not_depend_on_the_workers_or_the_other_queries():
     alone = Database.train("digits:0:16", **SMALL)
     assert encoders(Database.train("digits:0:16", jobs=2, **SMALL)) == encoders(alone)

@@ -175,10 +175,16 @@ def test_other_amplifiers_keep_nearly_every_shot(amplify, least, device):
     assert database.search(query, amplify=amplify, device=device).kept > 0.9
 
 
-def test_d2p_steps_aside_at_a_share_of_one_half():
-    result = Database.train(np.eye(2), ansatz="exact").search([1, 0], amplify="d2p", shots=0)
-    assert result.item == 0
-    assert "D2p" in result.notes[0]
+@pytest.mark.parametrize("device", ["qpm.qubit", "analytic"])
+@pytest.mark.parametrize("form", [12, 13])
+@pytest.mark.parametrize("query", [[1, 0], [3, 1]])
+def test_d2p_is_exact_in_one_step_above_a_share_of_a_quarter(query, form, device):
+    items = np.array([[1, 1], [1, -1], [1, 1.0]])
+    weights = squared_overlaps(items, query)
+    database = Database.train(items, ansatz="exact")
+    result = database.search(query, amplify="d2p", shots=0, form=form, device=device)
+    assert (result.iterations, result.kept) == (1, pytest.approx(1, abs=1e-9))
+    assert np.allclose(result.probabilities, weights / weights.sum(), atol=1e-9, rtol=0)
 
 
 @pytest.mark.parametrize(

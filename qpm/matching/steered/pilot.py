@@ -1,6 +1,5 @@
 """Chooses how far to amplify, from pilot shots alone."""
 
-from dataclasses import dataclass
 from math import sqrt
 
 import numpy as np
@@ -9,7 +8,7 @@ from scipy.special import xlogy
 from qpm.circuits import survival
 from qpm.grover.schedules import d2p_schedule, fixed_point_schedule
 from qpm.matching.options import SearchOptions
-from qpm.matching.steered.circuit import Schedule
+from qpm.matching.steered.circuit import Amplification
 from qpm.matching.steered.tally import ShardRunner, Tally
 
 # The candidate values of gamma, where sin^2 gamma is the unamplified kept share.
@@ -18,7 +17,6 @@ _ANGLES = np.geomspace(1e-5, np.pi / 2, 4000)
 _ENOUGH_KEPT = 12
 _DEEPER_SHOTS = 32
 _FIXED_POINT_FAILURE = 0.01
-_D2P_GAP = 0.002
 
 
 class Pilot:
@@ -38,7 +36,7 @@ class Pilot:
 
     def look(self, shots: int | None) -> None:
         """Take unamplified shots; None asks for the exact kept share."""
-        self.record(0, self.runner.run(0, shots))
+        self.record(0, self.runner.run(Amplification(), shots))
         if shots is None:
             self.exact_share = self.tallies[0].share
 
@@ -49,7 +47,7 @@ class Pilot:
             if self.survival(steps) < 0.5:
                 break
             shots = min(budget, _DEEPER_SHOTS)
-            self.record(steps, self.runner.run(steps, shots))
+            self.record(steps, self.runner.run(Amplification(steps), shots))
             budget -= shots
             steps *= 2
 
@@ -64,7 +62,7 @@ class Pilot:
         if not rate:
             return 1.0
         if self._cnots is None:
-            self._cnots = self.runner.cnots(0), self.runner.cnots(1)
+            self._cnots = self.runner.cnots(Amplification()), self.runner.cnots(Amplification(1))
         plain, one_step = self._cnots
         return survival(plain + steps * (one_step - plain), rate)
 
@@ -108,28 +106,20 @@ class Pilot:
         return int(np.argmax(gains))
 
 
-@dataclass(frozen=True)
-class Choice:
-    """A schedule, and a remark where it is not the kind that was asked for."""
-
-    schedule: Schedule
-    note: str | None = None
-
-
-def choose_schedule(pilot: Pilot, options: SearchOptions) -> Choice:
-    """Return the schedule that the options ask for, fitted to what the pilot saw."""
+def choose_amplification(pilot: Pilot, options: SearchOptions) -> Amplification:
+    """Return the amplification that the options ask for, fitted to what the pilot saw."""
     if isinstance(options.iterations, int):
-        return Choice(options.iterations)
+        return Amplification(options.iterations)
     if not pilot.total.kept:
-        return Choice(0)
+        return Amplification()
     least = (np.pi / (4 * pilot.most_steps)) ** 2
     if options.amplify == "fixed-point":
-        return Choice(fixed_point_schedule(max(pilot.share(0.01), least), _FIXED_POINT_FAILURE))
+        bound = max(pilot.share(0.01), least)
+        return Amplification(fixed_point_schedule(bound, _FIXED_POINT_FAILURE))
     if options.amplify == "d2p":
         share = max(pilot.share(0.5), least)
-        # D2p's length grows without bound towards a share of 1/2, where it has no solution.
-        if abs(share - 0.5) > _D2P_GAP:
-            return Choice(d2p_schedule(share))
-        note = f"Plain Grover ran: D2p has no short schedule for a kept share of {share:.3f}."
-        return Choice(pilot.best_steps(), note)
-    return Choice(pilot.best_steps())
+        # Above 1/4, D2p's schedules grow long and touchy. One step is exact at 1/4 itself.
+        return (
+            Amplification(1, 0.25 / share) if share > 0.25 else Amplification(d2p_schedule(share))
+        )
+    return Amplification(pilot.best_steps())

@@ -13,9 +13,8 @@ from qpm.matching.checks import Checker
 from qpm.matching.options import SearchOptions
 from qpm.matching.pairing import Pairing
 from qpm.matching.results import TIE, Match, SearchResult
-from qpm.matching.steered.circuit import steps_in
 from qpm.matching.steered.histogram import Histogram
-from qpm.matching.steered.pilot import Pilot, choose_schedule
+from qpm.matching.steered.pilot import Pilot, choose_amplification
 from qpm.matching.steered.tally import ShardRunner, Tally
 
 # Below this chance of a shot with no error, a histogram shows the noise and not the data.
@@ -31,17 +30,16 @@ def search_steered(
     """Return the result of the steered search. Its pilot shots come out of `options.shots`."""
     exact = options.steered_shots == 0
     pilots = [Pilot(ShardRunner(pairing, backend, options.form)) for pairing in pairings]
-    totals, mains, schedules, notes = [], [], [], []
+    totals, mains, chosen = [], [], []
     for pilot, shots in zip(pilots, _share_out(options.steered_shots, pairings), strict=True):
         _fly(pilot, shots, options, sharded=len(pilots) > 1)
-        choice = choose_schedule(pilot, options)
-        main = pilot.runner.run(choice.schedule, None if exact else shots - pilot.total.runs)
+        how = choose_amplification(pilot, options)
+        main = pilot.runner.run(how, None if exact else shots - pilot.total.runs)
         totals.append(pilot.total + main)
-        if isinstance(choice.schedule, int) or not choice.schedule:
-            pilot.record(steps_in(choice.schedule), main)
+        if how.plain:
+            pilot.record(how.steps, main)
         mains.append(main)
-        schedules.append(choice.schedule)
-        notes += [choice.note] if choice.note else []
+        chosen.append(how)
 
     items = [pairing.items for pairing in pairings]
     plain = [pilot.tallies.get(0, total) for pilot, total in zip(pilots, totals, strict=True)]
@@ -57,10 +55,9 @@ def search_steered(
         calls=sum(total.calls for total in totals),
         checks=0,
         shots=options.steered_shots,
-        cnots=max(pilot.runner.cnots(s) for pilot, s in zip(pilots, schedules, strict=True)),
-        iterations=max(map(steps_in, schedules)),
+        cnots=max(pilot.runner.cnots(how) for pilot, how in zip(pilots, chosen, strict=True)),
+        iterations=max(how.steps for how in chosen),
         kept=float(np.average([main.share for main in mains], weights=weights)),
-        notes=tuple(dict.fromkeys(notes)),
     )
     result = _rank(result, histogram, options, checker)
     result = _rule_out_leaks(result, pilots, checker)

@@ -1,14 +1,13 @@
 """Counts of kept shots, and the runner that collects them."""
 
 from dataclasses import dataclass
-from math import pi
 
 import numpy as np
 
 from qpm.circuits import Backend, Circuit
 from qpm.grover.schedules import schedule_success
 from qpm.matching.pairing import Pairing
-from qpm.matching.steered.circuit import Schedule, steered_circuit, steps_in
+from qpm.matching.steered.circuit import Amplification, steered_circuit
 
 # Rounding leaves about 1e-32 where the true probability is zero.
 _ROUNDING = 1e-22
@@ -57,44 +56,43 @@ class ShardRunner:
         self.backend = backend
         self.form = form
 
-    def circuit(self, schedule: Schedule) -> Circuit:
-        """Return the circuit for a schedule."""
-        return steered_circuit(self.pairing, schedule, form=self.form)
+    def circuit(self, how: Amplification) -> Circuit:
+        """Return the circuit for one way to amplify."""
+        return steered_circuit(self.pairing, how, form=self.form)
 
-    def cnots(self, schedule: Schedule) -> int:
+    def cnots(self, how: Amplification) -> int:
         """Return the two-qubit gates of that circuit on this backend."""
-        return self.backend.cost(self.circuit(schedule)).cnots
+        return self.backend.cost(self.circuit(how)).cnots
 
     def nothing(self) -> Tally:
         """Return the tally of no shots."""
         return Tally(np.zeros(len(self.pairing.items)), 0, 0)
 
-    def run(self, schedule: Schedule, shots: int | None) -> Tally:
+    def run(self, how: Amplification, shots: int | None) -> Tally:
         """Take `shots` shots, or give exact probabilities where `shots` is None."""
         items, index_qubits = len(self.pairing.items), self.pairing.loader.index_qubits
         if shots == 0:
             return self.nothing()
         if shots is None:
             outcomes = (
-                self._closed_form(schedule)
+                self._closed_form(how)
                 if self.backend.analytic
-                else self.backend.probabilities(self.circuit(schedule))
+                else self.backend.probabilities(self.circuit(how))
             )
             hits = outcomes.reshape(2**index_qubits, -1)[:items, 0]
             return Tally(np.where(hits > _ROUNDING, hits, 0.0), 1, 0)
         if self.backend.analytic:
-            counts = self.backend.draw(self._closed_form(schedule), shots)
+            counts = self.backend.draw(self._closed_form(how), shots)
         else:
-            counts = self.backend.sample(self.circuit(schedule), shots)
-        return Tally.of(counts, items, index_qubits, steps_in(schedule))
+            counts = self.backend.sample(self.circuit(how), shots)
+        return Tally.of(counts, items, index_qubits, how.steps)
 
-    def _closed_form(self, schedule: Schedule) -> np.ndarray:
+    def _closed_form(self, how: Amplification) -> np.ndarray:
         """The chance of (slot, match) and of (slot, no match), with all misses put on slot 0."""
         weights = np.abs(self.pairing.amplitudes) ** 2
         share = min(float(weights.sum()), 1.0)
         outcomes = np.zeros((len(weights), 2))
         if share > _ROUNDING:
-            phases = [(pi, pi)] * schedule if isinstance(schedule, int) else schedule
-            outcomes[:, 0] = weights * schedule_success(phases, share) / share
+            outcomes[:, 0] = weights * schedule_success(how.schedule, share * how.dilution) / share
         outcomes[0, 1] = max(0.0, 1 - outcomes.sum())
         return outcomes.ravel()
