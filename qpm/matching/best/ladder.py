@@ -1,11 +1,11 @@
 """The iteration counts of one hunt, for a marked share of unknown size."""
 
 from functools import lru_cache
-from math import asin, ceil, floor, log2, pi
+from math import acos, asin, ceil, floor, log2, pi, sqrt
 
 import numpy as np
 
-# The top rung stops this far short of a quarter turn: the last stretch buys little.
+# The top rung stops short of a quarter turn: the last stretch buys little.
 _TOP_ANGLE = 1.35
 _LOWEST_LENGTH = 0.7
 _MOST_TIGHTENING = 50
@@ -30,14 +30,14 @@ def ladder(amplitude: float, miss: float) -> tuple[int, ...]:
 def _ladder(grade: int, miss: float) -> tuple[int, ...]:
     least = asin(2 ** (grade / _AMPLITUDES_PER_OCTAVE))
     # A shot of j iterations has length L = 2j + 1, and misses with chance cos^2(L angle).
-    top = _TOP_ANGLE / least
+    top = min(_TOP_ANGLE, 0.95 * acos(sqrt(miss))) / least
     # Each rung in an octave cuts the miss by a factor of about 14.
     density = max(1.0, log2(1 / miss) / 3.8)
     count = ceil(density * log2(top / _LOWEST_LENGTH))
     rungs = [max(0, round((top / 2 ** (rung / density) - 1) / 2)) for rung in range(count)]
     angles = np.linspace(least, pi / 2, 200 + 12 * ceil(top))
     # Low rungs are cheap, and missing a whole crowd is worse than missing one item.
-    excess = np.minimum(angles / least, _MOST_TIGHTENING**0.5) ** 2 / miss
+    excess = np.minimum((angles / least) ** 2, min(_MOST_TIGHTENING, 1 / miss)) / miss
     for iterations in rungs:
         excess *= np.cos((2 * iterations + 1) * angles) ** 2
     # Fill the worst gap with the shot that closes most of it for its length, until none is left.

@@ -40,7 +40,7 @@ class Location:
         calls: Applications of A or its inverse, over all shots and levels.
         checks: Overlaps computed classically, over all levels.
         shots: Circuit runs, over all levels.
-        ties: The (row, column) of other windows that match as well.
+        ties: The (row, column) of other windows that the search met and that match as well.
         levels: The searches that ran, in order.
         notes: Remarks for the user.
     """

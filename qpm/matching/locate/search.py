@@ -121,7 +121,10 @@ def locate(
 
 @dataclass(frozen=True)
 class _Answer:
-    """The search at full resolution. `foreseen`: its winner is beside the first coarse leader."""
+    """The search at full resolution.
+
+    `foreseen` says that the coarse searches settled, and that their first leader led to the winner.
+    """
 
     result: SearchResult
     source: WindowVectors
@@ -146,7 +149,7 @@ def _descend(
 ) -> _Answer | None:
     """Run the steps, and add each to `levels`. None if a step has only blank windows."""
     leaders: list[int] = []
-    reach, first_leader = (0, 0), None
+    reach, first_leader, settled = (0, 0), None, True
     for step in steps:
         source = WindowVectors(scene, template, encoding, step.cell)
         windows = source.windows
@@ -158,6 +161,7 @@ def _descend(
         top = 1 if step == Step() else _candidates(step, steps[0], searcher.effort)
         result, level = searcher.search(source, numbers, step, top)
         levels.append(level)
+        settled &= result.decided or step == Step()
         leaders = [match.item for match in result.matches]
         if not leaders:
             return _Answer(result, source, foreseen=False)
@@ -167,7 +171,8 @@ def _descend(
     gap = np.abs(np.subtract(windows.corner(leaders[0]), first_leader[0]))
     # No window can beat a perfect match, wherever it came from.
     perfect = (result.overlap or 0.0) > 1 - TIE
-    return _Answer(result, source, foreseen=perfect or bool(np.all(gap <= first_leader[1])))
+    near = bool(np.all(gap <= first_leader[1]))
+    return _Answer(result, source, foreseen=perfect or (settled and near))
 
 
 def _candidates(step: Step, first: Step, effort: float) -> int:
@@ -176,9 +181,9 @@ def _candidates(step: Step, first: Step, effort: float) -> int:
 
 
 def _remarks(result: SearchResult, matched: bool) -> tuple[str, ...]:
-    if result.decided:
-        return result.notes if matched else ("No window has a positive overlap with the template.",)
-    return ("The search stopped early, so a better window may remain. Raise --effort.",)
+    if not result.decided:
+        return ("The search stopped early, so a better window may remain. Raise --effort.",)
+    return () if matched else ("No window has a positive overlap with the template.",)
 
 
 def _check_options(encoding: str, ansatz: str, effort: float) -> None:

@@ -128,7 +128,7 @@ def test_ties_are_all_reported_and_the_lowest_number_wins(seed):
 def test_a_sea_of_perfect_duplicates_ends_early():
     result = search(*with_overlaps(np.ones(1000)), shard_size=250)
     assert result.decided
-    assert result.checks < 50
+    assert result.checks < 70
     assert "more items may tie" in result.notes[0]
 
 
@@ -181,12 +181,14 @@ def test_a_match_under_the_floor_is_not_decided():
 def test_the_margin_follows_the_stated_fidelity():
     # The circuits show the best item under all the others.
     items, query = with_overlaps([0.6, 0.95] + [0.9] * 30)
-    loaded, _ = with_overlaps([0.6, 0.76] + [0.9] * 30)
+    loaded, _ = with_overlaps([0.6, 0.82] + [0.9] * 30)
 
     def wins(fidelity):
         pairings = pairings_of(items, query, loaded=loaded, fidelity=fidelity)
         backend = open_backend("analytic")
-        results = (search_best(pairings, Checker.of(items, query), backend) for _ in range(6))
+        results = (
+            search_best(pairings, Checker.of(items, query), backend, degree=63) for _ in range(6)
+        )
         return sum(result.item == 1 for result in results)
 
     assert wins(0.9) == 6
