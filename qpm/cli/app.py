@@ -1,7 +1,7 @@
 """The `qpm` command: its subcommands, and how errors end it."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Annotated, Any
 
 import typer
@@ -21,6 +21,8 @@ from qpm.cli.search import search
 from qpm.cli.train import train
 from qpm.errors import DeviceError, InputError
 from qpm.version import VERSION
+
+_POSITIONAL = ("counts", "query", "scene", "template", "variant")
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -53,6 +55,13 @@ def _qpm(
     """
 
 
+def _with_flag(message: str, arguments: Collection[str]) -> str:
+    """Turn the library's `max_cnots: expected ...` into `--max-cnots: expected ...`."""
+    name, expected, rest = message.partition(": expected")
+    is_flag = expected and name in arguments and name not in _POSITIONAL
+    return f"--{name.replace('_', '-')}{expected}{rest}" if is_flag else message
+
+
 def _guarded(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
@@ -60,7 +69,7 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
             with progress.shown():
                 command(**arguments)
         except (InputError, DeviceError) as error:
-            tell([f"Error: {error}"])
+            tell([f"Error: {_with_flag(str(error), arguments)}"])
             raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
         except MemoryError:
             tell(["Error: out of memory. --size, --components and --shard-size all need less."])

@@ -19,7 +19,7 @@ DatabaseFile = Annotated[
     Path, typer.Argument(metavar="FILE.qpm", help="A database made by `qpm train`.")
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON value and nothing else.")]
-Seed = Annotated[int, typer.Option(min=0, help="Seed of every random draw.")]
+Seed = Annotated[int, typer.Option(min=0, metavar="N", help="Seed of every random draw.")]
 Device = Annotated[
     str, typer.Option(metavar="NAME", help="qpm.qubit, analytic, or any PennyLane device.")
 ]
@@ -59,6 +59,9 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | str] =
     for path in filter(None, outputs):
         if path.resolve() in taken:
             raise InputError(f"cannot write {path}: {taken[path.resolve()]}. Choose another name.")
+        among_inputs = any(taken.get(folder) for folder in path.resolve().parents)
+        if among_inputs and path.exists() and path.suffix.lower() not in (".qpm", ".html", ".qasm"):
+            raise InputError(f"cannot write {path}: it is in an input folder. Choose another name.")
         check_writable(path)
         taken[path.resolve()] = "it is named for two outputs"
 

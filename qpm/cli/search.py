@@ -89,9 +89,10 @@ def search(
         return
     try:
         results = database.search_many(items, seed=seed, jobs=jobs, scheduler=scheduler, **options)
-    except DeviceError as error:
-        _deliver(error.finished, plot, csv, json=json)
-        tell([f"{len(error.finished)} of {len(items)} queries finished before the failure."])
+    except (DeviceError, KeyboardInterrupt) as error:
+        finished = getattr(error, "finished", ())
+        _deliver(finished, plot, csv, json=json)
+        tell([f"Stopped after {len(finished)} of {len(items)} queries."])
         raise
     _deliver(results, plot, csv, json=json)
 

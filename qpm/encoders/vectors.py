@@ -24,7 +24,7 @@ def unit_vector(vector: Any) -> np.ndarray:
     try:
         values = np.asarray(vector, dtype=np.complex128).ravel()
     except (TypeError, ValueError) as error:
-        raise InputError(f"vector: expected an array of numbers ({error})") from error
+        raise InputError(f"vector: expected numbers, got this {type(vector).__name__}") from error
     if not np.isfinite(values).all():
         entry = int(np.argmin(np.isfinite(values)))
         raise InputError(f"vector: entry {entry} is NaN or infinite; expected finite numbers")

@@ -90,9 +90,8 @@ class Encoding:
                 )
         if components is not None:
             vectors = encoding.encode(items, allow_zero=True)[:, : encoding.full_length]
-            directions = top_directions(vectors, components)
-            kept = np.linalg.norm(vectors @ directions.conj().T) ** 2 / len(items)
-            encoding = replace(encoding, directions=directions)
+            encoding = replace(encoding, directions=top_directions(vectors, components))
+            kept = encoding.kept_weight(items).mean()
             notes.append(
                 f"Items are projected on their top {counted(components, 'singular vector')}, "
                 f"keeping {kept:.1%} of their weight. This is classical preprocessing."
@@ -141,6 +140,13 @@ class Encoding:
                 f"{counted(len(self.directions), 'component')}. Ask for more with --components."
             )
         return _unit_or_zero(rows)
+
+    def kept_weight(self, items: ImageSet) -> np.ndarray:
+        """Return the share of each item's squared length that the components keep."""
+        if self.directions is None:
+            return np.ones(len(items))
+        whole = replace(self, directions=None).encode(items, allow_zero=True)[:, : self.full_length]
+        return np.linalg.norm(whole @ self.directions.conj().T, axis=1) ** 2
 
     def decode(self, vectors: np.ndarray) -> np.ndarray:
         """Return real pixels to display for one vector, or for each row of vectors.

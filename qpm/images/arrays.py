@@ -60,6 +60,12 @@ def looks_like_colour(values: np.ndarray) -> bool:
     return values.ndim == 3 and values.shape[2] in (3, 4) and values.shape[1] > 4
 
 
+def looks_like_planes(source: Any) -> bool:
+    """Say whether an array could well be one (3, H, W) picture, as torch lays them out."""
+    shape = tuple(getattr(source, "shape", ()))
+    return len(shape) == 3 and shape[0] == 3 and min(shape[1:]) > 4
+
+
 def array_batch(
     array: NamedArray, title: str, stem: str, layout: Layout | None, *, alone: bool = False
 ) -> Batch:
@@ -142,6 +148,8 @@ def _images_or_colours(
     if layout is not None:
         if layout.colour and values.shape == layout.shape:
             return picture, []
+        if layout.colour and looks_like_planes(values):
+            return np.moveaxis(picture, 1, 3), [f"{title} was read as one image of three channels."]
         if (height, width) in layout.image_shapes or (height * width,) == layout.shape:
             return stack, []
         if width in (1, 3, 4) and (count, height) in layout.image_shapes:

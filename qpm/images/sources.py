@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from qpm.errors import InputError
-from qpm.images.arrays import NamedArray, array_batch, as_numbers
+from qpm.images.arrays import NamedArray, array_batch, as_numbers, looks_like_planes
 from qpm.images.batch import Batch, Raster
 from qpm.images.builtin import built_in_batch, is_built_in
 from qpm.images.folders import list_folder
@@ -70,9 +70,14 @@ class Survey:
         if isinstance(sources, Iterator):
             sources = list(sources)
         if not isinstance(sources, list | tuple) or _is_nested_numbers(sources):
+            if self.alone and looks_like_planes(sources):
+                sources = sources[None]
             return _with_distinct_stems(list(self._open(sources, "array", self.alone, False)))
         if not sources:
             raise InputError("no sources were given: the list is empty")
+        if all(map(looks_like_planes, sources)):
+            self.notes.append("Each (3, H, W) array in the list was read as one colour image.")
+            sources = [source[None] for source in sources]
         paths = [_expanded(source) for source in sources if _is_path(source)]
         self.many_files = len(paths) > 1
         several = sum(map(os.path.isdir, paths)) > 1

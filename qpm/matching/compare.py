@@ -14,7 +14,14 @@ from qpm.matching.database import Database
 from qpm.matching.ideal import IDEAL_METHODS, ideal_search
 from qpm.matching.options import DEFAULT_DEVICE, SearchOptions
 from qpm.matching.results import TIE, SearchResult
-from qpm.matching.search import choose_method, pair_up, query_seeds, search_one, with_query
+from qpm.matching.search import (
+    choose_method,
+    pair_up,
+    projection_note,
+    query_seeds,
+    search_one,
+    with_query,
+)
 from qpm.matching.workers import Workers
 from qpm.notebook import ShownInNotebooks
 
@@ -146,6 +153,8 @@ def compare(
         for each, runs in zip(databases, with_best, strict=True)
         if not runs
     ]
+    if database.encoding.components:
+        notes.append(f"{projection_note(database)} Brute force uses them too.")
     if backend.analytic:
         notes.append("The analytic device sampled closed forms; it ran no search circuit.")
     return Comparison(

@@ -157,7 +157,8 @@ def decode_counts(
     if rival.sum() > 2 * tally.kept + 10:
         notes.append(
             f"Read in {other} order, {rival.sum() / shots:.1%} of the shots would be kept, and not "
-            f"{tally.share:.1%}. Check --bit-order."
+            f"{tally.share:.1%}. Check --bit-order, unless the circuit had iterations: those can "
+            "overshoot, and keep few shots in the right order too."
         )
     if len(database.shards) > 1:
         notes.append(f"Only the {counted(len(part), 'item')} of shard {number} are ranked.")

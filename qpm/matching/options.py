@@ -60,6 +60,8 @@ class SearchOptions:
             raise InputError(f"--effort: expected a positive number, got {self.effort!r}.")
         if self.above is not None and not (_is_number(self.above) and 0 <= self.above <= 1):
             raise InputError(f"--above: expected an overlap from 0 to 1, got {self.above!r}.")
+        if self.method == "best" and self.iterations == "auto":
+            object.__setattr__(self, "iterations", None)  # best always chooses its own
         steered, best = self._flags("steered"), self._flags("best")
         if steered and best:
             raise InputError(

@@ -21,6 +21,7 @@ from qpm.matching.pairing import Pairing
 from qpm.matching.results import TIE, Match, Pictures, SearchResult
 from qpm.matching.steered import search_steered
 from qpm.matching.workers import Workers
+from qpm.text import counted
 from qpm.trainer import TrainingOptions, train_query
 
 if TYPE_CHECKING:
@@ -50,7 +51,7 @@ def search_all(
     """Search for each of `vectors`, which are the encoded `queries`.
 
     Raises:
-        DeviceError: With the results so far in its `finished`.
+        DeviceError, KeyboardInterrupt: With the results so far in their `finished`.
     """
     usual_method(database, options)
     backend.require(database.qubits)
@@ -64,8 +65,8 @@ def search_all(
             for row, result in workers.run(tasks):
                 results[row] = with_query(result, database, queries, row)
                 report(len(results) / len(tasks), f"{len(results)} of {len(tasks)} queries")
-        except DeviceError as error:
-            error.finished = [results[row] for row in sorted(results)]
+        except (DeviceError, KeyboardInterrupt) as error:
+            vars(error)["finished"] = [results[row] for row in sorted(results)]
             raise
     return [results[row] for row in range(len(tasks))]
 
@@ -93,6 +94,8 @@ def search_one(
         )
     else:
         result = search_steered(pairings, checker, backend, options)
+    if options.above is not None and result.item is None:
+        result = replace(result, notes=(f"No item found reaches {options.above:g}.", *result.notes))
     result = replace(
         result,
         device=backend.name,
@@ -165,10 +168,13 @@ def in_users_terms(result: SearchResult, database: "Database") -> SearchResult:
     twins = [item for item in np.flatnonzero(likeness > 1 - TIE**1.5).tolist() if item != winner]
     if not twins:
         return result
-    note = f"Tie: {names[winner]} and {names[twins[0]]} are the same vector to this encoding."
-    pixels = database.images.pixels
-    if database.encoding.name != "frqi" and not np.array_equal(pixels[winner], pixels[twins[0]]):
-        note += " --encoding frqi keeps brightness, and can tell them apart."
+    pair = " and ".join(f"{item} ({names[item]})" for item in (winner, twins[0]))
+    note = f"Tie: items {pair} are the same vector to this encoding."
+    if not np.array_equal(*database.images.pixels[[winner, twins[0]]]):
+        if database.encoding.components:
+            note += " More --components may tell them apart."
+        elif database.encoding.name != "frqi":
+            note += " --encoding frqi keeps brightness, and can tell them apart."
     if result.method == "steered":
         result = replace(result, decided=False, shots_to_decide=None)
     ties = tuple(sorted({*result.ties, *twins}))
@@ -180,7 +186,17 @@ def with_query(
 ) -> SearchResult:
     """Add the query's name, and the pixels that plots need."""
     pictures = Pictures(queries.pixels[row], database.images.pixels)
-    return replace(result, query=queries.names[row], pictures=pictures)
+    notes = result.notes
+    if database.encoding.components:
+        kept = database.encoding.kept_weight(queries.select([row]))[0]
+        notes += (f"{projection_note(database)} It keeps {kept:.1%} of this query's weight.",)
+    return replace(result, query=queries.names[row], pictures=pictures, notes=notes)
+
+
+def projection_note(database: "Database") -> str:
+    """Say that a database with components compares projected vectors."""
+    components = counted(database.encoding.components or 0, "component")
+    return f"Overlaps are those after a classical projection on {components}."
 
 
 def query_seeds(vectors: np.ndarray, seed: int) -> Iterator[int]:

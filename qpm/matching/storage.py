@@ -1,5 +1,7 @@
 """The `.qpm` file. docs/file-format.md describes it."""
 
+from contextlib import suppress
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -55,6 +57,19 @@ def save(database: "Database", path: PathLike) -> None:
         "shards": shards,
     }
     write_archive(path, header, arrays)
+
+
+def check_replaceable(path: PathLike) -> None:
+    """Refuse to save over a file that is plainly something else, such as a picture."""
+    if Path(path).suffix.lower() == ".qpm" or not Path(path).exists():
+        return
+    try:
+        with suppress(DamagedFile):
+            Archive(path)
+    except ForeignFile:
+        raise InputError(
+            f"cannot write {path}: it exists and is no database. Name a .qpm."
+        ) from None
 
 
 def load(path: PathLike) -> dict[str, Any]:

@@ -110,18 +110,19 @@ def test_names_stay_text_everywhere(qpm):
     assert Path("a.qasm").read_text().count("\nqreg") == 1
 
 
-def test_a_failing_device_keeps_the_finished_queries(qpm, monkeypatch):
+@pytest.mark.parametrize(("blow", "code"), [(DeviceError, 1), (KeyboardInterrupt, 130)])
+def test_a_stopped_search_keeps_the_finished_queries(qpm, monkeypatch, blow, code):
     def fail_on_the_third(*arguments):
         if len(calls) == 2:
-            raise DeviceError("the queue is closed")
+            raise blow("the queue is closed")
         calls.append(arguments)
         return search_one(*arguments)
 
     calls, search_one = [], search.search_one
     monkeypatch.setattr(search, "search_one", fail_on_the_third)
     qpm("train patterns:1,2,4 -o a.qpm --ansatz exact")
-    assert [r["item"] for r in qpm("search a.qpm patterns:1,2,4 --json", code=1)] == [0, 1]
-    assert "the queue is closed" in qpm("search a.qpm patterns:1", code=1).stderr
+    assert [r["item"] for r in qpm("search a.qpm patterns:1,2,4 --json", code=code)] == [0, 1]
+    assert code == 130 or "the queue is closed" in qpm("search a.qpm patterns:1", code=1).stderr
 
 
 @pytest.mark.parametrize(
@@ -133,8 +134,11 @@ def test_a_failing_device_keeps_the_finished_queries(qpm, monkeypatch):
         ("train digits:0:4", "-o FILE.qpm"),
         ("train digits:0:4 -o absent/b.qpm", "no folder"),
         ("train nan.npy -o nan.npy", "it is an input"),
+        ("train digits:0:4 -o nan.npy", "is no database"),
+        ("train . -o b.qpm --plot nan.npy", "input folder"),
         ("train digits:0:4 -o b.qpm --ansatz deep", "indexed, free"),
         ("train digits:0:4 -o b.qpm --shard-size 0", "--shard-size"),
+        ("train digits:0:4 -o b.qpm --max-cnots -1", "--max-cnots: expected"),
         ("search a.qpm short.npy", "length"),
         ("search a.qpm patterns:0", "all black"),
         ("search a.qpm patterns:1 --device abacus", "abacus"),

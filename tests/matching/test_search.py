@@ -43,6 +43,7 @@ def test_complex_data_end_to_end(ansatz):
 def test_a_query_outside_the_components_matches_nothing():
     database = Database.train(np.eye(4)[:2], ansatz="exact", components=2)
     assert database.search([0, 0, 0, 1]).item is None
+    assert "2 components. It keeps 36.0%" in database.search([3, 0, 0, 4]).notes[-1]
     with pytest.raises(InputError, match="all black"):
         database.search([0, 0, 0, 0])
 
@@ -120,3 +121,10 @@ def test_compare_agrees_on_no_match():
     comparison = compare(database, [0, 0, 1, 0])
     assert comparison.truth == (None,)
     assert {row.agreement for row in comparison.rows} == {1}
+
+
+def test_torch_style_colour_images_stay_whole():
+    pictures = np.random.default_rng(0).random((2, 3, 5, 6))
+    database = Database.train(list(pictures), colour=True, ansatz="exact")
+    assert np.array_equal(database.images.pixels, pictures.transpose(0, 2, 3, 1))
+    assert database.search(pictures[1], shots=0).item == 1

@@ -202,3 +202,12 @@ def test_d2p_is_exact_in_one_step_above_a_share_of_a_quarter(query, form, device
 def test_bad_options_name_themselves(options, cause):
     with pytest.raises(InputError, match=cause):
         Database.train(np.eye(2), ansatz="exact").search([1, 0], **options)
+
+
+def test_a_lead_within_the_encoders_error_is_not_decided():
+    items = 1 + 0.3 * np.random.default_rng(1).normal(size=(8, 16))
+    results = Database.train(items, ansatz="free", max_cnots=0).search_many(items, shots=0)
+    wrong = [result for item, result in enumerate(results) if result.item != item]
+    assert wrong
+    assert not any(result.decided for result in wrong)
+    assert "--checks" in wrong[0].notes[0]

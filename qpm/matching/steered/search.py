@@ -22,6 +22,9 @@ _LEAST_SURVIVAL = 0.1
 # "No match" is decided once the shots rule out any overlap above this.
 _FAINT_OVERLAP = 0.25
 _PILOT_SHOTS = 400
+# How far, as a share of the encoders' error angle, one item's amplitude may gain on another's. An
+# indexed circuit can only turn its items, and the others can also misweigh them.
+_INDEXED_BLUR, _FREE_BLUR = 0.25, 1.0
 
 
 def search_steered(
@@ -61,7 +64,8 @@ def search_steered(
     )
     result = _rank(result, histogram, options, checker)
     result = _rule_out_leaks(result, pilots, checker)
-    return _allow_for_noise(replace(result, checks=checker.count), pairings, backend.error_rate)
+    result = _allow_for_noise(replace(result, checks=checker.count), pairings, backend.error_rate)
+    return _allow_for_encoders(result, pairings)
 
 
 def result_from_tally(tally: Tally, items: np.ndarray, size: int, steps: int) -> SearchResult:
@@ -214,3 +218,21 @@ def _allow_for_noise(
         "CNOTs with no error. More shots will not help; a shallower encoder (--max-cnots) may."
     )
     return replace(result, decided=False, shots_to_decide=None, notes=(*result.notes, note))
+
+
+def _allow_for_encoders(result: SearchResult, pairings: Sequence[Pairing]) -> SearchResult:
+    """Withdraw the decision where the encoders' own error could have made the lead."""
+    rival = next((match for match in result.ranking[1:] if match.overlap is None), None)
+    if not result.decided or result.item is None or rival is None:
+        return result
+    worst = min(pairings, key=lambda each: each.loader.encoder.fidelity + each.query.fidelity)
+    encoder = worst.loader.encoder
+    error = sqrt(max(0.0, 2 - encoder.fidelity - worst.query.fidelity))
+    lead = 1 - sqrt((rival.probability or 0.0) / (result.ranking[0].probability or 1.0))
+    if lead >= error * (_INDEXED_BLUR if encoder.indexed else _FREE_BLUR) or error < 1e-6:
+        return result
+    note = (
+        f"The lead is within the error of encoders of fidelity {encoder.fidelity:.3f}. More shots "
+        "will not help; more --checks, or training to a higher --fidelity, will."
+    )
+    return replace(result, decided=False, notes=(*result.notes, note))
