@@ -15,7 +15,8 @@ from qpm.trainer.training import Checkpoint, Parallel, train
 # B is far cheaper than A, and its error touches every overlap, so it is held this much tighter.
 _QUERY_ERROR_SHARE = 0.1
 _QUERY_EFFORT = 0.05
-_MOST_QUBITS = 24
+_ENCODER_EFFORT = 1.5
+_MOST_TRAINED_QUBITS, _MOST_EXACT_QUBITS = 20, 24
 
 
 def train_loader(
@@ -110,12 +111,14 @@ def train_encoder(
     )
     target = unit_vector(vector)
     qubits = qubits_for(len(target))
-    if qubits > _MOST_QUBITS:
+    if qubits > (limit := _MOST_EXACT_QUBITS if ansatz == "exact" else _MOST_TRAINED_QUBITS):
         raise InputError(
-            f"vector: it needs {qubits} qubits, and the limit is {_MOST_QUBITS}. Shorten it."
+            f"vector: it needs {qubits} qubits, and the {ansatz} ansatz takes {limit}. Shorten it."
         )
     if start is None:
-        return _train_one(target, options, options.pairs(qubits), title="Training")
+        return _train_one(
+            target, options, options.pairs(qubits), title="Training", effort=_ENCODER_EFFORT
+        )
     if loss != "mmd":
         raise InputError('start: only a training from shots takes one. Add loss="mmd".')
     if not isinstance(start, Encoder) or start.qubits - start.ancillas != qubits:

@@ -38,7 +38,8 @@ class Ladder:
         layer: The rungs of one layer.
         feeds: For each index wire, the wires from it to the data register. One feed acts before
             each layer: CNOTs carry a parity along it, and its last link is a CZ.
-        allowed: Shape (P, 2). The pairs that later edits may add a CZ on.
+        near: Shape (P, 2). The ladder's own pairs.
+        allowed: Shape (Q, 2). Every pair that a CZ may join.
         opening: Shape (wires, axes). The first turns, which make the nearest product state.
         trim: The width of the index register, if last rungs on data wires are free.
         coupled: Whether the feeds must end where they do.
@@ -47,6 +48,7 @@ class Ladder:
     controls: int
     layer: list[Rung]
     feeds: list[list[int]]
+    near: np.ndarray
     allowed: np.ndarray
     opening: np.ndarray
     trim: int | None
@@ -68,15 +70,16 @@ class Ladder:
                 wires = _easiest_path(tensor, fed, busy if len(busy) + fed > 1 and busy else wires)
             layer = list(pairwise(wires))
             feeds = [[wire, wires[1 if len(wires) > 3 else 0]] for wire in reversed(range(fed))]
-            allowed = layer + [(feed[0], wire) for feed in feeds for wire in wires]
+            own = layer + [(feed[0], wire) for feed in feeds for wire in wires]
+            anywhere = [(a, b) for b in range(controls, qubits) for a in range(b)]
         else:
             feeds = _feeds(pairs, fed, wires)
             end = min(wires, key=lambda wire: len(neighbours(pairs, wire, wires)))
             layer = snake(pairs, feeds[0][-1] if feeds else end, wires)
-            allowed = [pair for pair in pairs if pair[1] >= controls]
+            own = anywhere = [pair for pair in pairs if pair[1] >= controls]
         trim = index if target.rotates else None
-        choices = np.array(allowed, dtype=int).reshape(-1, 2)
-        return cls(controls, layer, feeds, choices, opening[controls:], trim, pairs is not None)
+        near, far = (np.array(each, dtype=int).reshape(-1, 2) for each in (own, anywhere))
+        return cls(controls, layer, feeds, near, far, opening[controls:], trim, pairs is not None)
 
     def sketch(self, cnots: int, rng: np.random.Generator) -> Sketch:
         """Return a fresh circuit of at most `cnots` CNOTs, at small random angles."""
@@ -89,6 +92,21 @@ class Ladder:
         turns[:wires, 1] += self.opening
         return Sketch(self.controls + wires, self.controls, rungs, turns)
 
+    @property
+    def routed(self) -> bool:
+        """Whether some index wire reaches the data only through others."""
+        return any(len(feed) > 2 for feed in self.feeds)
+
+    @property
+    def shortest(self) -> int:
+        """The CNOTs of the least ladder that reads every far index wire. No edit can add one."""
+        layers = 2 * (len(self.feeds) - 1)
+        return len(self._with_parities(layers * (len(self.layer) + 1) + 1)) if self.routed else 0
+
+    def choices(self, cnots: int) -> np.ndarray:
+        """Return the pairs worth a new CZ. Only a shallow circuit gains from leaving the path."""
+        return self.allowed if cnots < _SHALLOW else self.near
+
     def size_for(self, angles: int) -> int:
         """Return about how many CNOTs give a circuit this many angles."""
         sample = self.rungs(_SHALLOW, last=False)
@@ -99,7 +117,7 @@ class Ladder:
         """Return at most `cnots` rungs. They are not the circuit's `last` if others will follow."""
 
         def attempt(length: int) -> np.ndarray:
-            rungs = np.array(self._routed(length), dtype=int).reshape(-1, 2)
+            rungs = np.array(self._with_parities(length), dtype=int).reshape(-1, 2)
             return rungs[reaches_index(rungs, self.trim)] if last and self.trim else rungs
 
         if len(rungs := attempt(cnots)) == cnots:
@@ -108,13 +126,13 @@ class Ladder:
         rungs = attempt(bisect_right(lengths, cnots, key=lambda length: len(attempt(length))) - 1)
         return rungs if len(rungs) <= cnots else rungs[:0]
 
-    def _routed(self, length: int) -> list[Rung]:
+    def _with_parities(self, length: int) -> list[Rung]:
         """Return `length` CZs, and the CNOTs that bring index parities to them."""
         steps = list(islice(self._steps(shallow=length < _SHALLOW), length))
         visits = [place for place, step in enumerate(steps) if step[0] < self.controls]
         before: dict[int, list[Rung]] = {}
         after: dict[int, list[Rung]] = {}
-        if any(len(feed) > 2 for feed in self.feeds):
+        if self.routed:
             # The second half of the visits undoes the CNOTs of the first, in reverse, so the
             # index register ends as it began and no gate is spent on that alone.
             for early, late in zip(visits[: (len(visits) + 1) // 2], visits[::-1], strict=False):
@@ -131,7 +149,7 @@ class Ladder:
             return
         path = [wire for wire, _ in self.layer[:1]] + [wire for _, wire in self.layer]
         # Far wires are dear, and a lone data wire needs every parity: both want a Gray code.
-        gray = not self.layer or any(len(feed) > 2 for feed in self.feeds)
+        gray = not self.layer or self.routed
         for number in count():
             if self.feeds:
                 late = number - len(self.feeds) + 1

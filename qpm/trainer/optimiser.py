@@ -23,18 +23,38 @@ _STALL_STEPS, _STALL_SHARE = 30, 1e-3
 _TINY = 1e-150
 
 
-class Lbfgs(torch.optim.Optimizer):
-    """Limited-memory BFGS on one float64 parameter, with a backtracking line search.
+class ClosureOptimiser(torch.optim.Optimizer):
+    """An optimiser of one float64 parameter, whose `step` calls the closure many times.
+
+    Attributes:
+        evaluations: How often the closure has run.
+        late_gain: The share of the loss that the second half of the last `step` took off; 0 if
+            it stalled or does not descend.
+    """
+
+    evaluations = 0
+    late_gain = 0.0
+
+    def add_param_group(self, param_group: dict[str, Any]) -> None:
+        # The inherited method imports torch's compiler, which takes seconds.
+        self.param_groups.append(self.defaults | param_group)
+
+    @property
+    def _position(self) -> np.ndarray:
+        return self.param_groups[0]["params"][0].detach().numpy()
+
+    def _evaluate(self, closure: Callable[[], float]) -> tuple[float, np.ndarray]:
+        self.evaluations += 1
+        return closure(), self.param_groups[0]["params"][0].grad.numpy()
+
+
+class Lbfgs(ClosureOptimiser):
+    """Limited-memory BFGS with a backtracking line search.
 
     `torch.optim.LBFGS` spends longer on a step than the kernels spend on a gradient.
 
     `echoes` names, for each entry, an earlier one whose effect is alike, and their correlation.
     The first guess of the inverse Hessian then lengthens the moves that tell the two apart.
-
-    Attributes:
-        evaluations: How often the closure has run.
-        late_gain: The share of the loss that the second half of the last `step` took off; 0 if
-            it stalled.
     """
 
     def __init__(
@@ -47,24 +67,12 @@ class Lbfgs(torch.optim.Optimizer):
     ) -> None:
         echoes = echoes or (np.zeros(len(parameter), dtype=np.int64), np.zeros(len(parameter)))
         super().__init__([parameter], {"evaluations": evaluations, "goal": goal, "echoes": echoes})
-        self.evaluations = 0
-        self.late_gain = 0.0
-
-    def add_param_group(self, param_group: dict[str, Any]) -> None:
-        # The inherited method imports torch's compiler, which takes seconds.
-        self.param_groups.append(self.defaults | param_group)
 
     def step(self, closure: Callable[[], float]) -> float:  # type: ignore[override]
         """Descend until the loss meets the goal, stalls, or the evaluations run out."""
-        group = self.param_groups[0]
-        parameter, limit = group["params"][0], self.evaluations + group["evaluations"]
-        position, echoes = parameter.detach().numpy(), group["echoes"]
-
-        def evaluate() -> tuple[float, np.ndarray]:
-            self.evaluations += 1
-            return closure(), parameter.grad.numpy()
-
-        loss, gradient = evaluate()
+        group, position = self.param_groups[0], self._position
+        echoes, limit = group["echoes"], self.evaluations + group["evaluations"]
+        loss, gradient = self._evaluate(closure)
         moves, changes = np.zeros((2, _MEMORY, len(position)))
         curvatures = np.ones(_MEMORY)
         scale = _FIRST_STEP / (np.linalg.norm(gradient) + _TINY)
@@ -74,7 +82,7 @@ class Lbfgs(torch.optim.Optimizer):
             start = position.copy()
             for _ in range(_MOST_BACKTRACKS):
                 np.add(start, move, out=position)
-                new_loss, new_gradient = evaluate()
+                new_loss, new_gradient = self._evaluate(closure)
                 if new_loss < loss + _ENOUGH_DECREASE * slope:
                     break
                 move, slope = _BACKTRACK * move, _BACKTRACK * slope
@@ -115,6 +123,17 @@ def polish(
     echoes: Echoes | None = None,
 ) -> Polished:
     """Tune the circuit's rotations until its infidelity is `goal`, or the evaluations run out."""
+    return descend(
+        circuit,
+        target,
+        lambda angles: Lbfgs(angles, evaluations=evaluations, goal=-log1p(-goal), echoes=echoes),
+    )
+
+
+def descend(
+    circuit: GateList, target: Target, make: Callable[[torch.nn.Parameter], ClosureOptimiser]
+) -> Polished:
+    """Run one step of an optimiser on the circuit's module, with -log(fidelity) as the loss."""
     fixed = None if target.rotates else target.aim()
 
     def closure() -> float:
@@ -133,7 +152,7 @@ def polish(
     # A caller's inference_mode must not reach this training.
     with torch.inference_mode(False), torch.no_grad():
         module = EncoderModule(circuit)
-        optimiser = Lbfgs(module.angles, evaluations=evaluations, goal=-log1p(-goal), echoes=echoes)
+        optimiser = make(module.angles)
         loss = optimiser.step(closure)
     angles = module.angles.detach().numpy()
     return Polished(angles, -float(np.expm1(-loss)), optimiser.evaluations, optimiser.late_gain)

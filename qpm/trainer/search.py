@@ -1,8 +1,8 @@
 """The search for the fewest CNOTs that reach a fidelity, one resumable round at a time.
 
-It first sizes a ladder, by short trainings of fresh ones. Then it polishes that circuit, prunes it
-whenever it meets the goal, swaps weak CZs for strong ones when it stalls, and grows it if it must.
-All lengths count gradients and never seconds, so the seed alone decides the result.
+It first sizes a ladder, by short trainings of fresh ones. A deep one is then annealed. Last, it
+polishes the circuit, prunes it whenever it meets the goal, swaps weak CZs for strong ones when it
+stalls, and grows it if it must.
 """
 
 from dataclasses import dataclass, field, replace
@@ -14,6 +14,8 @@ import numpy as np
 from qpm.encoders import CurvePoint
 from qpm.simulator import run
 from qpm.trainer import edits
+from qpm.trainer.annealing import shake
+from qpm.trainer.effort import Effort
 from qpm.trainer.ladder import Ladder
 from qpm.trainer.optimiser import polish
 from qpm.trainer.sketch import Sketch
@@ -21,18 +23,14 @@ from qpm.trainer.target import Target
 
 Arrays = dict[str, np.ndarray]
 
-# Gradients, as (for any circuit, for each CNOT, at most).
-_PROBE = (100, 2.0, 700)
-_ROUND = (60, 0.6, 300)
-_BUDGET = (1000, 40.0, 9000)
-# Dear circuits get fewer gradients. Work is amplitudes times CNOTs, plus Python's own overhead.
-_WORK, _OVERHEAD, _LEAST_BUDGET = 1.6e10, 1.5e6, 2500
-_TINY_BUDGET = 100  # gradients for each CNOT
-
 _LONGEST_JUMP = 3  # from one ladder's size to the next
 _NEAR = 1.2  # within this ratio of sizes, editing a circuit beats starting afresh
-_LONG_POLISH_GAIN = 0.75  # the share of a settled infidelity that the whole budget leaves
-_SLOW_GAIN = 0.02
+_LONG_POLISH_GAIN = 0.8  # the share of a settled infidelity that the whole budget leaves
+_SHAKE = 300
+# Against the share of the budget that is left: the heat, in units of the final infidelity.
+_LEFT, _HEATS = (0.3, 1.0), (0.3, 3.5)
+_RESIZE_LEFT, _RESIZE_GAIN = 0.65, 0.75
+_SLOW_GAIN, _NO_GAIN = 0.02, 1e-3
 _CUT_SHARE = 0.02
 _SWAP_SHARE, _MOST_SWAPS = 0.04, 10
 _WORSE_ACCEPTED = 1.1  # a swap may lose a little, which leads out of shallow minima
@@ -75,11 +73,11 @@ class Search:
         goal: The infidelity to reach.
         most_cnots: The largest circuit to return.
         editable: Whether single CZs may be added and removed.
-        effort: Scales the number of gradients; 1 is the usual.
         binding: Whether a circuit that misses the goal at `most_cnots` is still wanted.
         probes: The size of each fresh ladder, and the infidelity that it would polish down to.
         spent: The gradients so far.
         sized_at: The gradients that sizing took; -1 while it lasts.
+        annealing: 2 until annealing has corrected the size, then 1 until it ends, then 0.
     """
 
     target: Target
@@ -88,7 +86,7 @@ class Search:
     most_cnots: int
     seed: tuple[int, ...]
     editable: bool
-    effort: float
+    effort: Effort
     binding: bool
     current: Fit | None = None
     best: Fit | None = None
@@ -96,6 +94,7 @@ class Search:
     probes: list[tuple[int, float]] = field(default_factory=list)
     spent: int = 0
     sized_at: int = -1
+    annealing: int = 0
     done: bool = False
 
     def advance(self) -> None:
@@ -106,6 +105,8 @@ class Search:
             fit = self._probe(self.target, 0, rng)
         elif self.sized_at < 0:
             fit = self._size(self.current, rng)
+        elif self.annealing:
+            fit = self._anneal(self.current, rng)
         else:
             fit = self._improve(self.current, rng)
         if fit is None:
@@ -123,8 +124,9 @@ class Search:
 
     def _size(self, fit: Fit, rng: np.random.Generator) -> Fit | None:
         """Train a fresh ladder of a likelier size, or settle on this one."""
-        wanted = self._likely_size(fit)
-        reach = _LONGEST_JUMP * max(fit.cnots, len(self.ladder.layer), 1)
+        least = self.ladder.shortest if fit.infidelity > self.goal else 0
+        wanted = max(self._likely_size(fit), least)
+        reach = max(_LONGEST_JUMP * max(fit.cnots, len(self.ladder.layer), 1), least)
         size = min(wanted, reach, self.most_cnots)
         if not self.binding and fit.cnots and size == self.most_cnots and wanted > 2 * size:
             return None
@@ -134,8 +136,12 @@ class Search:
             afresh = not self._reached and len(self.ladder.rungs(size)) > _NEAR * fit.cnots
         if afresh:
             return self._probe(fit.refitted(), size, rng)
+        self.annealing = 2 * self.effort.anneals(fit.sketch)
+        if self.annealing and abs(size - fit.cnots) > _CUT_SHARE * fit.cnots:
+            # Gates added later are worth less than a ladder's own, and heat undoes a polish anyway.
+            fit = self._probe(fit.refitted(), size, rng)
         self.sized_at = self.spent
-        return self._improve(fit, rng)
+        return self._anneal(fit, rng) if self.annealing else self._improve(fit, rng)
 
     def _likely_size(self, fit: Fit) -> int:
         """Extrapolate from two ladders to the size that would just meet the goal."""
@@ -157,20 +163,58 @@ class Search:
         return int(sizes[min(np.count_nonzero(short), len(sizes) - 1)])
 
     def _probe(self, target: Target, size: int, rng: np.random.Generator) -> Fit:
-        fit = self._polish(self.ladder.sketch(size, rng), target, self._length(_PROBE, size))
-        settled = fit.infidelity * (1 - fit.gain) ** min(self.effort, 1) ** 0.25
-        settled *= _LONG_POLISH_GAIN if size and self.effort >= 1 else 1
+        fit = self._polish(self.ladder.sketch(size, rng), target, self.effort.probe(size))
+        settled = fit.infidelity * (1 - fit.gain) ** min(self.effort.scale, 1) ** 0.25
+        if size and self.effort.scale >= 1:
+            settled *= _LONG_POLISH_GAIN
         self.probes.append((fit.cnots, max(settled, 1e-16)))
         return self._kept(fit)
 
+    def _anneal(self, fit: Fit, rng: np.random.Generator) -> Fit:
+        left = self._left(fit)
+        if left <= _LEFT[0]:
+            self.annealing = 0
+            return self._kept(self._polish(fit.sketch, fit.target, 2 * _SHAKE))
+        if left <= _RESIZE_LEFT and self.annealing == 2:
+            self.annealing = 1
+            return self._resized(self._kept(self._polish(fit.sketch, fit.target, _SHAKE)), rng)
+        final = self.goal if fit.cnots < self.most_cnots else max(self.goal, self.probes[-1][1])
+        heat = final * float(np.interp(left, _LEFT, _HEATS))
+        end = shake(fit.sketch.circuit, fit.target, evaluations=_SHAKE, heat=heat, rng=rng)
+        self.spent += end.evaluations
+        return Fit(fit.sketch.with_angles(end.angles), fit.target, end.infidelity, 1.0)
+
+    def _resized(self, fit: Fit, rng: np.random.Generator) -> Fit:
+        """Correct the size while there is still heat to mend the edit."""
+        # A polish that stops at the goal would hide how much there is to spare.
+        fit = self._polish(fit.sketch, fit.target, _SHAKE // 2, beyond_goal=True)
+        more, sketch = self._shortfall(fit, _RESIZE_GAIN * fit.infidelity), None
+        if more > 1:
+            sketch = self._grown(fit, more, rng)
+        elif more < -1 and self.editable:
+            sketch = edits.prune(fit.sketch, fit.target, min(-more, fit.cnots // 8), rng)
+        return self._kept(self._polish(sketch, fit.target, _SHAKE // 2) if sketch else fit)
+
+    def _shortfall(self, fit: Fit, infidelity: float) -> int:
+        """Return about how many more CNOTs would take `infidelity` to the goal."""
+        infidelity = max(infidelity, 1e-16)
+        rate = max(log(self.curve[0].loss / infidelity), 1.0) / max(fit.cnots, 1)
+        # Falling short costs one more round, while overshooting costs gates.
+        return ceil(0.7 * log(infidelity / self.goal) / rate)
+
     def _improve(self, fit: Fit, rng: np.random.Generator) -> Fit | None:
-        left, length = self._left(fit), self._length(_ROUND, fit.cnots)
+        left, length = self._left(fit), self.effort.round(fit.cnots)
         if fit.infidelity <= self.goal:
             if left > 0 and self.editable:
                 sketch = edits.prune(fit.sketch, fit.target, self._cut(fit, length), rng)
                 if sketch.cnots < fit.cnots:
                     return self._kept(self._polish(sketch, fit.target, length))
-        elif self._must_grow(fit, left) and (grown := self._grown(fit, rng)):
+        elif self._must_grow(fit, left) and self._grew_in_vain(fit):
+            size = min(ceil(_NEAR * fit.cnots) + len(self.ladder.layer), self.most_cnots)
+            return self._probe(fit.refitted(), size, rng)
+        elif self._must_grow(fit, left) and (
+            grown := self._grown(fit, self._shortfall(fit, fit.infidelity), rng)
+        ):
             return self._kept(self._polish(grown, fit.refitted(), length))
         elif left > 0 and not fit.slow:
             return self._kept(self._polish(fit.sketch, fit.target, length))
@@ -187,14 +231,16 @@ class Search:
             return True
         return (fit.slow or left < 0.5) and fit.infidelity > self.goal * (1 + 0.4 * left)
 
-    def _grown(self, fit: Fit, rng: np.random.Generator) -> Sketch | None:
+    def _grew_in_vain(self, fit: Fit) -> bool:
+        """Whether new CZs found no slope, as when they cannot reach a far index wire."""
+        before = self.curve[max(len(self.curve) - 2, 0)]
+        return before.cnots < fit.cnots and abs(fit.infidelity / before.loss - 1) < _NO_GAIN
+
+    def _grown(self, fit: Fit, more: int, rng: np.random.Generator) -> Sketch | None:
         room = self.most_cnots - fit.cnots
-        rate = max(log(self.curve[0].loss / fit.infidelity), 1.0) / max(fit.cnots, 1)
-        # Falling short costs one more round, while overshooting costs gates.
-        more = ceil(0.7 * log(fit.infidelity / self.goal) / rate)
         more = min(max(min(more, fit.cnots // 4), 2, fit.cnots // 100), room)
-        if self.editable and more > 1 and len(self.ladder.allowed):
-            return edits.grow(fit.sketch, fit.target, more, self.ladder.allowed, rng)
+        if self.editable and more > 1 and len(choices := self.ladder.choices(fit.cnots)):
+            return edits.grow(fit.sketch, fit.target, more, choices, rng)
         layer = max(len(self.ladder.layer) + bool(self.ladder.feeds), 1)
         rungs = self.ladder.rungs(min(ceil(more / layer) * layer, room), last=False)
         if not len(rungs):
@@ -207,14 +253,15 @@ class Search:
     def _cut(self, fit: Fit, length: int) -> int:
         """Return how many CNOTs to prune: more if the last cut healed quickly."""
         before, last = self.curve[max(len(self.curve) - 2, 0)], self.curve[-1]
-        cut = max(ceil(_CUT_SHARE * fit.cnots), 2 if fit.cnots > 12 else 1)
+        share = _CUT_SHARE if self._left(fit) > _LEFT[0] else _CUT_SHARE / 3
+        cut = max(ceil(share * fit.cnots), 2 if fit.cnots > 12 else 1)
         if last.step - before.step < length / 2:
             cut = max(cut, min(2 * (before.cnots - last.cnots), fit.cnots // 10))
         return cut
 
     def _swapped(self, fit: Fit, length: int, rng: np.random.Generator) -> Fit:
         swaps = min(ceil(_SWAP_SHARE * fit.cnots), _MOST_SWAPS)
-        sketch = edits.grow(fit.sketch, fit.target, 2 * swaps, self.ladder.allowed, rng)
+        sketch = edits.grow(fit.sketch, fit.target, 2 * swaps, self.ladder.choices(fit.cnots), rng)
         larger = self._polish(sketch, fit.target, length, beyond_goal=True)
         sketch = edits.prune(larger.sketch, fit.target, larger.cnots - fit.cnots, rng)
         trial = self._kept(self._polish(sketch, fit.target, length))
@@ -241,21 +288,15 @@ class Search:
     def _reached(self) -> bool:
         return self.best is not None and self.best.infidelity <= self.goal
 
-    def _length(self, rule: tuple[int, float, int], cnots: int) -> int:
-        return ceil(_gradients(rule, cnots) * self.effort**0.25)
-
     def _left(self, fit: Fit) -> float:
-        """The share that remains of the gradients to spend after sizing."""
-        affordable = max(_LEAST_BUDGET, _WORK / ((fit.cnots << fit.sketch.qubits) + _OVERHEAD))
-        budget = min(_gradients(_BUDGET, fit.cnots), affordable, _TINY_BUDGET * (fit.cnots + 1))
-        return 1 - (self.spent - self.sized_at) / (self.effort * budget)
+        return 1 - (self.spent - self.sized_at) / self.effort.budget(fit.sketch)
 
     def to_arrays(self) -> Arrays:
         """Return what `restore` needs."""
         arrays: dict[str, Any] = {
             "curve": self.curve,
             "probes": self.probes,
-            "counters": [self.spent, self.sized_at, self.done],
+            "counters": [self.spent, self.sized_at, self.annealing, self.done],
         }
         for name, fit in (("current", self.current), ("best", self.best)):
             assert fit is not None
@@ -281,10 +322,5 @@ class Search:
 
         self.curve = [CurvePoint(int(a), int(b), c, d) for a, b, c, d in arrays["curve"].tolist()]
         self.probes = [(int(size), loss) for size, loss in arrays["probes"].tolist()]
-        self.spent, self.sized_at, done = arrays["counters"].tolist()
+        self.spent, self.sized_at, self.annealing, done = arrays["counters"].tolist()
         self.current, self.best, self.done = fit("current"), fit("best"), bool(done)
-
-
-def _gradients(rule: tuple[int, float, int], cnots: int) -> float:
-    base, each, most = rule
-    return min(base + each * cnots, most)

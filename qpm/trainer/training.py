@@ -110,6 +110,7 @@ def _search(
     saved: Arrays | None = None,
 ) -> Loader:
     """Run restart `number`. `saved` holds the state of every restart, under its number."""
+    from qpm.trainer.effort import Effort
     from qpm.trainer.ladder import Ladder
     from qpm.trainer.search import Search
 
@@ -118,7 +119,9 @@ def _search(
         target = problem.target(indexed=problem.ansatz == "indexed")
         ladder = Ladder.plan(target, problem.training_pairs, goal=goal, plain=plain)
         editable = not plain and not np.iscomplexobj(target.rows)
-        search = Search(target, ladder, goal, most_cnots, (seed, number), editable, effort, binding)
+        search = Search(
+            target, ladder, goal, most_cnots, (seed, number), editable, Effort(effort), binding
+        )
         mark, saved = f"{number}_", {} if saved is None else saved
         if own := {name[len(mark) :]: saved[name] for name in saved if name.startswith(mark)}:
             search.restore(own)
@@ -127,8 +130,8 @@ def _search(
             if checkpoint is not None:
                 saved |= {mark + name: array for name, array in search.to_arrays().items()}
                 checkpoint.save(dict(saved))
-            point = search.curve[-1]
-            report(search.share, f"fidelity {point.fidelity:.4f} at {point.cnots:,} CNOTs")
+            if best := search.best:
+                report(search.share, f"fidelity {1 - best.infidelity:.4f}, {best.cnots:,} CNOTs")
         assert search.best is not None
         best = search.best
         return problem.loader(best.sketch.circuit, best.target, search.curve, problem.ansatz)

@@ -11,6 +11,7 @@ from scipy.optimize import rosen, rosen_der
 from qpm.encoders import Gate, GateList
 from qpm.simulator import run
 from qpm.trainer import edits
+from qpm.trainer.annealing import shake
 from qpm.trainer.ladder import Ladder
 from qpm.trainer.optimiser import Lbfgs, polish
 from qpm.trainer.routing import route
@@ -103,6 +104,16 @@ def test_the_optimiser_solves_rosenbrock():
     assert optimiser.step(closure) <= 1e-14
     assert optimiser.evaluations < 150
     np.testing.assert_allclose(point.detach(), 1, atol=1e-6)
+
+
+def test_shaking_moves_far_and_keeps_its_energy():
+    target, ladder, rng = planned(spread=False)
+    sketch = ladder.sketch(24, rng)
+    cold = polish(sketch.circuit, target, evaluations=500, goal=1e-9)
+    circuit = sketch.with_angles(cold.angles).circuit
+    warm = shake(circuit, target, evaluations=300, heat=0.05, rng=rng)
+    assert np.abs(warm.angles - cold.angles).max() > 0.2
+    assert cold.infidelity < warm.infidelity < cold.infidelity + 0.1
 
 
 def test_echoes_speed_up_a_deep_ladder():
