@@ -21,7 +21,7 @@ def search(
         str | None,
         typer.Option(metavar="NAME", help="best (default where indexed), or steered."),
     ] = None,
-    top: Annotated[int, typer.Option(metavar="K", help="Find the K best items.")] = 1,
+    top: Annotated[int | None, typer.Option(metavar="K", help="Find the K best items.")] = None,
     above: Annotated[
         float | None, typer.Option(metavar="T", help="best: find every overlap above T.")
     ] = None,

@@ -19,14 +19,14 @@ from qpm.grover.plane import (
     rounding_notes,
 )
 from qpm.grover.result import GroverResult
-from qpm.grover.running import Plan
+from qpm.grover.running import Blueprint
 from qpm.grover.states import State, as_state
 from qpm.grover.targets import as_marking
 
 Share = float | GroverResult | None
 
 
-class Problem:
+class MarkedStart:
     """A start state and a marking.
 
     Attributes:
@@ -88,7 +88,7 @@ class Problem:
         schedule: Schedule,
         details: Mapping[str, Any] | None = None,
         notes: Sequence[str] = (),
-    ) -> Plan:
+    ) -> Blueprint:
         """Return the plan that amplifies by `schedule`."""
         marking, steps = self.marking, length_of(schedule)
         if isinstance(schedule, Cycle):
@@ -102,7 +102,7 @@ class Problem:
             return [amplify(self.start.operation, marking.oracle, listed, wires=wires)]
 
         failure, success = final_weights(schedule, self.share)
-        return Plan(
+        return Blueprint(
             variant=variant,
             marking=marking,
             iterations=steps,

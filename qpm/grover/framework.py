@@ -15,7 +15,7 @@ from qpm.grover.checks import MOST_STEPS, finite, whole
 from qpm.grover.diffusions import Unitary
 from qpm.grover.gates import controlled, hadamards, within
 from qpm.grover.marking import Marking, StateMarking
-from qpm.grover.running import Plan, Runner
+from qpm.grover.running import Blueprint, Runner
 from qpm.grover.spectrum import ZERO_PHASE, Analysis, Spectrum, wrapped
 from qpm.grover.states import State, Uniform
 from qpm.grover.targets import as_marking
@@ -36,7 +36,7 @@ class Parts:
 
 
 @dataclass(frozen=True)
-class Search:
+class GeneralSearch:
     """A search on `wires` wires, whose gates `parts` makes only when they are needed."""
 
     marking: Marking
@@ -46,7 +46,7 @@ class Search:
     parts: Callable[[], Parts]
     notes: tuple[str, ...] = ()
 
-    def mirrored(self) -> "Search":
+    def mirrored(self) -> "GeneralSearch":
         """Return Algorithm 1: a new ancilla in |+> chooses D or its inverse, which removes A."""
         ancilla = self.wires
 
@@ -65,7 +65,7 @@ class Search:
 
         return replace(self, spectrum=self.spectrum.mirrored(), wires=ancilla + 1, parts=parts)
 
-    def tilted(self, zeta: float) -> "Search":
+    def tilted(self, zeta: float) -> "GeneralSearch":
         """Return Algorithm 2: a new ancilla chooses D or -1, which lowers B."""
         ancilla = self.wires
 
@@ -80,7 +80,9 @@ class Search:
 
         return replace(self, spectrum=self.spectrum.tilted(zeta), wires=ancilla + 1, parts=parts)
 
-    def with_ancillas(self, algorithm: Any, zeta: float | None) -> tuple["Search", dict[str, Any]]:
+    def with_ancillas(
+        self, algorithm: Any, zeta: float | None
+    ) -> tuple["GeneralSearch", dict[str, Any]]:
         """Return the search under `algorithm` (none, 1, 2 or both), and the details to report."""
         name = str(algorithm).lower()
         if name not in ("none", "1", "2", "both"):
@@ -106,7 +108,7 @@ class Search:
         *,
         mend: str = "",
         backward: bool = False,
-    ) -> Plan:
+    ) -> Blueprint:
         """Return the plan of the steps from s, or of their inverse from t."""
         analysis = Analysis(self.spectrum, self.phi)
         steps = steps_of(analysis, iterations)
@@ -115,11 +117,11 @@ class Search:
 
         def build() -> list[Operator]:
             parts = self.parts()
-            search = Block([parts.oracle, parts.diffusion], name="Search", times=steps)
+            search = Block([parts.oracle, parts.diffusion], name="GeneralSearch", times=steps)
             return [parts.target, inverse(search)] if backward else [parts.source, search]
 
         forecast = analysis.forecast(steps, mend, backward=backward)
-        return Plan(
+        return Blueprint(
             variant=variant,
             marking=self.marking,
             iterations=steps,
@@ -133,7 +135,9 @@ class Search:
         )
 
 
-def search_of(marking: Marking, start: State, diffusion: Unitary, phi: float | None) -> Search:
+def search_of(
+    marking: Marking, start: State, diffusion: Unitary, phi: float | None
+) -> GeneralSearch:
     """Return the search with this diffusion, rephased to fix the start. `phi` None makes A zero."""
     label = lone_target(marking)
     levels = diffusion.label_levels() if label is not None and isinstance(start, Uniform) else None
@@ -148,7 +152,7 @@ def search_of(marking: Marking, start: State, diffusion: Unitary, phi: float | N
     def parts() -> Parts:
         return Parts(start.operation, marking.oracle(angle), rephased(diffusion, shift))
 
-    return Search(marking, spectrum, angle, marking.width([angle]), parts, diffusion.notes)
+    return GeneralSearch(marking, spectrum, angle, marking.width([angle]), parts, diffusion.notes)
 
 
 def rephased(unitary: Unitary, eigenphase: float) -> Block:

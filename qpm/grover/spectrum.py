@@ -23,7 +23,7 @@ _LARGEST_ALPHA = 0.26
 
 
 @dataclass(frozen=True, eq=False)
-class Levels:
+class Eigenspaces:
     """The search on the span of the target's parts in the eigenspaces of D. Level 0 is s.
 
     Attributes:
@@ -80,7 +80,7 @@ class Spectrum:
     lambda1: float
     lambda2: float
     gap: float
-    levels: Levels | None = None
+    levels: Eigenspaces | None = None
     aligned: float = 1.0
     spill: float = 0.0
 
@@ -96,7 +96,9 @@ class Spectrum:
         phases, weights = phases[moving], weights[moving]
         slopes = 1 / np.tan(phases / 2)
         one = np.ones(1)
-        levels = Levels(np.append(0.0, phases)[None], np.append(alpha, np.sqrt(weights)), one, one)
+        levels = Eigenspaces(
+            np.append(0.0, phases)[None], np.append(alpha, np.sqrt(weights)), one, one
+        )
         gap = float(np.abs(phases).min(initial=pi))
         return cls(alpha, float(weights @ slopes), float(weights @ slopes**2), gap, levels, aligned)
 
@@ -131,10 +133,10 @@ class Spectrum:
             spill=whole / (1 + lambda1**2) - 1,
         )
 
-    def _branched(self, other: Any, target: np.ndarray, start: np.ndarray) -> Levels | None:
+    def _branched(self, other: Any, target: np.ndarray, start: np.ndarray) -> Eigenspaces | None:
         if (old := self.levels) is None:
             return None
-        return Levels(
+        return Eigenspaces(
             np.vstack([old.phases, other(old.phases)]),
             old.target,
             np.kron(target, old.target_branches),

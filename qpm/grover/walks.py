@@ -12,10 +12,10 @@ from pennylane.operation import Operator
 from qpm.circuits import Block, inverse, reflection
 from qpm.encoders import qubits_for, uniform_gates
 from qpm.errors import InputError
-from qpm.grover.framework import Parts, Search
+from qpm.grover.framework import GeneralSearch, Parts
 from qpm.grover.gates import controlled, within
 from qpm.grover.marking import Marking
-from qpm.grover.running import Plan, Runner
+from qpm.grover.running import Blueprint, Runner
 from qpm.grover.spectrum import Spectrum
 
 
@@ -25,7 +25,7 @@ def walk_search(
     directions: int,
     spread: Callable[[], Operator],
     shift: Callable[[range], Operator],
-) -> Search:
+) -> GeneralSearch:
     """Return the search whose diffusion is `Shift (2|u><u| - 1)`, with u even over the directions.
 
     `spread` makes the even state of the sites, and `shift` takes the coin's wires.
@@ -44,18 +44,18 @@ def walk_search(
             Block(step, name="Walk"),
         )
 
-    return Search(marking, spectrum, pi, coin.stop, parts)
+    return GeneralSearch(marking, spectrum, pi, coin.stop, parts)
 
 
 def walk_plan(
     runner: Runner,
     variant: str,
-    search: Search,
+    search: GeneralSearch,
     iterations: int | None,
     ancilla: bool,
     zeta: float | None,
     details: Mapping[str, Any],
-) -> Plan:
+) -> Blueprint:
     """Return the plan of the walk, under Tulsi's Algorithm 2 if there is an ancilla."""
     search, chosen = search.with_ancillas("2" if ancilla else "none", zeta)
     return search.plan(runner, variant, iterations, {**details, **(chosen if ancilla else {})})

@@ -46,7 +46,7 @@ class Database(ShownInNotebooks):
     >>> database = qpm.Database.train("digits:0:16", ansatz="exact")
     >>> result = database.search("digits:1500")
     >>> result.method, result.item, result.label
-    ('best', 3, '3')
+    ('best', 11, '1')
     """
 
     images: ImageSet

@@ -24,7 +24,7 @@ class SearchOptions:
     Attributes:
         method: `best` or `steered`. None takes `best` where the database is indexed, unless noise
             rules it out or an option below belongs to `steered`.
-        top: How many of the best items to return.
+        top: How many of the best items to return: one by default, or all that pass `above`.
         effort: For `best`: more calls for more accuracy. 1 by default.
         above: For `best`: return every item whose overlap passes this.
         shots: For `steered`: all its shots, pilots too. 0 gives exact probabilities.
@@ -35,7 +35,7 @@ class SearchOptions:
     """
 
     method: str | None = None
-    top: int = 1
+    top: int | None = None
     effort: float | None = None
     above: float | None = None
     shots: int | None = None
@@ -48,7 +48,8 @@ class SearchOptions:
         _one_of("method", self.method, METHODS)
         _one_of("amplify", self.amplify, AMPLIFIERS)
         _one_of("form", self.form, (12, 13))
-        self._whole("top", 1, 10**9)
+        if self.top is not None:
+            self._whole("top", 1, 10**9)
         self._whole("checks", 0, 10**9)
         if self.shots is not None:
             self._whole("shots", 0, MAX_SHOTS)

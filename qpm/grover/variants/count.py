@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from qpm.circuits import Block, amplify
-from qpm.grover.amplifying import Problem
+from qpm.grover.amplifying import MarkedStart
 from qpm.grover.checks import MOST_BITS, whole
 from qpm.grover.gates import phase_estimation
 from qpm.grover.plane import mean_success, reading_weights, start_angle
 from qpm.grover.result import GroverResult, likeliest
-from qpm.grover.running import DEFAULT_DEVICE, Plan, Runner
+from qpm.grover.running import DEFAULT_DEVICE, Blueprint, Runner
 
 
 def count(
@@ -42,7 +42,7 @@ def count(
     (3, 1.0)
     """
     runner = Runner(device, shots, seed, predict)
-    problem = Problem(qubits, marked, start)
+    problem = MarkedStart(qubits, marked, start)
     marking, gamma = problem.marking, start_angle(problem.share)
     if bits is None:
         # Two bits more than the register tell every count apart; larger registers settle for less.
@@ -60,7 +60,7 @@ def count(
         return [prepare, phase_estimation(powers, wires)]
 
     result = runner.run(
-        Plan(
+        Blueprint(
             variant="count",
             marking=marking,
             iterations=size - 1,

@@ -10,13 +10,13 @@ import pennylane as qml
 
 from qpm.circuits import Block, amplify
 from qpm.errors import InputError
-from qpm.grover.amplifying import Problem, Share, gains
+from qpm.grover.amplifying import MarkedStart, Share, gains
 from qpm.grover.checks import MOST_STEPS, finite, whole
 from qpm.grover.gates import controlled
 from qpm.grover.marking import is_flip
 from qpm.grover.plane import Cycle, final_weights
 from qpm.grover.result import GroverResult
-from qpm.grover.running import DEFAULT_DEVICE, Plan, Runner
+from qpm.grover.running import DEFAULT_DEVICE, Blueprint, Runner
 from qpm.grover.schedules import d2p_cycle, long_cycle
 from qpm.grover.two_phases import alternating, fewest_exact_queries
 
@@ -53,7 +53,7 @@ def d2p(
     (2, 1.0, 2.4619)
     """
     runner = Runner(device, shots, seed, predict)
-    problem = Problem(qubits, marked, start, share)
+    problem = MarkedStart(qubits, marked, start, share)
     oracle_phase = finite("oracle_phase", oracle_phase)
     if iterations is not None:
         iterations = whole("iterations", iterations, 0, MOST_STEPS)
@@ -88,7 +88,7 @@ def _given(phases: Sequence[float], oracle_phase: float, steps: int) -> Cycle:
     )
 
 
-def _thinned(problem: Problem, steps: int) -> Plan:
+def _thinned(problem: MarkedStart, steps: int) -> Blueprint:
     """Return the plan that marks only where an ancilla, mostly |1>, is |1>."""
     marking, share = problem.marking, problem.share
     kept = min(1.0, sin(pi / (4 * steps + 2)) ** 2 / problem.assumed)

@@ -9,7 +9,7 @@ from qpm.circuits import Block, reflection
 from qpm.errors import InputError
 from qpm.grover.checks import finite, whole
 from qpm.grover.diffusions import Unitary, as_unitary
-from qpm.grover.framework import ANCILLA_MEND, MOST_QUBITS, Parts, Search, rephased
+from qpm.grover.framework import ANCILLA_MEND, MOST_QUBITS, GeneralSearch, Parts, rephased
 from qpm.grover.gates import bits_of
 from qpm.grover.marking import StateMarking, label_runs
 from qpm.grover.result import GroverResult
@@ -71,7 +71,7 @@ def eigenstate(
         return Parts(Block([]), oracle, rephased(operator, phase), known.operation)
 
     marking = StateMarking(count, [wanted], range(count))
-    plain = Search(marking, spectrum, pi, count, parts, operator.notes)
+    plain = GeneralSearch(marking, spectrum, pi, count, parts, operator.notes)
     search, details = plain.with_ancillas(algorithm, zeta)
     details["eigenphase"] = phase
     plan = search.plan(runner, "eigenstate", iterations, details, mend=ANCILLA_MEND, backward=True)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from qpm.errors import InputError
-from qpm.grover.amplifying import Problem
+from qpm.grover.amplifying import MarkedStart
 from qpm.grover.checks import MOST_STEPS, fraction, whole
 from qpm.grover.result import GroverResult
 from qpm.grover.running import DEFAULT_DEVICE, PREDICT, Runner
@@ -48,7 +48,7 @@ def fixed_point(
     [True, True, True]
     """
     runner = Runner(device, shots, seed, predict)
-    problem = Problem(qubits, marked, start)
+    problem = MarkedStart(qubits, marked, start)
     marking = problem.marking
     failure = fraction("failure", failure, one=False)
     if iterations is None:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from qpm.grover.amplifying import Problem, Share
+from qpm.grover.amplifying import MarkedStart, Share
 from qpm.grover.checks import MOST_STEPS, whole
 from qpm.grover.result import GroverResult
 from qpm.grover.running import DEFAULT_DEVICE, Runner
@@ -31,7 +31,7 @@ def long(
     (3, 1.0, 2.1951)
     """
     runner = Runner(device, shots, seed, predict)
-    problem = Problem(qubits, marked, start, share)
+    problem = MarkedStart(qubits, marked, start, share)
     if iterations is not None:
         iterations = whole("iterations", iterations, 0, MOST_STEPS)
     schedule = long_cycle(problem.positive_share("long"), iterations)

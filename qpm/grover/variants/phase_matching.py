@@ -3,7 +3,7 @@
 from math import pi
 from typing import Any
 
-from qpm.grover.amplifying import Problem
+from qpm.grover.amplifying import MarkedStart
 from qpm.grover.checks import whole
 from qpm.grover.framework import MOST_QUBITS, selective_phase, steps_of
 from qpm.grover.plane import Cycle
@@ -35,7 +35,7 @@ def phase_matching(
     [0.82, 0.07]
     """
     runner = Runner(device, shots, seed, predict)
-    problem = Problem(whole("qubits", qubits, 1, MOST_QUBITS), marked, start)
+    problem = MarkedStart(whole("qubits", qubits, 1, MOST_QUBITS), marked, start)
     if varphi is not None:
         varphi = selective_phase("varphi", varphi)
     phi = (varphi or pi / 2) if phi is None else selective_phase("phi", phi)

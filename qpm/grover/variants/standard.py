@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from qpm.grover.amplifying import Problem, Share
+from qpm.grover.amplifying import MarkedStart, Share
 from qpm.grover.checks import MOST_STEPS, whole
 from qpm.grover.plane import start_angle
 from qpm.grover.result import GroverResult
-from qpm.grover.running import DEFAULT_DEVICE, Plan, Runner
+from qpm.grover.running import DEFAULT_DEVICE, Blueprint, Runner
 from qpm.grover.schedules import grover_iterations
 
 
@@ -43,10 +43,10 @@ def standard(
     843314856
     """
     runner = Runner(device, shots, seed, predict)
-    return runner.run(grover_plan("standard", Problem(qubits, marked, None, share), iterations))
+    return runner.run(grover_plan("standard", MarkedStart(qubits, marked, None, share), iterations))
 
 
-def grover_plan(variant: str, problem: Problem, iterations: int | None) -> Plan:
+def grover_plan(variant: str, problem: MarkedStart, iterations: int | None) -> Blueprint:
     """Return the plan of plain Grover steps."""
     notes = []
     if iterations is not None:

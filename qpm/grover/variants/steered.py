@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from qpm.grover.amplifying import Problem, Share
+from qpm.grover.amplifying import MarkedStart, Share
 from qpm.grover.result import GroverResult
 from qpm.grover.running import DEFAULT_DEVICE, Runner
 from qpm.grover.variants.standard import grover_plan
@@ -35,4 +35,4 @@ def steered(
     (3, 0.994317)
     """
     runner = Runner(device, shots, seed, predict)
-    return runner.run(grover_plan("steered", Problem(qubits, marked, start, share), iterations))
+    return runner.run(grover_plan("steered", MarkedStart(qubits, marked, start, share), iterations))

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from qpm.circuits import Circuit
-from qpm.grover.amplifying import Problem
+from qpm.grover.amplifying import MarkedStart
 from qpm.grover.checks import fraction
 from qpm.grover.marking import LabelMarking
 from qpm.grover.plane import final_weights, mean_success
@@ -54,7 +54,7 @@ def unknown(
     (11, None)
     """
     runner = Runner(device, shots, seed, predict)
-    problem = Problem(qubits, marked, start)
+    problem = MarkedStart(qubits, marked, start)
     least = 0.5**problem.marking.qubits if least_share is None else least_share
     ranges = _ranges(fraction("least_share", least), fraction("failure", failure, one=False))
     problem.expect_at_least(least)

@@ -5,7 +5,7 @@ from math import sqrt
 
 from qpm.circuits import Backend
 from qpm.circuits.qsvt_filter import StepFilter
-from qpm.matching.best.hunts import Hunter, OutOfCalls, Tally
+from qpm.matching.best.hunts import Hunter, OutOfCalls, Spending
 from qpm.matching.best.policy import Policy
 from qpm.matching.best.standings import Standings
 from qpm.matching.pairing import Pairing
@@ -39,7 +39,7 @@ class Climb:
     """One search. The standings, and so the threshold, carry over from shard to shard."""
 
     def __init__(self, standings: Standings, backend: Backend, policy: Policy) -> None:
-        self.tally = Tally()
+        self.spent = Spending()
         self.doubts: set[Doubt] = set()
         self._standings = standings
         self._backend = backend
@@ -50,7 +50,7 @@ class Climb:
         """Find the items of one shard that beat the standings. Return whether all were checked."""
         count = len(pairing.items)
         budget = self._policy.budget(count) * min(count, self._standings.wanted or count)
-        hunter = Hunter(pairing, self._backend, self.tally, budget)
+        hunter = Hunter(pairing, self._backend, self.spent, budget)
         try:
             self._open(hunter)
             while not self._settle(hunter):

@@ -19,7 +19,7 @@ class OutOfCalls(Exception):
 
 
 @dataclass
-class Tally:
+class Spending:
     """What a search has spent. `cnots` is that of its deepest circuit."""
 
     calls: int = 0
@@ -39,7 +39,7 @@ class Hunter:
         trusted: Whether the circuits of the last hunt were likely to survive the noise.
     """
 
-    def __init__(self, pairing: Pairing, backend: Backend, tally: Tally, budget: float) -> None:
+    def __init__(self, pairing: Pairing, backend: Backend, spent: Spending, budget: float) -> None:
         self.pairing = pairing
         self.count = len(pairing.items)
         self.scale = 0.5 ** ((pairing.loader.encoder.ancillas + pairing.query.ancillas) / 2)
@@ -49,8 +49,8 @@ class Hunter:
         self._sampler = sampler_for(pairing, backend)
         self._work_wires = backend.work_wires(pairing.qubits + 1)
         self._error_rate = backend.error_rate
-        self._tally = tally
-        self._limit = tally.calls + budget
+        self._spent = spent
+        self._limit = spent.calls + budget
 
     @property
     def exhausted(self) -> bool:
@@ -89,9 +89,9 @@ class Hunter:
         return [j for j in rungs if j >= start] + [j for j in reversed(rungs) if j < start]
 
     def _spend(self, calls: int, cnots: int) -> None:
-        tally = self._tally
-        if tally.calls + calls > self._limit:
+        spent = self._spent
+        if spent.calls + calls > self._limit:
             raise OutOfCalls
-        tally.calls += calls
-        tally.shots += 1
-        tally.cnots = max(tally.cnots, cnots)
+        spent.calls += calls
+        spent.shots += 1
+        spent.cnots = max(spent.cnots, cnots)

@@ -38,7 +38,7 @@ def search_best(
     backend: Backend,
     *,
     effort: float = 1.0,
-    top: int = 1,
+    top: int | None = None,
     above: float | None = None,
     degree: int | None = None,
     rng: np.random.Generator | None = None,
@@ -50,7 +50,7 @@ def search_best(
         checker: Gives the classical overlap of each item that a shot names.
         backend: Runs the shots.
         effort: More calls for more accuracy.
-        top: How many of the best items to find.
+        top: How many of the best items to find; one by default.
         above: Find every item whose overlap is at least this; with `top`, the best few of them.
         degree: A fixed odd degree for the filter. By default it grows as the data needs.
         rng: Shuffles the shards, so that no order of the items makes the climb slow.
@@ -65,7 +65,7 @@ def search_best(
     """
     policy = Policy(effort, degree)
     _check_goal(top, above)
-    standings = Standings(checker, int(top), above)
+    standings = Standings(checker, top, above)
     climb = Climb(standings, backend, policy)
     all_checked, floor, faint, count = True, 0.0, False, 0
     for shard in (rng or np.random.default_rng(0)).permutation(len(pairings)).tolist():
@@ -92,20 +92,20 @@ def search_best(
         item=matches[0].item if matches else None,
         overlap=matches[0].overlap if matches else None,
         decided=all_checked or standings.unbeatable or not (climb.doubts or faint),
-        calls=climb.tally.calls,
+        calls=climb.spent.calls,
         checks=checker.count,
-        shots=climb.tally.shots,
+        shots=climb.spent.shots,
         matches=matches,
         ranking=standings.ranking(),
         ties=standings.ties(),
-        cnots=climb.tally.cnots,
+        cnots=climb.spent.cnots,
         device=backend.name,
         notes=tuple(notes),
     )
 
 
-def _check_goal(top: int, above: float | None) -> None:
-    if not isinstance(top, Integral) or top < 1:
+def _check_goal(top: int | None, above: float | None) -> None:
+    if top is not None and (not isinstance(top, Integral) or top < 1):
         raise InputError(f"--top: expected a whole number from 1, got {top!r}.")
     if above is not None and not (isinstance(above, Real) and 0 <= above <= 1):
         raise InputError(f"--above: expected an overlap from 0 to 1, got {above!r}.")

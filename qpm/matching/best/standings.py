@@ -13,8 +13,8 @@ class Standings:
         wanted: How many items the caller asked for, or None for all that pass `above`.
     """
 
-    def __init__(self, checker: Checker, top: int, above: float | None) -> None:
-        self.wanted = None if above is not None and top == 1 else top
+    def __init__(self, checker: Checker, top: int | None, above: float | None) -> None:
+        self.wanted = 1 if above is None and top is None else top
         self._above = above or 0.0
         self._checker = checker
         self._ranked: list[tuple[float, int]] = []

@@ -118,7 +118,7 @@ def _rank(
     result = replace(result, probabilities=tuple(shares.tolist()))
     if not shares.any():
         return result
-    order = histogram.order().tolist()
+    order, top = histogram.order().tolist(), options.top or 1
     overlaps = {item: checker(item) for item in order[: options.checks]} if checker else {}
     order[: len(overlaps)] = sorted(overlaps, key=lambda item: -overlaps[item])
     low, high = (bound.tolist() for bound in histogram.intervals())
@@ -133,9 +133,9 @@ def _rank(
         for item in order
     )
     # Checks settle the order of the checked items; the shots must settle the rest.
-    contests = list(pairwise(order[len(overlaps) : options.top + 1]))
+    contests = list(pairwise(order[len(overlaps) : top + 1]))
     if 0 < len(overlaps) < len(order):
-        contests.append((order[min(options.top, len(overlaps)) - 1], order[len(overlaps)]))
+        contests.append((order[min(top, len(overlaps)) - 1], order[len(overlaps)]))
     open_contests = [pair for pair in contests if not histogram.separates(*pair)]
     needed = None
     if not histogram.exact:
@@ -156,7 +156,7 @@ def _rank(
         item=winner,
         overlap=overlaps.get(winner),
         decided=not open_contests,
-        matches=ranking[: options.top],
+        matches=ranking[:top],
         ranking=ranking,
         ties=tuple(ties),
         shots_to_decide=needed,

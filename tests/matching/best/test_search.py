@@ -103,6 +103,7 @@ def test_top_and_above_return_the_right_sets(shard_size):
     assert found(top=5) == order[:5]
     assert found(above=level) == order[:12]
     assert found(above=level, top=3) == order[:3]
+    assert found(above=level, top=1) == order[:1]
     assert found(above=level, top=30) == order[:12]
     assert found(above=0.999) == []
 
