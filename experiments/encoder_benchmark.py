@@ -212,7 +212,7 @@ def plot_frontier(rows: list[Row], exact_cnots: int) -> None:
     axis.set_yticks(ticks, map(str, ticks))
     axis.minorticks_off()
     axis.grid(alpha=0.3)
-    axis.legend(frameon=False, loc="lower center")
+    axis.legend(frameon=False, loc="lower right", bbox_to_anchor=(0.95, 0))
     save_figure("encoder_benchmark/frontier", figure)
 
 

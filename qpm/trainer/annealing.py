@@ -39,7 +39,7 @@ class Leapfrog(ClosureOptimiser):
             position[:] = start + _PROBE_SIZE * probe / (np.linalg.norm(probe) or 1)
             probe = (self._evaluate(closure)[1] - gradient) / _PROBE_SIZE
         position[:], loss = start, first_loss
-        tick = _STEP / np.sqrt(max(np.linalg.norm(probe), 1.0))
+        tick = _STEP / np.sqrt(max(float(np.linalg.norm(probe)), 1.0))
         move = tick * np.sqrt(2 * group["heat"] / len(position)) * velocity - tick**2 / 2 * gradient
         while self.evaluations < limit:
             position += move

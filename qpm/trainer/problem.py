@@ -73,9 +73,8 @@ class Problem:
         if not self.rotate:
             return everything
         tails = np.cumsum(self._spectrum[0][::-1])[::-1]
-        width = max(
-            1, qubits_for(np.count_nonzero(tails > max(_TAIL_SHARE * self.goal, _ROUNDING)))
-        )
+        axes = int(np.count_nonzero(tails > max(_TAIL_SHARE * self.goal, _ROUNDING)))
+        width = max(1, qubits_for(axes))
         if self.pairs is None:
             return everything[: len(index) + width]
         gate = next(iter(parents(self.pairs, index, data)), data[0])
@@ -194,8 +193,10 @@ def _turned(circuit: GateList, overlap: complex) -> GateList:
     if np.iscomplexobj(overlap):
         return replace(circuit, phase=-float(np.angle(overlap)))
     turns = np.flatnonzero(circuit.gates[:, 0] == Gate.RY)
-    if overlap >= 0 or not len(turns):
-        return circuit if overlap >= 0 else replace(circuit, phase=pi)
+    if overlap.real >= 0:
+        return circuit
+    if not len(turns):
+        return replace(circuit, phase=pi)
     # A full turn negates the state, and unlike a phase it survives in OpenQASM.
     angles = circuit.angles.copy()
     angles[turns[-1]] += 2 * pi
@@ -215,7 +216,7 @@ def _with_cnots(circuit: GateList) -> GateList:
                 builder.add(kind, target, angle=angle)
         return builder.build()
     gates, angles = circuit.gates.copy(), circuit.angles.copy()
-    last_turn, owed = {}, [0.0] * circuit.qubits
+    last_turn, owed = [0] * circuit.qubits, [0.0] * circuit.qubits
     for place, (kind, target, _, _) in enumerate(circuit.rows()):
         if kind == Gate.CZ:
             gates[place, 0], owed[target] = Gate.CNOT, -pi / 2

@@ -45,7 +45,7 @@ def route(circuit: GateList, pairs: Pairs | None) -> GateList:
     if pairs is None or not circuit.cnots:
         return circuit
     kinds, uses = np.unique(circuit.gates, axis=0, return_inverse=True)
-    bridges = [_bridge(*kind, pairs, circuit.qubits) for kind in kinds.tolist()]
+    bridges = [_bridge(gate, pairs, circuit.qubits) for gate in kinds.tolist()]
     sizes = np.array([len(bridge) for bridge in bridges])
     uses = uses.ravel()
     lengths = sizes[uses]
@@ -54,7 +54,8 @@ def route(circuit: GateList, pairs: Pairs | None) -> GateList:
     return GateList(circuit.qubits, gates, circuit.angles.repeat(lengths), circuit.phase)
 
 
-def _bridge(kind: int, target: int, control: int, pairs: Pairs, qubits: int) -> np.ndarray:
+def _bridge(gate: list[int], pairs: Pairs, qubits: int) -> np.ndarray:
+    kind, target, control = gate
     if control < 0:
         return np.array([(kind, target, control)])
     towards, path = parents(pairs, [target], range(qubits)), [control]

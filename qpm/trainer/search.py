@@ -6,6 +6,7 @@ stalls, and grows it if it must.
 """
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from math import ceil, log
 from typing import Any
 
@@ -24,6 +25,7 @@ from qpm.trainer.target import Target
 Arrays = dict[str, np.ndarray]
 
 _LONGEST_JUMP = 3  # from one ladder's size to the next
+_DENSE = 0.7
 _NEAR = 1.2  # within this ratio of sizes, editing a circuit beats starting afresh
 _LONG_POLISH_GAIN = 0.8  # the share of a settled infidelity that the whole budget leaves
 _SHAKE = 300
@@ -34,6 +36,7 @@ _SLOW_GAIN, _NO_GAIN = 0.02, 1e-3
 _CUT_SHARE = 0.02
 _SWAP_SHARE, _MOST_SWAPS = 0.04, 10
 _WORSE_ACCEPTED = 1.1  # a swap may lose a little, which leads out of shallow minima
+_PATIENCE = 20  # rounds past the budget, in which a circuit that misses the goal must grow
 _NUDGE = 0.02  # radians; new rungs at exactly zero would start on a saddle
 
 
@@ -145,7 +148,7 @@ class Search:
 
     def _likely_size(self, fit: Fit) -> int:
         """Extrapolate from two ladders to the size that would just meet the goal."""
-        full = self.ladder.size_for(self.target.freedom)
+        full = self._full_size
         smaller = [probe for probe in self.probes if probe[0] < 0.9 * fit.cnots]
         if not smaller:
             return 0 if fit.infidelity <= self.goal else min(full, self.most_cnots)
@@ -160,7 +163,10 @@ class Search:
         rate = max(log(loss) - closing(size) - level, 0.0) / (last_size - size)
         sizes = np.arange(size, max(full, size) + 1)
         short = level - rate * (sizes - last_size) + closing(sizes) > log(self.goal)
-        return int(sizes[min(np.count_nonzero(short), len(sizes) - 1)])
+        likely = min(size + int(short.sum()), int(sizes[-1]))
+        # In haste, a ladder with enough angles for any target is the quickest to converge.
+        hasty = self.effort.scale < 1 and fit.infidelity > self.goal and likely > _DENSE * full
+        return max(likely, full) if hasty else likely
 
     def _probe(self, target: Target, size: int, rng: np.random.Generator) -> Fit:
         fit = self._polish(self.ladder.sketch(size, rng), target, self.effort.probe(size))
@@ -204,18 +210,17 @@ class Search:
 
     def _improve(self, fit: Fit, rng: np.random.Generator) -> Fit | None:
         left, length = self._left(fit), self.effort.round(fit.cnots)
+        if left < -1 and len(self.curve) > _PATIENCE and fit.cnots <= self.curve[-_PATIENCE].cnots:
+            return None
         if fit.infidelity <= self.goal:
             if left > 0 and self.editable:
                 sketch = edits.prune(fit.sketch, fit.target, self._cut(fit, length), rng)
                 if sketch.cnots < fit.cnots:
                     return self._kept(self._polish(sketch, fit.target, length))
-        elif self._must_grow(fit, left) and self._grew_in_vain(fit):
-            size = min(ceil(_NEAR * fit.cnots) + len(self.ladder.layer), self.most_cnots)
-            return self._probe(fit.refitted(), size, rng)
-        elif self._must_grow(fit, left) and (
-            grown := self._grown(fit, self._shortfall(fit, fit.infidelity), rng)
-        ):
-            return self._kept(self._polish(grown, fit.refitted(), length))
+        elif not (fit.slow or self._reached) and fit.cnots >= self._full_size:
+            return self._kept(self._polish(fit.sketch, fit.target, 2 * length))
+        elif self._must_grow(fit, left) and (larger := self._larger(fit, length, rng)):
+            return larger
         elif left > 0 and not fit.slow:
             return self._kept(self._polish(fit.sketch, fit.target, length))
         elif left > 0 and self.editable and fit.cnots:
@@ -231,10 +236,15 @@ class Search:
             return True
         return (fit.slow or left < 0.5) and fit.infidelity > self.goal * (1 + 0.4 * left)
 
-    def _grew_in_vain(self, fit: Fit) -> bool:
-        """Whether new CZs found no slope, as when they cannot reach a far index wire."""
+    def _larger(self, fit: Fit, length: int, rng: np.random.Generator) -> Fit | None:
+        """Grow the circuit, or start a longer ladder if the last new CZs found no slope."""
         before = self.curve[max(len(self.curve) - 2, 0)]
-        return before.cnots < fit.cnots and abs(fit.infidelity / before.loss - 1) < _NO_GAIN
+        if before.cnots < fit.cnots and abs(fit.infidelity / before.loss - 1) < _NO_GAIN:
+            size = min(ceil(_NEAR * fit.cnots) + len(self.ladder.layer), self.most_cnots)
+            if len(self.ladder.rungs(size)) > fit.cnots:
+                return self._probe(fit.refitted(), size, rng)
+        grown = self._grown(fit, self._shortfall(fit, fit.infidelity), rng)
+        return self._kept(self._polish(grown, fit.refitted(), length)) if grown else None
 
     def _grown(self, fit: Fit, more: int, rng: np.random.Generator) -> Sketch | None:
         room = self.most_cnots - fit.cnots
@@ -283,6 +293,10 @@ class Search:
             rivals = (self.best or fit, fit)
             self.best = min(rivals, key=lambda each: (max(each.infidelity, self.goal), each.cnots))
         return fit
+
+    @cached_property
+    def _full_size(self) -> int:
+        return self.ladder.size_for(self.target.freedom)
 
     @property
     def _reached(self) -> bool:

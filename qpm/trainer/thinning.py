@@ -30,13 +30,13 @@ def thin_tree(
         builder.add(Gate.H, wire)
     builder.extend(exact_loader(target.rows).encoder.select)
     tree = builder.build()
-    target = target.with_signs_of(run(tree))
     share, spent, curve = _FIRST_SHARE, 0, []
     with progress.task("Thinning the exact loader", enabled=target.qubits > 12) as report:
         while tree.cnots and share >= _LEAST_SHARE:
             trial = _without_smallest(tree, share)
             turning = np.isin(trial.gates[:, 0], ROTATIONS)
-            end = polish(trial, target, evaluations=_EVALUATIONS, goal=goal)
+            signed = target.with_signs_of(run(trial))
+            end = polish(trial, signed, evaluations=_EVALUATIONS, goal=goal)
             spent += end.evaluations
             if end.infidelity > goal and fits(tree):
                 share /= 2

@@ -90,7 +90,10 @@ def train(
 
 
 def _searches(
-    terms: tuple[Any, ...], restarts: int, checkpoint: Checkpoint | None, parallel: Parallel | None
+    terms: tuple[Problem, int, bool, float, int, str],
+    restarts: int,
+    checkpoint: Checkpoint | None,
+    parallel: Parallel | None,
 ) -> list[Loader]:
     if parallel is not None and restarts > 1:
         return parallel(_search, [(*terms, number) for number in range(restarts)])

@@ -141,7 +141,7 @@ def test_item_signs_cost_nothing():
 
 
 @pytest.mark.parametrize("phases", [False, True])
-@pytest.mark.parametrize("max_cnots", [None, 20])
+@pytest.mark.parametrize("max_cnots", [None, 60])
 def test_a_target_too_large_for_a_ladder_gets_a_thinned_tree(monkeypatch, phases, max_cnots):
     monkeypatch.setattr(training, "_MOST_WORK", 0)
     waves = np.exp(1j * np.outer([1, 2, 3, 4], np.linspace(0, 1, 64)))
