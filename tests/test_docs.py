@@ -46,7 +46,7 @@ def test_the_readme_lists_every_page():
 
 
 def test_the_reference_names_every_command_and_flag():
-    reference = (ROOT / "docs/commands.md").read_text()
+    reference = "".join((ROOT / "docs" / page).read_text() for page in ("commands.md", "grover.md"))
     for name, command in get_command(app).commands.items():
         assert f"qpm {name}" in reference
         flags = [param.opts[0] for param in command.params if param.opts[0].startswith("--")]

@@ -16,7 +16,7 @@ MOST_QUBITS = 32
 LEAST_BITS = LANE_BITS + 1
 
 
-class Layout:
+class BitLayout:
     """Puts the wires `order` on the index bits from the lowest up.
 
     The two lowest bits are the lanes of a vector. A complex state's extra bit comes next.

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qpm.simulator import records, segments, sweep
-from qpm.simulator.layout import Layout, quiet_wires
+from qpm.simulator.layout import BitLayout, quiet_wires
 from qpm.simulator.machine import LANE_BITS
 from qpm.simulator.memory import allocate
 from qpm.simulator.parts import IMAGINARY, Gates, Group, Guard, Matrix, Terms
@@ -57,7 +57,7 @@ class _Machine:
         # Quiet wires fill the lanes and then the top, so that all others lie within a tile.
         busy = [number for number in reversed(range(len(wires))) if number not in quiet]
         order = quiet[:LANE_BITS] + busy + quiet[LANE_BITS:][::-1]
-        self.layout = Layout(order, is_real=is_real)
+        self.layout = BitLayout(order, is_real=is_real)
         self._places = dict(zip(wires, self.layout.places.tolist(), strict=True))
         self._places[IMAGINARY] = self.layout.imaginary
         self._listed = {gates: self._of_gates(gates, uses) for gates, uses in root.uses.items()}

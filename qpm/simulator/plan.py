@@ -13,7 +13,7 @@ from qpm.simulator.tables import collect_gradient, fill_table
 _FORWARD_TILE_BITS = records.TILE_BITS + 1  # no cotangent shares the cache
 
 
-class Plan:
+class Passes:
     """The passes that apply some terms to a state of 2^bits doubles, at any angles.
 
     With `from_zero` the state must start as |0...0>, and only such a plan can `differentiate`.

@@ -11,9 +11,9 @@ from qpm.encoders import GateList
 from qpm.errors import InputError
 from qpm.simulator import small
 from qpm.simulator.kernels import dot
-from qpm.simulator.layout import Layout, wire_order
+from qpm.simulator.layout import BitLayout, wire_order
 from qpm.simulator.memory import Memory, allocate, plain
-from qpm.simulator.plan import Plan
+from qpm.simulator.plan import Passes
 from qpm.simulator.terms import CONSTANT, SOURCE, expand
 
 
@@ -34,14 +34,14 @@ class Program:
 
     def __init__(self, circuit: GateList, *, rotations_only: bool = False) -> None:
         self.circuit, self._rotations_only = circuit, rotations_only
-        layout = self._layout = Layout(wire_order(circuit), is_real=circuit.is_real)
+        layout = self._layout = BitLayout(wire_order(circuit), is_real=circuit.is_real)
         terms, weights = expand(circuit.gates, layout.places, layout.imaginary)
         self._angle_count = len(circuit.gates)
         if rotations_only:  # each rotation gives one term, and they keep their order
             sources = terms[:, SOURCE]
             turning = np.flatnonzero(sources != CONSTANT)
             self._angle_count, sources[turning] = len(turning), np.arange(len(turning))
-        plan = Plan(terms, weights, bits=layout.bits, imaginary=layout.imaginary, from_zero=True)
+        plan = Passes(terms, weights, bits=layout.bits, imaginary=layout.imaginary, from_zero=True)
         self._plan = plan
         self._is_small = layout.is_real and plan.shares == 1 and layout.bits == circuit.qubits
         self._factor = phase_factor(circuit.phase)
@@ -144,9 +144,9 @@ def run(circuit: GateList, state: Any = None) -> np.ndarray:
     if state is None:
         return Program(circuit).state(circuit.angles)
     vector = _vector(state, circuit.qubits, "state")
-    layout = Layout(wire_order(circuit), is_real=circuit.is_real and vector.dtype.kind != "c")
+    layout = BitLayout(wire_order(circuit), is_real=circuit.is_real and vector.dtype.kind != "c")
     terms, weights = expand(circuit.gates, layout.places, layout.imaginary)
-    plan = Plan(terms, weights, bits=layout.bits, imaginary=layout.imaginary)
+    plan = Passes(terms, weights, bits=layout.bits, imaginary=layout.imaginary)
     table, inside = allocate(plan.table_size, 1 << layout.bits)
     plan.fill(table, plain(circuit.angles))
     layout.write(vector, inside[0])

@@ -10,7 +10,7 @@ from qpm.encoders import Gate, GateList
 from qpm.simulator import records
 from qpm.simulator.machine import LANE_BITS, LANE_MASK, LANES
 from qpm.simulator.memory import allocate
-from qpm.simulator.plan import Plan
+from qpm.simulator.plan import Passes
 from qpm.simulator.sweep import DENSE_BITS
 from qpm.simulator.terms import GUARD, NO_BIT, VALUE, expand
 
@@ -70,7 +70,7 @@ def of_terms(
     terms: np.ndarray, weights: np.ndarray, angles: np.ndarray, *, bits: int, imaginary: int
 ) -> Segment:
     """Return the segment that applies terms at `angles`."""
-    plan = Plan(terms, weights, bits=bits, imaginary=imaginary)
+    plan = Passes(terms, weights, bits=bits, imaginary=imaginary)
     (table,) = allocate(plan.table_size)
     plan.fill(table, angles)
     tape = plan.tape.copy()
@@ -154,7 +154,7 @@ def _as_matrices(circuit: GateList, placement: Placement, shape: _MatrixShape) -
     places = tuple(moved.get(bit, 0) for bit in placement.places)  # 0 for wires without a gate
     imaginary = NO_BIT if circuit.is_real else moved[placement.imaginary]
     terms, weights = expand(circuit.gates, np.array(places, dtype=np.int64), imaginary)
-    plan = Plan(terms, weights, bits=shape.bits, imaginary=imaginary)
+    plan = Passes(terms, weights, bits=shape.bits, imaginary=imaginary)
     (table,), ((matrices, address),) = allocate(plan.table_size), allocate(1 << shape.bits)
     plan.fill(table, circuit.angles.copy())
     matrices.reshape(-1, 1 << width, 1 << width, LANES)[:] = np.eye(1 << width)[:, :, None]
