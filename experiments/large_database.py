@@ -1,7 +1,7 @@
 """Sharded training against the item count, and the answers and memory of large searches.
 
 Each figure comes from a `qpm` command in a process of its own. Times are CPU seconds, without
-those of a two-item training, which are start-up.
+those of a two-item training, which are start-up. `--training-only` leaves out the searches.
 """
 
 import json
@@ -76,6 +76,8 @@ def main():
         sharded, trainings = training(Path(name))
         print_rows(trainings, "Sharded training")
         save_rows("large_database/training", trainings)
+        if "--training-only" in sys.argv:
+            return
         whole = Path(name) / "whole.qpm"
         run("train", "digits:0:1500", "-o", whole, "--ansatz", "exact")
         searches = [

@@ -19,7 +19,7 @@ from qpm.grover.plane import (
     rounding_notes,
 )
 from qpm.grover.result import GroverResult
-from qpm.grover.running import Blueprint
+from qpm.grover.running import VariantPlan
 from qpm.grover.states import State, as_state
 from qpm.grover.targets import as_marking
 
@@ -88,7 +88,7 @@ class MarkedStart:
         schedule: Schedule,
         details: Mapping[str, Any] | None = None,
         notes: Sequence[str] = (),
-    ) -> Blueprint:
+    ) -> VariantPlan:
         """Return the plan that amplifies by `schedule`."""
         marking, steps = self.marking, length_of(schedule)
         if isinstance(schedule, Cycle):
@@ -102,7 +102,7 @@ class MarkedStart:
             return [amplify(self.start.operation, marking.oracle, listed, wires=wires)]
 
         failure, success = final_weights(schedule, self.share)
-        return Blueprint(
+        return VariantPlan(
             variant=variant,
             marking=marking,
             iterations=steps,

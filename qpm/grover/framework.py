@@ -15,7 +15,7 @@ from qpm.grover.checks import MOST_STEPS, finite, whole
 from qpm.grover.diffusions import Unitary
 from qpm.grover.gates import controlled, hadamards, within
 from qpm.grover.marking import Marking, StateMarking
-from qpm.grover.running import Blueprint, Runner
+from qpm.grover.running import Runner, VariantPlan
 from qpm.grover.spectrum import ZERO_PHASE, Analysis, Spectrum, wrapped
 from qpm.grover.states import State, Uniform
 from qpm.grover.targets import as_marking
@@ -108,7 +108,7 @@ class GeneralSearch:
         *,
         mend: str = "",
         backward: bool = False,
-    ) -> Blueprint:
+    ) -> VariantPlan:
         """Return the plan of the steps from s, or of their inverse from t."""
         analysis = Analysis(self.spectrum, self.phi)
         steps = steps_of(analysis, iterations)
@@ -121,7 +121,7 @@ class GeneralSearch:
             return [parts.target, inverse(search)] if backward else [parts.source, search]
 
         forecast = analysis.forecast(steps, mend, backward=backward)
-        return Blueprint(
+        return VariantPlan(
             variant=variant,
             marking=self.marking,
             iterations=steps,

@@ -31,7 +31,7 @@ _OTHER_DEVICES_SLOWER = 8
 
 
 @dataclass(frozen=True, kw_only=True)
-class Blueprint:
+class VariantPlan:
     """A search that is worked out, and whose circuit is not yet built.
 
     Attributes:
@@ -78,7 +78,7 @@ class Runner:
                 f"the device {self.backend.name} gives no exact probabilities. Ask for some shots."
             )
 
-    def run(self, plan: Blueprint) -> GroverResult:
+    def run(self, plan: VariantPlan) -> GroverResult:
         """Return the plan's result."""
         result = self.prediction(plan)
         if self.predict:
@@ -106,7 +106,7 @@ class Runner:
             return replace(result, label=kept[0][0] if kept else None)
         return result
 
-    def prediction(self, plan: Blueprint) -> GroverResult:
+    def prediction(self, plan: VariantPlan) -> GroverResult:
         """Return what theory says of the plan."""
         notes = [*plan.marking.notes, *plan.notes]
         if plan.iterations > 2**53:
@@ -149,7 +149,7 @@ class Runner:
             circuit=circuit,
         )
 
-    def circuit(self, plan: Blueprint) -> Circuit:
+    def circuit(self, plan: VariantPlan) -> Circuit:
         """Build the plan's circuit, unless it is too large to run."""
         needs_flag = plan.flagged or not isinstance(plan.marking, LabelMarking)
         self.admit(plan.wires + needs_flag, plan.iterations)
@@ -190,7 +190,7 @@ class Runner:
             return probabilities
         return self.backend.draw(probabilities, self.shots) / self.shots
 
-    def _closed_form(self, plan: Blueprint, result: GroverResult) -> GroverResult:
+    def _closed_form(self, plan: VariantPlan, result: GroverResult) -> GroverResult:
         if not plan.exact:
             raise InputError(f"at this size theory gives only an estimate. Use {PREDICT}.")
         probabilities = readings = None

@@ -15,7 +15,7 @@ from qpm.errors import InputError
 from qpm.grover.framework import GeneralSearch, Parts
 from qpm.grover.gates import controlled, within
 from qpm.grover.marking import Marking
-from qpm.grover.running import Blueprint, Runner
+from qpm.grover.running import Runner, VariantPlan
 from qpm.grover.spectrum import Spectrum
 
 
@@ -55,7 +55,7 @@ def walk_plan(
     ancilla: bool,
     zeta: float | None,
     details: Mapping[str, Any],
-) -> Blueprint:
+) -> VariantPlan:
     """Return the plan of the walk, under Tulsi's Algorithm 2 if there is an ancilla."""
     search, chosen = search.with_ancillas("2" if ancilla else "none", zeta)
     return search.plan(runner, variant, iterations, {**details, **(chosen if ancilla else {})})

@@ -69,4 +69,4 @@ class Passes:
         collect_gradient(sums[1], self.shares, *self.arrays, gradient)
 
     def __reduce__(self) -> str:
-        raise TypeError("a Plan holds addresses and cannot be copied")
+        raise TypeError("Passes hold addresses and cannot be copied")

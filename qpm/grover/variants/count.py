@@ -12,7 +12,7 @@ from qpm.grover.checks import MOST_BITS, whole
 from qpm.grover.gates import phase_estimation
 from qpm.grover.plane import mean_success, reading_weights, start_angle
 from qpm.grover.result import GroverResult, likeliest
-from qpm.grover.running import DEFAULT_DEVICE, Blueprint, Runner
+from qpm.grover.running import DEFAULT_DEVICE, Runner, VariantPlan
 
 
 def count(
@@ -60,7 +60,7 @@ def count(
         return [prepare, phase_estimation(powers, wires)]
 
     result = runner.run(
-        Blueprint(
+        VariantPlan(
             variant="count",
             marking=marking,
             iterations=size - 1,

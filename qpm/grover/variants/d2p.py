@@ -16,7 +16,7 @@ from qpm.grover.gates import controlled
 from qpm.grover.marking import is_flip
 from qpm.grover.plane import Cycle, final_weights
 from qpm.grover.result import GroverResult
-from qpm.grover.running import DEFAULT_DEVICE, Blueprint, Runner
+from qpm.grover.running import DEFAULT_DEVICE, Runner, VariantPlan
 from qpm.grover.schedules import d2p_cycle, long_cycle
 from qpm.grover.two_phases import alternating, fewest_exact_queries
 
@@ -88,7 +88,7 @@ def _given(phases: Sequence[float], oracle_phase: float, steps: int) -> Cycle:
     )
 
 
-def _thinned(problem: MarkedStart, steps: int) -> Blueprint:
+def _thinned(problem: MarkedStart, steps: int) -> VariantPlan:
     """Return the plan that marks only where an ancilla, mostly |1>, is |1>."""
     marking, share = problem.marking, problem.share
     kept = min(1.0, sin(pi / (4 * steps + 2)) ** 2 / problem.assumed)

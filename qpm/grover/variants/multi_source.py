@@ -10,7 +10,7 @@ from qpm.errors import InputError
 from qpm.grover.checks import MOST_STEPS, finite, whole
 from qpm.grover.plane import rounding_notes
 from qpm.grover.result import GroverResult
-from qpm.grover.running import DEFAULT_DEVICE, Blueprint, Runner
+from qpm.grover.running import DEFAULT_DEVICE, Runner, VariantPlan
 from qpm.grover.schedules import grover_iterations
 from qpm.grover.sources import COMPILED_NOTE, Sources
 from qpm.grover.targets import as_marking
@@ -92,7 +92,7 @@ def multi_source(
         "transfer_time": pi / (2 * float(overlaps[0])) if overlaps[0] else None,
     }
     return runner.run(
-        Blueprint(
+        VariantPlan(
             variant="multi-source",
             marking=marking,
             iterations=steps,

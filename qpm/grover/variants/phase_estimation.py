@@ -11,7 +11,7 @@ from qpm.grover import gates
 from qpm.grover.checks import MOST_BITS, whole
 from qpm.grover.plane import mean_success, reading_weights
 from qpm.grover.result import GroverResult, likeliest
-from qpm.grover.running import DEFAULT_DEVICE, Blueprint, Runner
+from qpm.grover.running import DEFAULT_DEVICE, Runner, VariantPlan
 from qpm.grover.sources import COMPILED_NOTE, Sources
 from qpm.grover.targets import as_marking
 
@@ -75,7 +75,7 @@ def phase_estimation(
 
     details = {"bits": bits, "weights": weights.tolist(), "success_limit": float(weights @ limits)}
     result = runner.run(
-        Blueprint(
+        VariantPlan(
             variant="phase-estimation",
             marking=marking,
             iterations=size - 1,

@@ -6,7 +6,7 @@ from qpm.grover.amplifying import MarkedStart, Share
 from qpm.grover.checks import MOST_STEPS, whole
 from qpm.grover.plane import start_angle
 from qpm.grover.result import GroverResult
-from qpm.grover.running import DEFAULT_DEVICE, Blueprint, Runner
+from qpm.grover.running import DEFAULT_DEVICE, Runner, VariantPlan
 from qpm.grover.schedules import grover_iterations
 
 
@@ -46,7 +46,7 @@ def standard(
     return runner.run(grover_plan("standard", MarkedStart(qubits, marked, None, share), iterations))
 
 
-def grover_plan(variant: str, problem: MarkedStart, iterations: int | None) -> Blueprint:
+def grover_plan(variant: str, problem: MarkedStart, iterations: int | None) -> VariantPlan:
     """Return the plan of plain Grover steps."""
     notes = []
     if iterations is not None:

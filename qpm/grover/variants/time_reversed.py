@@ -23,7 +23,7 @@ from qpm.grover.framework import MOST_QUBITS, selective_phase, steps_of
 from qpm.grover.gates import bits_of
 from qpm.grover.marking import LabelMarking, Marking, StateMarking
 from qpm.grover.result import GroverResult
-from qpm.grover.running import DEFAULT_DEVICE, Blueprint, Runner
+from qpm.grover.running import DEFAULT_DEVICE, Runner, VariantPlan
 from qpm.grover.spectrum import NO_WEIGHT, ZERO_PHASE, Analysis, Spectrum, wrapped
 from qpm.grover.states import State, as_state, vector_state
 from qpm.grover.targets import as_marking
@@ -91,7 +91,7 @@ def time_reversed(
 
     forecast = analysis.forecast(steps, f"Use varphi = {matched:.10g}, the default.")
     return runner.run(
-        Blueprint(
+        VariantPlan(
             variant="time-reversed",
             marking=phased.marking,
             iterations=steps,
