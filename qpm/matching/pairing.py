@@ -1,5 +1,6 @@
 """One database circuit and one query circuit, laid out on the wires of a search."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from weakref import WeakKeyDictionary
@@ -60,6 +61,11 @@ class Pairing:
 
         query = run(self.query).reshape(2**self.loader.data_qubits, -1)[:, 0]
         return slot_states(self.loader) @ query.conj()
+
+
+def dearest_of(pairings: Sequence[Pairing]) -> Pairing:
+    """Return the pairing whose A has the most CNOTs."""
+    return max(pairings, key=lambda pairing: pairing.loader.encoder.cnots)
 
 
 _slot_states: WeakKeyDictionary[Loader, np.ndarray] = WeakKeyDictionary()

@@ -8,6 +8,7 @@ import numpy as np
 from qpm.circuits import Backend, Circuit, survival
 from qpm.matching.best import deepest_circuit, expected_work
 from qpm.matching.options import SearchOptions
+from qpm.matching.pairing import dearest_of
 from qpm.matching.search import choose_method, pair_up, usual_method
 from qpm.matching.steered import steered_circuit
 
@@ -58,7 +59,7 @@ def plan_search(
         notes.append("B's gates are estimated. A real search first trains B from shots.")
     pairings = pair_up(database, vector, training)
     method = choose_method(database, pairings, options, backend)
-    dearest = max(pairings, key=lambda pairing: pairing.loader.encoder.cnots)
+    dearest = dearest_of(pairings)
     steps = None
     if method.name == "best":
         cost = backend.cost(deepest_circuit(dearest, effort=options.best_effort))

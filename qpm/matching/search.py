@@ -17,7 +17,7 @@ from qpm.images import ImageSet
 from qpm.matching.best import deepest_circuit, search_best
 from qpm.matching.checks import Checker
 from qpm.matching.options import SearchOptions
-from qpm.matching.pairing import Pairing
+from qpm.matching.pairing import Pairing, dearest_of
 from qpm.matching.results import TIE, Match, Pictures, SearchResult
 from qpm.matching.steered import search_steered
 from qpm.matching.workers import Workers
@@ -109,10 +109,9 @@ def pair_up(
     database: "Database", vector: np.ndarray, training: TrainingOptions | None = None
 ) -> list[Pairing]:
     """Train B for a unit vector, and pair it with each shard's A."""
-    pairings = []
+    pairings, options = [], training or database.training
     for shard in database.shards:
         target = shard.loader.to_circuit_basis(vector)
-        options = training or database.training
         first_wire = shard.loader.index_qubits if options.coupling else 0
         query = _query_encoder(target.tobytes(), target.dtype.str, options, first_wire)
         pairings.append(Pairing(shard.loader, query, shard.items))
@@ -140,7 +139,7 @@ def choose_method(
     name = usual_method(database, options)
     if options.implied_method or name != "best" or not backend.error_rate:
         return Method(name)
-    dearest = max(pairings, key=lambda pairing: pairing.loader.encoder.cnots)
+    dearest = dearest_of(pairings)
     cnots = backend.cost(deepest_circuit(dearest, effort=options.best_effort)).cnots
     if survival(cnots, backend.error_rate) >= _LEAST_BEST_SURVIVAL:
         return Method(name)

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 BLUE, ORANGE, GREY, INK = "#4477aa", "#dd7722", "#b8c2cc", "#222222"
 _FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
-_SHOWN_MATCHES = 4
+SHOWN_MATCHES = 4
 _MOST_BARS = 64
 MOST_QUERIES = 12
 
@@ -81,7 +81,7 @@ def results_figure(results: Sequence[SearchResult]) -> "Figure":
     figure = new_figure(11.5, 2.35 * len(shown))
     rows = figure.subfigures(len(shown), 1, squeeze=False)[:, 0]
     for row, result in zip(rows, shown, strict=True):
-        axes = row.subplots(1, _SHOWN_MATCHES + 2, width_ratios=[1] * (_SHOWN_MATCHES + 1) + [3.6])
+        axes = row.subplots(1, SHOWN_MATCHES + 2, width_ratios=[1] * (SHOWN_MATCHES + 1) + [3.6])
         row.suptitle(headline(result), x=0.005, ha="left", fontsize=11, fontweight="bold")
         for axis in axes[:-1]:
             axis.set_axis_off()

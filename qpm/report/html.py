@@ -19,7 +19,6 @@ if TYPE_CHECKING:
 
 _MOST_QUERIES = 24
 _MOST_ITEMS = 16
-_SHOWN_MATCHES = 4
 
 
 def save_report(comparison: "Comparison", path: PathLike) -> None:
@@ -47,11 +46,12 @@ def database_context(database: "Database") -> dict[str, Any]:
     """Return what the templates show of a database."""
     encoded = database.encoded_pixels(count=_MOST_ITEMS)
     encoders = [shard.loader.encoder for shard in database.shards]
+    summary = database.summary()
     trained = any(encoder.curve for encoder in encoders)
     return {
-        "summary": tables.summary_grid(database.summary()),
+        "summary": tables.summary_grid(summary),
         "items": len(database),
-        "rotated": database.summary()["rotated"],
+        "rotated": summary["rotated"],
         "pairs": [
             (
                 database.images.names[item],
@@ -102,7 +102,7 @@ def _answer(result: SearchResult, pixels: np.ndarray, truth: int | None) -> dict
                 "evidence": figures.evidence(match),
                 "right": match.item == truth,
             }
-            for match in result.ranking[:_SHOWN_MATCHES]
+            for match in result.ranking[: figures.SHOWN_MATCHES]
         ],
     }
 

@@ -21,8 +21,7 @@ from qpm.trainer.ladder import Ladder
 from qpm.trainer.optimiser import polish
 from qpm.trainer.sketch import Sketch
 from qpm.trainer.target import Target
-
-Arrays = dict[str, np.ndarray]
+from qpm.trainer.training import Arrays
 
 _LONGEST_JUMP = 3  # from one ladder's size to the next
 _DENSE = 0.7
