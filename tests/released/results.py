@@ -26,7 +26,7 @@ RECORD = Path(__file__).with_name("results.jsonl")
 STORED = Path(__file__).parent.parent / "matching" / "stored"
 QUERY = "digits:1501"
 
-SMALL = {"images": "digits:0:4", "size": (4, 4), "fidelity": 0.97, "rotate": True, "seed": 1}
+SMALL = {"images": "digits:0:4", "size": (4, 4), "fidelity": 0.995, "rotate": True, "seed": 1}
 PATTERNS = {"images": "patterns:1,2,4,7", "encoding": "neqr"}
 EXACT = {"images": "digits:0:6", "size": (4, 4), "encoding": "centred", "ansatz": "exact"}
 DATABASES = {
@@ -43,11 +43,13 @@ DATABASES = {
     "indexed-line": SMALL | {"coupling": "line"},
     "indexed-shards": SMALL | {"images": "digits:0:6", "shard_size": 4},
     "indexed-capped": SMALL | {"rotate": False, "max_cnots": 4, "restarts": 2},
+    "indexed-padded": SMALL | {"images": "digits:0:7", "encoding": "centred", "fidelity": 0.98},
     "free": SMALL | {"ansatz": "free"},
+    "free-unrotated": SMALL | {"ansatz": "free", "rotate": False},
     "layered": SMALL | {"ansatz": "layered"},
     "mmd": PATTERNS | {"loss": "mmd", "train_shots": 100, "train_steps": 5, "restarts": 1},
 }
-BEST = {"plain": {}, "top": {"top": 3}, "above": {"above": 0.3}, "effort": {"effort": 2}}
+BEST = {"plain": {}, "top": {"top": 3}, "above": {"above": 0.15}, "effort": {"effort": 2}}
 STEERED = {
     "plain": {},
     "top": {"top": 3},
