@@ -16,21 +16,34 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_examples_run(page, tmp_path, monkeypatch):
-    for folder in ("data", "training"):
-        shutil.copytree(ROOT / folder, tmp_path / folder)
-    monkeypatch.chdir(tmp_path)
-    names = {"__name__": "example"}
+def examples(page):
+    """Yields a page's examples in order: Python as text, and each command as its words."""
     for language, code in BLOCK.findall(page.read_text()):
         if language == "python":
-            exec(compile(code, page.name, "exec"), names)
+            yield code
         elif language == "bash":
             for line in code.replace("\\\n", " ").splitlines():
                 words = shlex.split(line, comments=True)
                 if words[:1] == ["qpm"]:
-                    result = CliRunner().invoke(app, words[1:], catch_exceptions=False)
-                    assert result.exit_code == 0, f"{line}\n{result.output}"
+                    yield words
+
+
+def run_examples(page, tmp_path, monkeypatch):
+    for folder in ("data", "training"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    monkeypatch.chdir(tmp_path)
+    names = {"__name__": "example"}
+    for example in examples(page):
+        if isinstance(example, str):
+            exec(compile(example, page.name, "exec"), names)
+        else:
+            result = CliRunner().invoke(app, example[1:], catch_exceptions=False)
+            assert result.exit_code == 0, f"{shlex.join(example)}\n{result.output}"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples_run(page, tmp_path, monkeypatch):
+    run_examples(page, tmp_path, monkeypatch)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
