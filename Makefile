@@ -23,7 +23,7 @@ test-plugins:
 	$(PYTHON) -m venv .venv-plugins
 	.venv-plugins/bin/python -m pip install --quiet --editable ".[qiskit,cirq,qulacs,braket]" \
 		pytest $(shell grep '^torch==' constraints.txt)
-	.venv-plugins/bin/python -m pytest -q -rs tests/circuits/test_plugins.py
+	.venv-plugins/bin/python -m pytest -q -rs tests/devices/test_plugins.py
 
 clean:
 	rm -rf $(VENV) .venv-plugins build dist *.egg-info

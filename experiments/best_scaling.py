@@ -12,7 +12,7 @@ import numpy as np
 from experiments import datasets
 from experiments.common import print_rows, save_figure, save_rows
 from qpm import Database, SearchResult
-from qpm.circuits import open_backend
+from qpm.devices import open_backend
 from qpm.matching.best import search_best
 from qpm.matching.checks import Checker
 from qpm.matching.search import pair_up

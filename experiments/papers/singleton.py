@@ -6,7 +6,8 @@ import numpy as np
 
 from experiments.papers.plots import COLOURS, curve, largest_gap, panels, save
 from qpm import grover
-from qpm.circuits import Block, Circuit, open_backend, reflection
+from qpm.circuits import Block, Circuit, reflection
+from qpm.devices import open_backend
 from qpm.encoders import exact_encoder
 
 

@@ -24,7 +24,7 @@ def demo(
 
     Example: qpm demo --plot demo.png
     """
-    from qpm.circuits import open_backend
+    from qpm.devices import open_backend
     from qpm.matching.compare import compare
     from qpm.matching.database import Database
     from qpm.report import figures, tables

@@ -116,7 +116,7 @@ def grover(
     options = common.parse_device_options(device_option)
     call = library_call(variant, given)
 
-    from qpm.circuits import open_backend
+    from qpm.devices import open_backend
     from qpm.report.grover import grover_parts
 
     running: dict[str, Any] = {"seed": seed, "predict": predict}

@@ -8,7 +8,6 @@ import numpy as np
 
 from qpm.circuits import amplify
 from qpm.errors import InputError
-from qpm.grover.checks import fraction
 from qpm.grover.marking import Marking
 from qpm.grover.plane import (
     Cycle,
@@ -22,6 +21,7 @@ from qpm.grover.result import GroverResult
 from qpm.grover.running import VariantPlan
 from qpm.grover.states import State, as_state
 from qpm.grover.targets import as_marking
+from qpm.validation import fraction
 
 Share = float | GroverResult | None
 

@@ -11,14 +11,15 @@ from pennylane.operation import Operator
 
 from qpm.circuits import Block, inverse
 from qpm.errors import InputError
-from qpm.grover.checks import MOST_STEPS, finite, whole
 from qpm.grover.diffusions import Unitary
 from qpm.grover.gates import controlled, hadamards, within
+from qpm.grover.limits import MOST_STEPS
 from qpm.grover.marking import Marking, StateMarking
 from qpm.grover.running import Runner, VariantPlan
 from qpm.grover.spectrum import ZERO_PHASE, Analysis, Spectrum, wrapped
 from qpm.grover.states import State, Uniform
 from qpm.grover.targets import as_marking
+from qpm.validation import finite, whole
 
 # Past this, alpha is so small that double precision cannot hold A below it.
 MOST_QUBITS = 80

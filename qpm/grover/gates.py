@@ -7,7 +7,8 @@ import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 
-from qpm.circuits import BitPhase, Block, Circuit, inverse, open_backend
+from qpm.circuits import BitPhase, Block, Circuit, inverse
+from qpm.devices import open_backend
 
 
 def hadamards(wires: Iterable[int]) -> Block:

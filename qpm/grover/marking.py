@@ -12,9 +12,9 @@ from pennylane.operation import Operator
 
 from qpm.circuits import BitPhase, Block, reflection
 from qpm.errors import InputError
-from qpm.grover.checks import whole
 from qpm.grover.gates import bits_of, final_state, flag_flipped, phase_on, toggle, within
 from qpm.grover.states import State, Uniform, record, require_vector, selection
+from qpm.validation import whole
 
 OracleKind = Literal["phase", "bit-flip", "adjustable"]
 Cube = tuple[tuple[int, ...], tuple[int, ...]]

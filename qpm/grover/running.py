@@ -8,18 +8,19 @@ from typing import Any
 import numpy as np
 from pennylane.operation import Operator
 
-from qpm.circuits import Block, Circuit, open_backend
+from qpm.circuits import Block, Circuit
+from qpm.defaults import DEFAULT_DEVICE
+from qpm.devices import open_backend
 from qpm.encoders.operation import GateListOperation
 from qpm.errors import InputError
-from qpm.grover.checks import whole
 from qpm.grover.gates import flag_flipped
 from qpm.grover.marking import LabelMarking, Marking
 from qpm.grover.result import GroverResult, likeliest
 from qpm.grover.states import MOST_VECTOR_QUBITS
 from qpm.progress import task
 from qpm.text import counted
+from qpm.validation import whole
 
-DEFAULT_DEVICE = "qpm.qubit"
 DEFAULT_SHOTS = 1024
 PREDICT = "--predict (predict=True), which needs no circuit"
 

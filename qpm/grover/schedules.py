@@ -11,8 +11,8 @@ import numpy as np
 
 from qpm.errors import InputError
 from qpm.grover import two_phases
-from qpm.grover.checks import finite, fraction, whole
 from qpm.grover.plane import Cycle, Schedule, Step, final_weights, start_angle
+from qpm.validation import finite, fraction, whole
 
 __all__ = [
     "d2p_schedule",

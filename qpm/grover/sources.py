@@ -15,10 +15,10 @@ import pennylane as qml
 from qpm.circuits import Block, reflection
 from qpm.encoders import exact_encoder
 from qpm.errors import InputError
-from qpm.grover.checks import whole
 from qpm.grover.gates import bits_of, hadamards, within
 from qpm.grover.marking import LabelMarking, Marking, label_runs
 from qpm.grover.states import ProductState, State, orthonormal_states, require_vector, vector_state
+from qpm.validation import whole
 
 MOST_SOURCES = 1024
 COMPILED_NOTE = "The continuous evolution is compiled from the marked set, so no call is counted."

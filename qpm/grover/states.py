@@ -14,8 +14,8 @@ from qpm.circuits import Block
 from qpm.encoders import Encoder, exact_encoder
 from qpm.encoders.vectors import unit_vector
 from qpm.errors import InputError
-from qpm.grover.checks import finite
 from qpm.grover.gates import final_state, hadamards
+from qpm.validation import finite
 
 MOST_VECTOR_QUBITS = 26
 

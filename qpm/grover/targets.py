@@ -8,9 +8,9 @@ import numpy as np
 
 from qpm.encoders import GateList
 from qpm.errors import InputError
-from qpm.grover.checks import whole
 from qpm.grover.marking import FunctionMarking, LabelMarking, Marking, OracleKind, StateMarking
 from qpm.grover.states import State, is_circuit, orthonormal_states
+from qpm.validation import whole
 
 MOST_QUBITS = 256
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from qpm import progress as bars
-from qpm.circuits import Backend, open_backend
+from qpm.devices import Backend, open_backend
 from qpm.images import ImageSet
 from qpm.matching.database import Database
 from qpm.matching.ideal import IDEAL_METHODS, ideal_search

@@ -183,7 +183,7 @@ class Database(ShownInNotebooks):
         Raises:
             DeviceError: The device failed. The error's `finished` holds the results so far.
         """
-        from qpm.circuits import open_backend
+        from qpm.devices import open_backend
         from qpm.matching.search import search_all
 
         chosen, workers = SearchOptions(**options), Workers(jobs, scheduler)
@@ -203,7 +203,7 @@ class Database(ShownInNotebooks):
         **options: Any,
     ) -> "list[SearchPlan]":
         """Return what `search_many` would cost for each query, and run no circuit."""
-        from qpm.circuits import open_backend
+        from qpm.devices import open_backend
         from qpm.matching.plan import plan_search
 
         chosen, items = SearchOptions(**options), self.read_queries(queries)

@@ -3,7 +3,7 @@
 from typing import Any
 
 from qpm import grover
-from qpm.circuits import Backend
+from qpm.devices import Backend
 from qpm.encoders import qubits_for
 from qpm.matching.results import SearchResult
 

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from qpm.circuits import Backend, Circuit, survival
+from qpm.circuits import Circuit, survival
+from qpm.devices import Backend
 from qpm.matching.best import deepest_circuit, expected_work
 from qpm.matching.options import SearchOptions
 from qpm.matching.pairing import dearest_of

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from qpm import progress
-from qpm.circuits import Backend, survival
+from qpm.circuits import survival
+from qpm.devices import Backend
 from qpm.encoders import Encoder
 from qpm.errors import DeviceError, InputError
 from qpm.images import ImageSet

@@ -5,7 +5,7 @@ from math import ceil, pi
 import numpy as np
 from scipy.ndimage import convolve1d
 
-from qpm.circuits import Backend
+from qpm.devices import Backend
 from qpm.encoders import Gate, GateBuilder, GateList
 from qpm.simulator import run
 

@@ -97,7 +97,7 @@ class TrainingOptions:
         """Return the coupled pairs among wires 0 to `qubits - 1`; None if any pair will do."""
         if self.coupling is None:
             return None
-        from qpm.circuits.coupling import read_coupling
+        from qpm.devices.coupling import read_coupling
 
         return read_coupling(self.coupling, qubits)
 

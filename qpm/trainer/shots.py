@@ -7,7 +7,7 @@ from math import ceil, pi
 import numpy as np
 
 from qpm import progress
-from qpm.circuits import Backend, open_backend
+from qpm.devices import Backend, open_backend
 from qpm.encoders import CurvePoint, Encoder, Gate, GateBuilder, GateList, qubits_for
 from qpm.errors import InputError
 from qpm.simulator import run

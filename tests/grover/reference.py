@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from qpm.circuits import open_backend
+from qpm.devices import open_backend
 
 _GROUPS = json.loads((Path(__file__).parent / "reference-values.json").read_text())["groups"]
 

@@ -6,7 +6,8 @@ import numpy as np
 import pennylane as qml
 
 from qpm import grover
-from qpm.circuits import BitPhase, Circuit, amplify, open_backend
+from qpm.circuits import BitPhase, Circuit, amplify
+from qpm.devices import open_backend
 from qpm.grover import Labels, ProductState, Subspace
 from qpm.grover.gates import hadamards
 from tests.grover.reference import cases, close, state_of

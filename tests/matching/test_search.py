@@ -3,7 +3,7 @@ import pennylane as qml
 import pytest
 
 from qpm import Database, DeviceError, InputError, compare
-from qpm.circuits import open_backend
+from qpm.devices import open_backend
 
 PATTERNS = "patterns:0,3,5,6,9,10,12,15"
 

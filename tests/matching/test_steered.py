@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from qpm import Database, InputError
-from qpm.circuits import open_backend
+from qpm.devices import open_backend
 from qpm.matching.pairing import Pairing
 from qpm.matching.search import pair_up
 from qpm.matching.steered import steered_circuit

@@ -6,7 +6,7 @@ import pytest
 from scipy.linalg import hadamard
 
 import qpm
-from qpm.circuits import Backend, open_backend
+from qpm.devices import Backend, open_backend
 from qpm.encoders import Encoder, exact_encoder, exact_loader
 from qpm.errors import InputError
 from qpm.simulator import run

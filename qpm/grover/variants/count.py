@@ -8,11 +8,12 @@ import numpy as np
 
 from qpm.circuits import Block, amplify
 from qpm.grover.amplifying import MarkedStart
-from qpm.grover.checks import MOST_BITS, whole
 from qpm.grover.gates import phase_estimation
+from qpm.grover.limits import MOST_BITS
 from qpm.grover.plane import mean_success, reading_weights, start_angle
 from qpm.grover.result import GroverResult, likeliest
 from qpm.grover.running import DEFAULT_DEVICE, Runner, VariantPlan
+from qpm.validation import whole
 
 
 def count(

@@ -11,14 +11,15 @@ import pennylane as qml
 from qpm.circuits import Block, amplify
 from qpm.errors import InputError
 from qpm.grover.amplifying import MarkedStart, Share, gains
-from qpm.grover.checks import MOST_STEPS, finite, whole
 from qpm.grover.gates import controlled
+from qpm.grover.limits import MOST_STEPS
 from qpm.grover.marking import is_flip
 from qpm.grover.plane import Cycle, final_weights
 from qpm.grover.result import GroverResult
 from qpm.grover.running import DEFAULT_DEVICE, Runner, VariantPlan
 from qpm.grover.schedules import d2p_cycle, long_cycle
 from qpm.grover.two_phases import alternating, fewest_exact_queries
+from qpm.validation import finite, whole
 
 
 def d2p(

@@ -7,7 +7,6 @@ import numpy as np
 
 from qpm.circuits import Block, reflection
 from qpm.errors import InputError
-from qpm.grover.checks import finite, whole
 from qpm.grover.diffusions import Unitary, as_unitary
 from qpm.grover.framework import ANCILLA_MEND, MOST_QUBITS, GeneralSearch, Parts, rephased
 from qpm.grover.gates import bits_of
@@ -16,6 +15,7 @@ from qpm.grover.result import GroverResult
 from qpm.grover.running import DEFAULT_DEVICE, Runner
 from qpm.grover.spectrum import ZERO_PHASE, Spectrum, wrapped
 from qpm.grover.states import ProductState, State, Uniform, as_state, vector_state
+from qpm.validation import finite, whole
 
 
 def eigenstate(

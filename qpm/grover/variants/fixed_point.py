@@ -6,7 +6,7 @@ from typing import Any
 
 from qpm.errors import InputError
 from qpm.grover.amplifying import MarkedStart
-from qpm.grover.checks import MOST_STEPS, fraction, whole
+from qpm.grover.limits import MOST_STEPS
 from qpm.grover.result import GroverResult
 from qpm.grover.running import DEFAULT_DEVICE, PREDICT, Runner
 from qpm.grover.schedules import (
@@ -15,6 +15,7 @@ from qpm.grover.schedules import (
     fixed_point_steps,
     fixed_point_width,
 )
+from qpm.validation import fraction, whole
 
 # Any phase but pi: what the oracle needs for one of them, it needs for all.
 _TYPICAL_PHASE = 1.0

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from qpm.circuits import Block
-from qpm.grover.checks import whole
 from qpm.grover.framework import MOST_QUBITS, lone_target
 from qpm.grover.gates import bits_of, hadamards, toggle
 from qpm.grover.result import GroverResult
 from qpm.grover.running import DEFAULT_DEVICE, Runner
 from qpm.grover.targets import as_marking
 from qpm.grover.walks import require_site, walk_plan, walk_search, walk_spectrum
+from qpm.validation import whole
 
 
 def hypercube(

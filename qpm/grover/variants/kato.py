@@ -10,13 +10,13 @@ from scipy.optimize import brentq
 
 from qpm.circuits import Block
 from qpm.errors import InputError
-from qpm.grover.checks import finite
 from qpm.grover.diffusions import Unitary
 from qpm.grover.framework import search_of, selective_phase, small_marking
 from qpm.grover.gates import hadamards, within
 from qpm.grover.result import GroverResult
 from qpm.grover.running import DEFAULT_DEVICE, Runner
 from qpm.grover.states import Uniform
+from qpm.validation import finite
 
 
 def kato(

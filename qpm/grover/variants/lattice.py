@@ -10,7 +10,6 @@ import pennylane as qml
 from qpm.circuits import Block, inverse
 from qpm.encoders import qubits_for, uniform_gates
 from qpm.errors import InputError
-from qpm.grover.checks import whole
 from qpm.grover.framework import lone_target
 from qpm.grover.gates import bits_of, toggle, within
 from qpm.grover.marking import Marking, label_runs
@@ -20,6 +19,7 @@ from qpm.grover.spectrum import Spectrum
 from qpm.grover.states import is_circuit
 from qpm.grover.targets import Labels, Oracle, Subspace, as_marking
 from qpm.grover.walks import require_site, walk_plan, walk_search, walk_spectrum
+from qpm.validation import whole
 
 _LONGEST_SIDE = 2**22
 _LONGEST_LISTED_SIDE = 512

@@ -3,10 +3,11 @@
 from typing import Any
 
 from qpm.grover.amplifying import MarkedStart, Share
-from qpm.grover.checks import MOST_STEPS, whole
+from qpm.grover.limits import MOST_STEPS
 from qpm.grover.result import GroverResult
 from qpm.grover.running import DEFAULT_DEVICE, Runner
 from qpm.grover.schedules import long_cycle
+from qpm.validation import whole
 
 
 def long(

@@ -7,13 +7,14 @@ import numpy as np
 
 from qpm.circuits import Block
 from qpm.errors import InputError
-from qpm.grover.checks import MOST_STEPS, finite, whole
+from qpm.grover.limits import MOST_STEPS
 from qpm.grover.plane import rounding_notes
 from qpm.grover.result import GroverResult
 from qpm.grover.running import DEFAULT_DEVICE, Runner, VariantPlan
 from qpm.grover.schedules import grover_iterations
 from qpm.grover.sources import COMPILED_NOTE, Sources
 from qpm.grover.targets import as_marking
+from qpm.validation import finite, whole
 
 
 def multi_source(

@@ -8,12 +8,13 @@ import numpy as np
 
 from qpm.circuits import Block
 from qpm.grover import gates
-from qpm.grover.checks import MOST_BITS, whole
+from qpm.grover.limits import MOST_BITS
 from qpm.grover.plane import mean_success, reading_weights
 from qpm.grover.result import GroverResult, likeliest
 from qpm.grover.running import DEFAULT_DEVICE, Runner, VariantPlan
 from qpm.grover.sources import COMPILED_NOTE, Sources
 from qpm.grover.targets import as_marking
+from qpm.validation import whole
 
 
 def phase_estimation(

@@ -4,12 +4,12 @@ from math import pi
 from typing import Any
 
 from qpm.grover.amplifying import MarkedStart
-from qpm.grover.checks import whole
 from qpm.grover.framework import MOST_QUBITS, selective_phase, steps_of
 from qpm.grover.plane import Cycle
 from qpm.grover.result import GroverResult
 from qpm.grover.running import DEFAULT_DEVICE, Runner
 from qpm.grover.spectrum import Analysis, Spectrum
+from qpm.validation import whole
 
 
 def phase_matching(

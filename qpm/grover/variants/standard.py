@@ -3,11 +3,12 @@
 from typing import Any
 
 from qpm.grover.amplifying import MarkedStart, Share
-from qpm.grover.checks import MOST_STEPS, whole
+from qpm.grover.limits import MOST_STEPS
 from qpm.grover.plane import start_angle
 from qpm.grover.result import GroverResult
 from qpm.grover.running import DEFAULT_DEVICE, Runner, VariantPlan
 from qpm.grover.schedules import grover_iterations
+from qpm.validation import whole
 
 
 def standard(

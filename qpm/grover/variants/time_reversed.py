@@ -9,7 +9,6 @@ import numpy as np
 
 from qpm.circuits import BitPhase, Block, amplify
 from qpm.errors import InputError
-from qpm.grover.checks import whole
 from qpm.grover.diffusions import (
     BAND_NOTE,
     as_unitary,
@@ -27,6 +26,7 @@ from qpm.grover.running import DEFAULT_DEVICE, Runner, VariantPlan
 from qpm.grover.spectrum import NO_WEIGHT, ZERO_PHASE, Analysis, Spectrum, wrapped
 from qpm.grover.states import State, as_state, vector_state
 from qpm.grover.targets import as_marking
+from qpm.validation import whole
 
 _MOST_BAND_TARGETS = 2**16
 

@@ -3,8 +3,8 @@
 from enum import Enum, auto
 from math import sqrt
 
-from qpm.circuits import Backend
 from qpm.circuits.qsvt_filter import StepFilter
+from qpm.devices import Backend
 from qpm.matching.best.hunts import Hunter, OutOfCalls, Spending
 from qpm.matching.best.policy import Policy
 from qpm.matching.best.standings import Standings

@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass
 
-from qpm.circuits import Backend, survival
+from qpm.circuits import survival
 from qpm.circuits.qsvt_filter import StepFilter
+from qpm.devices import Backend
 from qpm.matching.best.circuit import shot_cnots
 from qpm.matching.best.ladder import ladder
 from qpm.matching.best.samplers import sampler_for

@@ -5,8 +5,9 @@ from math import asin, cos, sin, sqrt
 
 import numpy as np
 
-from qpm.circuits import Backend, Block, Circuit
+from qpm.circuits import Block, Circuit
 from qpm.circuits.qsvt_filter import StepFilter
+from qpm.devices import Backend
 from qpm.matching.best.circuit import filtered_state, overlap_block, shot_circuit
 from qpm.matching.pairing import Pairing
 

@@ -5,7 +5,7 @@ from numbers import Integral, Real
 
 import numpy as np
 
-from qpm.circuits import Backend
+from qpm.devices import Backend
 from qpm.errors import InputError
 from qpm.matching.best.climb import Climb, Doubt
 from qpm.matching.best.policy import Policy
@@ -55,7 +55,7 @@ def search_best(
         degree: A fixed odd degree for the filter. By default it grows as the data needs.
         rng: Shuffles the shards, so that no order of the items makes the climb slow.
 
-    >>> from qpm.circuits import open_backend
+    >>> from qpm.devices import open_backend
     >>> from qpm.encoders import exact_encoder, exact_loader
     >>> items, query = np.array([[1, 0], [0.6, 0.8], [0, 1]]), np.array([0.8, 0.6])
     >>> pairing = Pairing(exact_loader(items), exact_encoder(query), np.arange(3))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from qpm import progress
-from qpm.circuits import Backend
+from qpm.devices import Backend
 from qpm.encoders import qubits_for
 from qpm.matching.best import search_best
 from qpm.matching.checks import Checker

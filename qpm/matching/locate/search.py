@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from qpm.circuits import open_backend
+from qpm.devices import open_backend
 from qpm.errors import InputError
 from qpm.images import read_picture
 from qpm.images.windows import Windows

@@ -7,7 +7,8 @@ from math import sqrt
 
 import numpy as np
 
-from qpm.circuits import Backend, survival
+from qpm.circuits import survival
+from qpm.devices import Backend
 from qpm.errors import InputError
 from qpm.matching.checks import Checker
 from qpm.matching.options import SearchOptions

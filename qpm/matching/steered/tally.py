@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qpm.circuits import Backend, Circuit
+from qpm.circuits import Circuit
+from qpm.devices import Backend
 from qpm.grover.schedules import schedule_success
 from qpm.matching.pairing import Pairing
 from qpm.matching.steered.circuit import Amplification, steered_circuit

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from qpm.circuits import open_backend
+from qpm.devices import open_backend
 from qpm.encoders import Encoder, Gate, GateBuilder, Loader, exact_encoder, exact_loader
 from qpm.matching.best import search_best
 from qpm.matching.checks import Checker

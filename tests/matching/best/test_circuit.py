@@ -3,8 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from qpm.circuits import Circuit, lower, open_backend
+from qpm.circuits import Circuit, lower
 from qpm.circuits.qsvt_filter import StepFilter
+from qpm.devices import open_backend
 from qpm.encoders import Loader
 from qpm.matching.best.circuit import filtered_state, shot_cnots
 from qpm.matching.best.samplers import AnalyticSampler, GateSampler

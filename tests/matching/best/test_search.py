@@ -4,7 +4,7 @@ from sklearn.datasets import load_digits
 from sklearn.neighbors import NearestNeighbors
 
 from qpm import InputError
-from qpm.circuits import open_backend
+from qpm.devices import open_backend
 from qpm.encoders import exact_encoder, exact_loader
 from qpm.matching.best import deepest_circuit, expected_work, search_best
 from qpm.matching.checks import Checker

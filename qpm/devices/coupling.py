@@ -8,11 +8,10 @@ from operator import index
 from pathlib import Path
 from typing import Any
 
-from qpm.circuits.fakes import fake_chip, is_fake
+from qpm.aliases import Pairs
+from qpm.devices.fakes import fake_chip, is_fake
 from qpm.errors import InputError
 from qpm.text import counted, printable
-
-Pairs = tuple[tuple[int, int], ...]
 
 _LARGEST_FILE = 10_000_000
 

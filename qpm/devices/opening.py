@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
-from qpm.circuits.backend import Backend, Seed
-from qpm.circuits.devices import Source
-from qpm.circuits.plugins import PluginBackend
-from qpm.circuits.simulators import STATE_COPIES, SimulatorBackend
+from qpm.devices.backend import Backend, Seed
+from qpm.devices.plugins import PluginBackend
+from qpm.devices.simulators import STATE_COPIES, SimulatorBackend
+from qpm.devices.source import Source
 from qpm.errors import InputError
 
 _NOISY = ("qpm.qubit", "default.mixed")

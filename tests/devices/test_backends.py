@@ -6,8 +6,9 @@ import numpy as np
 import pennylane as qml
 import pytest
 
-from qpm.circuits import BitPhase, Block, Circuit, lower, open_backend
+from qpm.circuits import BitPhase, Block, Circuit, lower
 from qpm.circuits import devices as device_module
+from qpm.devices import open_backend
 from qpm.errors import DeviceError, InputError
 from tests.circuits.examples import steered, within_shot_noise
 

@@ -9,11 +9,11 @@ import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 
-from qpm.circuits.backend import Backend, Seed, check_shots, normalised
 from qpm.circuits.circuit import Circuit
-from qpm.circuits.devices import Source, check_room, machine_memory
 from qpm.circuits.lowering import lower
 from qpm.circuits.operations import BitPhase, Block
+from qpm.devices.backend import Backend, Seed, check_shots, normalised
+from qpm.devices.source import Source, check_room, machine_memory
 from qpm.encoders import GateList
 from qpm.encoders.operation import GateListOperation
 

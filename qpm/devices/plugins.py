@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pennylane as qml
 
-from qpm.circuits.backend import Backend, Seed, check_shots, normalised
 from qpm.circuits.circuit import Circuit
-from qpm.circuits.devices import Source, check_room, machine_memory, unwrapped
-from qpm.circuits.fakes import coupler_errors
 from qpm.circuits.lowering import lower
-from qpm.circuits.simulators import execute
+from qpm.devices.backend import Backend, Seed, check_shots, normalised
+from qpm.devices.fakes import coupler_errors
+from qpm.devices.simulators import execute
+from qpm.devices.source import Source, check_room, machine_memory, unwrapped
 from qpm.encoders import GateList
 from qpm.errors import InputError
 

@@ -8,7 +8,8 @@ import pennylane as qml
 import pytest
 
 import qpm
-from qpm.circuits import Circuit, open_backend, read_coupling
+from qpm.circuits import Circuit
+from qpm.devices import open_backend, read_coupling
 from qpm.errors import InputError
 from tests.circuits.examples import steered, within_shot_noise
 

@@ -1,13 +1,11 @@
-"""Checks of the numbers that users give."""
+"""Checks of the options that users give. Each returns the value in its plain type."""
 
+from collections.abc import Collection
 from math import isfinite
 from numbers import Integral, Real
 from typing import Any
 
 from qpm.errors import InputError
-
-MOST_STEPS = 10**60
-MOST_BITS = 190
 
 
 def whole(name: str, value: Any, least: int = 0, most: int | None = None) -> int:
@@ -39,3 +37,17 @@ def fraction(name: str, value: Any, *, zero: bool = False, one: bool = True) -> 
         return number
     span = f"{'at least' if zero else 'above'} 0 and {'at most' if one else 'below'} 1"
     raise InputError(f"{name}: expected a number {span}, got {value!r}.")
+
+
+def positive(name: str, value: Any, most: float) -> float:
+    """Return `value` as a float above 0 and up to `most`."""
+    if 0 < finite(name, value) <= most:
+        return float(value)
+    raise InputError(f"{name}: expected a positive number up to {most:,}, got {value!r}.")
+
+
+def one_of(name: str, value: Any, choices: Collection[Any]) -> Any:
+    """Return `value`, which must be among `choices`."""
+    if value in tuple(choices):
+        return value
+    raise InputError(f"{name}: expected one of {', '.join(map(str, choices))}, got {value!r}.")

@@ -1,6 +1,6 @@
 import pytest
 
-from qpm.circuits import read_coupling
+from qpm.devices import read_coupling
 from qpm.errors import InputError
 
 STAR = ((0, 1), (0, 2), (0, 3))

@@ -12,8 +12,8 @@ from typing import Any, TypeVar
 
 import pennylane as qml
 
-from qpm.circuits.fakes import PREFIX, Chip, fake_backend, fake_chip, is_fake
-from qpm.circuits.redaction import Secrets
+from qpm.devices.fakes import PREFIX, Chip, fake_backend, fake_chip, is_fake
+from qpm.devices.redaction import Secrets
 from qpm.errors import DeviceError, InputError
 from qpm.text import counted, printable
 

@@ -1,0 +1,3 @@
+"""Defaults that the command line names before any heavy library loads."""
+
+DEFAULT_DEVICE = "qpm.qubit"
