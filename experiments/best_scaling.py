@@ -12,11 +12,12 @@ import numpy as np
 from experiments import datasets
 from experiments.common import print_rows, save_figure, save_rows
 from qpm import Database, SearchResult
-from qpm.devices import open_backend
-from qpm.matching.best import search_best
-from qpm.matching.checks import Checker
-from qpm.matching.search import pair_up
 from qpm.report.figures import BLUE, GREY, INK, ORANGE, new_figure
+from qpm.search.best import Best
+from qpm.search.best.policy import Policy
+from qpm.search.execution import Execution
+from qpm.search.running import search_all
+from qpm.search.task import tasks_for
 
 SIZES = (16, 32, 64, 128, 256, 512, 1024)
 QUERIES = 150
@@ -27,6 +28,11 @@ COLOURS = {
     f"best, degree {DEGREE}": INK,
     "best": ORANGE,
 }
+
+
+class FixedDegree(Best):
+    def _policy(self) -> Policy:
+        return Policy(degree=DEGREE)
 
 
 def summary(results: list[SearchResult], truth: np.ndarray) -> dict:
@@ -60,11 +66,8 @@ def measure(images: np.ndarray, queries: np.ndarray) -> list[dict]:
     database = Database.train(images, ansatz="exact")
     vectors = database.encode_queries(database.read_queries(queries))
     truth = (vectors @ database.vectors.T).argmax(axis=1)
-    backend = open_backend("analytic")
-    fixed = [
-        search_best(pair_up(database, v), Checker.of(database.vectors, v), backend, degree=DEGREE)
-        for v in vectors
-    ]
+    tasks = tasks_for(database, database.read_queries(queries))
+    fixed = search_all(tasks, [FixedDegree()], Execution.open("analytic"))
     best = summary(database.search_many(queries, method="best", device="analytic"), truth)
     found = {
         "steered": fewest_shots(database, queries, truth, 0, 0.90),

@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from qpm.errors import DeviceError, InputError
+from qpm.notebook import ShownInNotebooks as _Shown
 from qpm.version import VERSION
 
 if TYPE_CHECKING:
@@ -15,10 +16,11 @@ if TYPE_CHECKING:
     from qpm.matching.compare import Comparison, compare
     from qpm.matching.database import Database
     from qpm.matching.estimator import QuantumPatternMatcher
-    from qpm.matching.locate import locate
+    from qpm.matching.exchange import decode_counts, export_qasm
+    from qpm.matching.locate import Location, locate
     from qpm.matching.options import SearchOptions
-    from qpm.matching.results import Match, SearchResult
     from qpm.report.html import save_report
+    from qpm.search.results import Match, SearchPlan, SearchResult
     from qpm.trainer import TrainingOptions, train_encoder
     from qpm.trainer.module import EncoderModule
 
@@ -30,13 +32,17 @@ __all__ = [
     "Encoder",
     "EncoderModule",
     "InputError",
+    "Location",
     "Match",
     "QuantumPatternMatcher",
     "SearchOptions",
+    "SearchPlan",
     "SearchResult",
     "TrainingOptions",
     "compare",
+    "decode_counts",
     "exact_encoder",
+    "export_qasm",
     "grover",
     "locate",
     "save_report",
@@ -44,29 +50,28 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Comparison": "matching.compare",
-    "Database": "matching.database",
-    "Encoder": "encoders",
-    "EncoderModule": "trainer.module",
-    "Match": "matching.results",
-    "QuantumPatternMatcher": "matching.estimator",
-    "SearchOptions": "matching.options",
-    "SearchResult": "matching.results",
-    "TrainingOptions": "trainer",
-    "compare": "matching.compare",
-    "exact_encoder": "encoders",
-    "locate": "matching.locate",
-    "save_report": "report.html",
-    "train_encoder": "trainer",
+    "encoders": ("Encoder", "exact_encoder"),
+    "matching.compare": ("Comparison", "compare"),
+    "matching.database": ("Database",),
+    "matching.estimator": ("QuantumPatternMatcher",),
+    "matching.exchange": ("decode_counts", "export_qasm"),
+    "matching.locate": ("Location", "locate"),
+    "matching.options": ("SearchOptions",),
+    "report.html": ("save_report",),
+    "search.results": ("Match", "SearchPlan", "SearchResult"),
+    "trainer": ("TrainingOptions", "train_encoder"),
+    "trainer.module": ("EncoderModule",),
 }
+_Shown._renderer = lambda value: import_module("qpm.report.notebook").notebook_html(value)
 
 
 def __getattr__(name: str) -> Any:
     if name == "grover":
         return import_module("qpm.grover")
-    if name not in _HOMES:
-        raise AttributeError(f"module 'qpm' has no attribute {name!r}")
-    return getattr(import_module(f"qpm.{_HOMES[name]}"), name)
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"qpm.{home}"), name)
+    raise AttributeError(f"module 'qpm' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

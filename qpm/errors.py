@@ -5,7 +5,7 @@ from typing import Any
 
 
 class InputError(ValueError):
-    """Bad input. The message names the cause and the mend; the command exits 2."""
+    """Bad input. The message names the cause and the fix; the command exits 2."""
 
 
 class DeviceError(RuntimeError):

@@ -1,13 +1,16 @@
 """Lets results show as pictures in a notebook."""
 
+from collections.abc import Callable
+from typing import Any, ClassVar
+
 
 class ShownInNotebooks:
     """Jupyter calls `_repr_html_` on a cell's value, so the hook must sit on the result itself.
 
-    It is the one place that reaches up to `qpm.report`, and only when a notebook asks.
+    Results know nothing of `qpm.report`: the package's `__init__` hands in the renderer.
     """
 
-    def _repr_html_(self) -> str:
-        from qpm.report.notebook import notebook_html
+    _renderer: ClassVar[Callable[[Any], str]]
 
-        return notebook_html(self)
+    def _repr_html_(self) -> str:
+        return ShownInNotebooks._renderer(self)

@@ -1,9 +1,14 @@
+"""The shape of the code: imports point one way, and names are not branched on."""
+
 import ast
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
 
 import qpm
+from qpm.search.registry import METHODS
+from qpm.trainer import BUILDERS
 
 ROOT = Path(qpm.__file__).parent
 # A package may import only from the layers after its own.
@@ -11,30 +16,74 @@ LAYERS = [
     {"cli"},
     {"report"},
     {"matching"},
+    {"search"},
+    {"index"},
     {"trainer", "grover", "encodings"},
+    {"devices"},
     {"circuits", "images"},
     {"simulator"},
     {"encoders"},
 ]
+# Released import paths, which only re-export, and which no file of qpm may use.
+RE_EXPORTS = {
+    "qpm.circuits.fakes",
+    "qpm.matching.plan",
+    "qpm.matching.results",
+    "qpm.matching.shards",
+}
+TREES = {
+    ".".join(path.relative_to(ROOT.parent).with_suffix("").parts).removesuffix(".__init__"): (
+        ast.parse(path.read_text(encoding="utf-8"))
+    )
+    for path in ROOT.rglob("*.py")
+}
 
 
-def imported_packages(path):
-    for node in ast.walk(ast.parse(path.read_text())):
+def imports_of(tree):
+    """Every file that the tree imports: at the top, in a function, for types, or by name."""
+    for node in ast.walk(tree):
         if isinstance(node, ast.ImportFrom):
-            names = [f"{node.module}.{alias.name}" for alias in node.names]
-        else:
-            names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
-        yield from (name.split(".")[1] for name in names if name.startswith("qpm."))
+            assert not node.level, "use absolute imports"
+            for alias in node.names:
+                submodule = f"{node.module}.{alias.name}"
+                yield submodule if submodule in TREES else node.module
+        elif isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith("import_module"):
+            yield getattr(node.args[0], "value", None)
 
 
-@pytest.mark.parametrize("depth", range(len(LAYERS)))
-def test_imports_point_one_way(depth):
-    for package in LAYERS[depth]:
-        barred = set().union(*LAYERS[: depth + 1]) - {package}
-        paths = list((ROOT / package).rglob("*.py"))
-        assert paths
-        for path in paths:
-            assert not barred & set(imported_packages(path)), path
+IMPORTS = {name: set(imports_of(tree)) & TREES.keys() for name, tree in TREES.items()}
+LATE_RE_EXPORTS = {("qpm.circuits", "qpm.devices")}
+EDGES = {(a, b) for a, names in IMPORTS.items() for b in names} - LATE_RE_EXPORTS
+
+
+def test_no_file_imports_itself_by_any_route():
+    order = list(TopologicalSorter(IMPORTS).static_order())  # raises CycleError
+    assert order.index("qpm.search.task") < order.index("qpm.matching.database")
+
+
+def test_packages_import_downwards():
+    depth = {package: level for level, packages in enumerate(LAYERS) for package in packages}
+    assert depth.keys() == {path.parent.name for path in ROOT.glob("*/__init__.py")}
+    for importer, imported in EDGES:
+        assert imported not in RE_EXPORTS, importer
+        if importer not in RE_EXPORTS | {"qpm", "qpm.__main__"}:
+            upper, lower = (f"{name}.".split(".")[1] for name in (importer, imported))
+            # The loose modules at the top of qpm/ serve every layer, so they lie lowest.
+            below = lower not in depth or depth[lower] > depth.get(upper, len(LAYERS))
+            assert upper == lower or below, (importer, imported)
+
+
+@pytest.mark.parametrize("kind", [*METHODS.values(), *BUILDERS.values()], ids=lambda k: k.name)
+def test_no_code_elsewhere_branches_on_a_name(kind):
+    for module, tree in TREES.items():
+        if module == kind.__module__:
+            continue
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Compare | ast.MatchValue):
+                words = {part.value for part in ast.walk(node) if isinstance(part, ast.Constant)}
+                assert kind.name not in words, f"{module}:{node.lineno}"
 
 
 @pytest.mark.parametrize("name", qpm.__all__)

@@ -50,7 +50,9 @@ Csv = Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Save the tab
 Effort = Annotated[
     float | None, typer.Option(metavar="E", help="best: more calls, more accuracy; 1 by default.")
 ]
-Form = Annotated[int, typer.Option(metavar="12|13", help="steered: which figure of the paper.")]
+Form = Annotated[
+    int | None, typer.Option(metavar="12|13", help="steered: which figure of the paper.")
+]
 
 
 def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | str] = ()) -> None:
@@ -67,7 +69,7 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | str] =
 
 
 def parse_iterations(text: str | None) -> Any:
-    """Read `auto` or a number. Anything else is left for `SearchOptions` to refuse."""
+    """Read `auto` or a number. Anything else is left for the search method to refuse."""
     return int(text) if text is not None and text.isdecimal() else text
 
 

@@ -7,6 +7,7 @@ import typer
 
 from qpm.cli import common
 from qpm.cli.common import print_json, show, tell
+from qpm.defaults import DEFAULT_DEVICE
 
 if TYPE_CHECKING:
     from qpm.matching.compare import Comparison
@@ -23,7 +24,7 @@ def compare(
         int | None, typer.Option(metavar="N", help="Shots of each steered row; 10000 by default.")
     ] = None,
     effort: common.Effort = None,
-    device: common.Device = "qpm.qubit",
+    device: common.Device = DEFAULT_DEVICE,
     device_option: common.DeviceOptions = None,
     noise: common.Noise = 0.0,
     skip_bad: common.SkipBad = False,

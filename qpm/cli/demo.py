@@ -7,6 +7,7 @@ import typer
 
 from qpm.cli.common import Device, Json, Seed, print_json, show, tell
 from qpm.cli.compare import show_comparison
+from qpm.defaults import DEFAULT_DEVICE
 
 _ITEMS = "digits:0:16"
 _QUERIES = "digits:1501:1511"
@@ -16,7 +17,7 @@ def demo(
     plot: Annotated[Path, typer.Option(metavar="FILE", help="The picture to write.")] = Path(
         "qpm-demo.png"
     ),
-    device: Device = "qpm.qubit",
+    device: Device = DEFAULT_DEVICE,
     seed: Seed = 0,
     json: Json = False,
 ) -> None:

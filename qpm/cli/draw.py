@@ -24,7 +24,7 @@ def draw(
     iterations: Annotated[
         int | None, typer.Option(metavar="N", help="steered: Grover steps; 1 by default.")
     ] = None,
-    form: common.Form = 12,
+    form: common.Form = None,
     shard: Annotated[int, typer.Option(metavar="N", help="The shard to draw.")] = 0,
     max_gates: Annotated[int, typer.Option(metavar="N", min=1, help="Stop after N gates.")] = 120,
     output: Annotated[
@@ -41,9 +41,9 @@ def draw(
 
     from qpm.circuits import cost
     from qpm.matching.database import Database
-    from qpm.matching.options import SearchOptions
-    from qpm.matching.plan import search_circuit
+    from qpm.matching.exchange import search_circuit
     from qpm.report import drawing, figures
+    from qpm.search.registry import methods_for
 
     if output is not None:
         figures.check_picture_path(output)
@@ -52,9 +52,9 @@ def draw(
     if query is None:
         circuit = drawing.loader_circuit(loader)
     else:
-        steps = 1 if iterations is None and method == "steered" else iterations
-        options = SearchOptions(method=method, iterations=steps, form=form)
-        circuit = search_circuit(database, query, options, shard)
+        options = {"method": method, "iterations": iterations, "form": form}
+        (chosen,) = methods_for(options, iterations=1)
+        circuit = search_circuit(database, query, chosen, shard)
     if level == "gates" or (level is None and query is None):
         diagram = drawing.draw_gates(circuit, loader, max_gates)
     else:

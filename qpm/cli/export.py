@@ -31,9 +31,10 @@ def export(
         int | None,
         typer.Option(metavar="N", help="Seeds the query's circuit; as `search` by default."),
     ] = None,
+    method: Annotated[str, typer.Option(metavar="NAME", help="Whose circuit.")] = "steered",
     json: common.Json = False,
 ) -> None:
-    """Write a database's encoder, or its steered search, as OpenQASM 2.
+    """Write a database's encoder, or a search circuit, as OpenQASM 2.
 
     Example: qpm export digits.qpm digits:1500 -o search.qasm
     """
@@ -46,12 +47,18 @@ def export(
     item = None if query is None else database.read_query(query)
     tell(() if item is None else item.notes)
     made = export_qasm(
-        database, item, iterations=iterations, shard=shard, work_wires=work_wires, seed=seed
+        database,
+        item,
+        iterations=iterations,
+        shard=shard,
+        work_wires=work_wires,
+        seed=seed,
+        method=method,
     )
     write_text(output, made.qasm)
     if json:
         print_json({"path": str(output), **made.to_json()})
         return
     show(f"Wrote {output}: {made.qubits} qubits, {made.cnots:,} CNOTs, depth {made.depth:,}")
-    if item is not None:
+    if made.iterations is not None:
         show("Run it, save its counts as JSON, and rank the items with `qpm decode`.")

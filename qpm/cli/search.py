@@ -8,10 +8,11 @@ import typer
 
 from qpm.cli import common
 from qpm.cli.common import print_json, show, tell
+from qpm.defaults import DEFAULT_DEVICE
 from qpm.errors import DeviceError
 
 if TYPE_CHECKING:
-    from qpm.matching.results import SearchResult
+    from qpm.search.results import SearchResult
 
 
 def search(
@@ -35,11 +36,11 @@ def search(
     amplify: Annotated[
         str | None, typer.Option(metavar="NAME", help="steered: grover, d2p or fixed-point.")
     ] = None,
-    form: common.Form = 12,
+    form: common.Form = None,
     checks: Annotated[
         int, typer.Option(metavar="K", help="steered: check its K leading items classically.")
     ] = 0,
-    device: common.Device = "qpm.qubit",
+    device: common.Device = DEFAULT_DEVICE,
     device_option: common.DeviceOptions = None,
     noise: common.Noise = 0.0,
     dry_run: Annotated[

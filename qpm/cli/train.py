@@ -124,8 +124,8 @@ def train(
 
 def train_into(output: Path, training: Callable[[Path], "Database"]) -> "Database":
     """Run `training(checkpoint folder)`, save its database, and only then drop the checkpoints."""
-    from qpm.matching.checkpoints import checkpoint_folder, discard_checkpoints
-    from qpm.matching.storage import check_replaceable
+    from qpm.index.checkpoints import checkpoint_folder, discard_checkpoints
+    from qpm.index.storage import check_replaceable
 
     check_replaceable(output)
     folder = checkpoint_folder(output)

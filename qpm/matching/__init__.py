@@ -1,1 +1,1 @@
-"""Databases of images and the searches over them."""
+"""What users call: `Database`, `locate`, `compare`, export and the estimator."""

@@ -3,31 +3,28 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from qpm import progress as bars
-from qpm.devices import Backend, open_backend
+from qpm.defaults import DEFAULT_DEVICE
 from qpm.images import ImageSet
+from qpm.index.index import Index
 from qpm.matching.database import Database
 from qpm.matching.ideal import IDEAL_METHODS, ideal_search
-from qpm.matching.options import DEFAULT_DEVICE, SearchOptions
-from qpm.matching.results import TIE, SearchResult
-from qpm.matching.search import (
-    choose_method,
-    pair_up,
-    projection_note,
-    query_seeds,
-    search_one,
-    with_query,
-)
-from qpm.matching.workers import Workers
 from qpm.notebook import ShownInNotebooks
+from qpm.search.execution import Execution
+from qpm.search.method import SearchMethod
+from qpm.search.registry import METHODS, with_options
+from qpm.search.results import TIE, SearchResult
+from qpm.search.running import search_one
+from qpm.search.task import SearchTask, tasks_for
+from qpm.trainer import BUILDERS
 
 # A method and its loader: `trained`, `exact`, `oracle` or `none`.
 Key = tuple[str, str]
-_ORDER = ("best", "steered", "steered+checks", "steered+d2p", "steered+fixed-point", *IDEAL_METHODS)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,8 +72,8 @@ class Comparison(ShownInNotebooks):
     queries: ImageSet = field(repr=False)
 
     def own_results(self) -> list[Sequence[SearchResult]]:
-        """Return the results of `best`, where it ran, and `steered`, on the database's circuits."""
-        keys = [(method, _loader_name(self.database)) for method in ("best", "steered")]
+        """Return the results of each search method that ran on the database's own circuits."""
+        keys = [(method, _loader_name(self.database)) for method in METHODS]
         return [self.results[key] for key in keys if key in self.results]
 
     def to_json(self) -> dict[str, Any]:
@@ -114,27 +111,28 @@ def compare(
     >>> [(row.method, row.agreement) for row in rows[:3]]
     [('brute-force', 1.0), ('best', 1.0), ('steered', 1.0)]
     """
-    steered = SearchOptions(method="steered", shots=shots)
-    best = SearchOptions(method="best", effort=effort)
+    methods = [with_options(kind, {"shots": shots, "effort": effort}) for kind in METHODS.values()]
     items = database.read_queries(queries)
-    vectors = database.encode_queries(items)
-    backend = open_backend(device, options=device_options, seed=seed, noise=noise)
-    backend.require(database.qubits)
-    overlaps = np.abs(vectors.conj() @ database.vectors.T)
+    tasks = tasks_for(database, items, seed)
+    execution = Execution.open(device, device_options, noise, seed, jobs, scheduler)
+    execution.backend.require(database.qubits)
+    overlaps = np.abs(np.conj([task.vector for task in tasks]) @ database.vectors.T)
     truth = tuple(int(row.argmax()) if row.max() > TIE else None for row in overlaps)
-    databases = [database] if database.training.ansatz == "exact" else [database, database.exact()]
-    with_best = [_can_run_best(each, vectors, backend) for each in databases]
-    tasks = [
-        partial(_answer, databases, with_best, vector, answer, steered, best, backend, own_seed)
-        for vector, answer, own_seed in zip(vectors, truth, query_seeds(vectors, seed), strict=True)
+    indexes = [database, database.exact()] if _is_trained(database) else [database]
+    probe = max(tasks, key=lambda task: np.linalg.norm(task.vector))
+    entrants, notes = [], []
+    for method, index in product(methods, indexes):
+        if reason := _left_out(method, _against(probe, index), execution):
+            notes.append(f"{method.name} has no {_loader_name(index)} row: {reason}")
+        else:
+            entrants.append((method, index))
+    work = [
+        partial(_answer, task, entrants, answer, execution)
+        for task, answer in zip(tasks, truth, strict=True)
     ]
-    answers: dict[int, dict[Key, SearchResult]] = {}
-    with bars.shown(progress), bars.task("Comparing") as report:
-        for row, answered in Workers(jobs, scheduler).run(tasks):
-            answers[row] = {key: with_query(r, database, items, row) for key, r in answered.items()}
-            report(len(answers) / len(tasks), f"{len(answers)} of {len(tasks)} queries")
-    keys = sorted(answers[0], key=lambda key: _ORDER.index(key[0]))
-    results = {key: [answers[row][key] for row in range(len(tasks))] for key in keys}
+    with bars.shown(progress):
+        answers = execution.each_query("Comparing", work)
+    results = {key: [answered[key] for answered in answers] for key in answers[0]}
     weights = np.where(overlaps > TIE, overlaps, 0) ** 2
     shares = weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
     brute_force = Row(
@@ -147,20 +145,14 @@ def compare(
         checks=len(database),
         cnots=0,
     )
-    notes = [
-        f"best has no {_loader_name(each)} row: "
-        + ("it is too deep for this noise." if each.indexed else "the database is not indexed.")
-        for each, runs in zip(databases, with_best, strict=True)
-        if not runs
-    ]
     if database.encoding.components:
-        notes.append(f"{projection_note(database)} Brute force uses them too.")
-    if backend.analytic:
+        notes.append(f"{database.projection_note} Brute force uses them too.")
+    if execution.backend.analytic:
         notes.append("The analytic device sampled closed forms; it ran no search circuit.")
     return Comparison(
-        rows=(brute_force, *(_row(key, results[key], overlaps, shares) for key in keys)),
+        rows=(brute_force, *(_row(key, results[key], overlaps, shares) for key in results)),
         truth=truth,
-        device=backend.name,
+        device=execution.backend.name,
         notes=tuple(notes),
         results=results,
         exact_shares=shares,
@@ -170,30 +162,23 @@ def compare(
 
 
 def _answer(
-    databases: Sequence[Database],
-    with_best: Sequence[bool],
-    vector: np.ndarray,
+    task: SearchTask,
+    entrants: Sequence[tuple[SearchMethod, Index]],
     truth: int | None,
-    steered: SearchOptions,
-    best: SearchOptions,
-    backend: Backend,
-    seed: int,
+    execution: Execution,
 ) -> dict[Key, SearchResult]:
-    """Answer one query by every method."""
-    answers = {}
-    for database, runs_best in zip(databases, with_best, strict=True):
-        loader = _loader_name(database)
-        plans = {"steered": steered}
-        if runs_best:
-            answers["best", loader] = found = search_one(database, vector, best, backend, seed)
-            plans["steered+checks"] = replace(steered, checks=found.checks)
-        if database is databases[0]:
-            plans |= {f"steered+{n}": replace(steered, amplify=n) for n in ("d2p", "fixed-point")}
-        for method, options in plans.items():
-            answers[method, loader] = search_one(database, vector, options, backend, seed)
-    for method in IDEAL_METHODS:
-        answers[method, "oracle"] = ideal_search(method, len(databases[0]), truth, backend, seed)
-    return answers
+    """Answer one query by every method. The rows of one name stand together."""
+    rows: dict[str, dict[str, SearchResult]] = {}
+    for method, index in entrants:
+        loader, own = _loader_name(index), _against(task, index)
+        earlier = [row[loader] for row in rows.values() if loader in row]
+        for name, variant in method.compared(earlier, baseline=index is not task.index).items():
+            row = rows.setdefault(name, {})
+            if variant is not None:
+                row[loader] = search_one(own, [variant], execution)
+    for name in IDEAL_METHODS:
+        rows[name] = {"oracle": ideal_search(name, task, truth, execution.backend)}
+    return {(name, loader): row[loader] for name, row in rows.items() for loader in row}
 
 
 def _row(key: Key, results: list[SearchResult], overlaps: np.ndarray, shares: np.ndarray) -> Row:
@@ -219,12 +204,20 @@ def _row(key: Key, results: list[SearchResult], overlaps: np.ndarray, shares: np
     )
 
 
-def _can_run_best(database: Database, vectors: np.ndarray, backend: Backend) -> bool:
-    if not backend.error_rate or not database.indexed:
-        return database.indexed
-    pairings = pair_up(database, max(vectors, key=np.linalg.norm))
-    return choose_method(database, pairings, SearchOptions(), backend).name == "best"
+def _left_out(method: SearchMethod, task: SearchTask, execution: Execution) -> str | None:
+    if refusal := method.refusal(task.index):
+        return refusal
+    reason = task.vector.any() and method.too_noisy(task, execution)
+    return f"{reason}." if reason else None
 
 
-def _loader_name(database: Database) -> str:
-    return "exact" if database.training.ansatz == "exact" else "trained"
+def _against(task: SearchTask, index: Index) -> SearchTask:
+    return replace(task, index=index, training=index.training)
+
+
+def _is_trained(index: Index) -> bool:
+    return BUILDERS[index.training.ansatz].trained
+
+
+def _loader_name(index: Index) -> str:
+    return "trained" if _is_trained(index) else "exact"

@@ -9,11 +9,11 @@ from sklearn.utils import check_random_state
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from qpm.defaults import DEFAULT_DEVICE
 from qpm.encodings import Encoding
 from qpm.errors import InputError
 from qpm.images import read_items
 from qpm.matching.database import Database
-from qpm.matching.options import DEFAULT_DEVICE
 
 
 class QuantumPatternMatcher(ClassifierMixin, BaseEstimator):

@@ -7,23 +7,23 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from numbers import Real
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from qpm.circuits import lower
+from qpm.circuits import Circuit, lower
 from qpm.encoders import GateList, Loader
 from qpm.errors import InputError
 from qpm.files import PathLike
-from qpm.matching.options import MAX_ITERATIONS, MAX_SHOTS, SearchOptions, whole_number
-from qpm.matching.plan import search_circuit
-from qpm.matching.results import SearchResult
-from qpm.matching.search import in_users_terms
-from qpm.matching.steered import Tally, result_from_tally
+from qpm.index.index import Index
+from qpm.search.method import SearchMethod
+from qpm.search.registry import methods_for
+from qpm.search.results import Bill, SearchResult, result_of
+from qpm.search.running import able_methods
+from qpm.search.steered import MAX_ITERATIONS, MAX_SHOTS, Steered, Tally, answer_from_tally
+from qpm.search.task import tasks_for
 from qpm.text import counted, printable
-
-if TYPE_CHECKING:
-    from qpm.matching.database import Database
+from qpm.validation import whole
 
 BIT_ORDERS = ("qiskit", "pennylane")
 _ORDER_HELP = "qiskit (q[0] is the last character) or pennylane (q[0] is the first)"
@@ -60,22 +60,32 @@ class Export:
         return {name: value for name, value in vars(self).items() if name != "qasm"}
 
 
+def search_circuit(database: Index, query: Any, method: SearchMethod, shard: int) -> Circuit:
+    """Return a method's circuit for one query and one shard."""
+    database.shard(shard)
+    able_methods([method], database)
+    (task,) = tasks_for(database, database.read_query(query))
+    return method.circuit(task, shard)
+
+
 def export_qasm(
-    database: "Database",
+    database: Index,
     query: Any = None,
     *,
     iterations: int | None = None,
     shard: int | None = None,
     work_wires: int = 1,
     seed: int | None = None,
+    method: str = Steered.name,
 ) -> Export:
-    """Return the circuit A, or with a `query` the whole steered search, as OpenQASM 2.
+    """Return the circuit A, or with a `query` a search circuit, as OpenQASM 2.
 
     Args:
         iterations: Grover steps in the search; 0 by default, which suits noisy hardware.
         shard: Which shard, where there are several.
         work_wires: 1 adds a wire where that saves CNOTs, and 0 never does.
         seed: Seeds the training of B. By default it is the B that a search uses.
+        method: Whose circuit. One that adapts as it runs gives its typical deepest.
 
     >>> import qpm
     >>> database = qpm.Database.train("patterns:3,5", encoding="neqr", ansatz="exact")
@@ -85,27 +95,27 @@ def export_qasm(
     """
     number = _shard_number(database, shard)
     part = database.shard(number)
-    work_wires = whole_number("work-wires", work_wires, least=0)
+    work_wires = whole("--work-wires", work_wires)
     if query is None:
         if iterations is not None:
             raise InputError("--iterations needs a QUERY. Without one, only A is written.")
         gates: GateList = part.loader.encoder
         measured, heading = 0, _loader_comments(part.loader)
     else:
-        iterations = whole_number("iterations", iterations or 0, least=0, most=MAX_ITERATIONS)
         if seed is not None:
             database = replace(database, training=replace(database.training, seed=seed))
         item = database.read_query(query)
-        options = SearchOptions(method="steered", iterations=iterations)
-        circuit = search_circuit(database, item, options, number)
+        (chosen,) = methods_for({"method": method, "iterations": iterations}, iterations=0)
+        circuit = search_circuit(database, item, chosen, number)
         gates, measured = lower(circuit, work_wires=work_wires), circuit.qubits
-        flags = f"--iterations {iterations}" + f" --shard {number}" * (len(database.shards) > 1)
         heading = [
-            f"Steered search for {item.names[0]}, with {counted(iterations, 'iteration')}.",
+            chosen.caption(item.names[0]),
             f"Keep the shots in which {_span(part.loader.index_qubits, measured)} read 0.",
             *[f"q[{measured}] is a work wire."] * (gates.qubits > measured),
-            f"qpm decode FILE.qpm COUNTS.json --bit-order qiskit|pennylane {flags}",
         ]
+        if (iterations := getattr(chosen, "iterations", None)) is not None:
+            flags = f"--iterations {iterations}" + f" --shard {number}" * (len(database.shards) > 1)
+            heading.append(f"qpm decode FILE.qpm COUNTS.json --bit-order qiskit|pennylane {flags}")
     comments = heading + _index_comments(database, part.items, part.loader.index_qubits)
     return Export(
         qasm=gates.to_qasm(comments=comments, measure=range(measured)),
@@ -121,7 +131,7 @@ def export_qasm(
 
 
 def decode_counts(
-    database: "Database",
+    database: Index,
     counts: Mapping[str, int],
     *,
     bit_order: str,
@@ -144,15 +154,15 @@ def decode_counts(
     """
     if bit_order not in BIT_ORDERS:
         raise InputError(f"--bit-order: expected {_ORDER_HELP}, got {bit_order!r}.")
-    steps = whole_number("iterations", iterations, least=0, most=MAX_ITERATIONS)
+    steps = whole("--iterations", iterations, 0, MAX_ITERATIONS)
     number = _shard_number(database, shard)
     part = database.shard(number)
     readings = _checked_counts(counts)
     notes = _check_width(len(next(iter(readings))), part.loader, database.training.loss == "mmd")
     hits = {order: _hits(readings, part.loader, order) for order in BIT_ORDERS}
     shots = readings.total()
-    tally = Tally(hits.pop(bit_order), shots, shots * (2 * steps + 1))
-    result = result_from_tally(tally, part.items, len(database), steps)
+    tally = Tally(hits.pop(bit_order), shots)
+    answer = answer_from_tally(tally, part.items, database, steps)
     ((other, rival),) = hits.items()
     if rival.sum() > 2 * tally.kept + 10:
         notes.append(
@@ -162,9 +172,11 @@ def decode_counts(
         )
     if len(database.shards) > 1:
         notes.append(f"Only the {counted(len(part), 'item')} of shard {number} are ranked.")
-    if result.decided:
+    if answer.decided:
         notes.append("The decision allows for shot noise, but not for the device's errors.")
-    return in_users_terms(replace(result, notes=(*result.notes, *notes)), database)
+    answer = replace(answer, notes=(*answer.notes, *notes))
+    bill = Bill(calls=shots * (2 * steps + 1), shots=shots)
+    return result_of(answer, database, bill, method=Steered.name, checks=0)
 
 
 def read_counts(path: PathLike) -> Any:
@@ -184,14 +196,14 @@ def read_counts(path: PathLike) -> Any:
     return value.get("counts", value) if isinstance(value, dict) else value
 
 
-def _shard_number(database: "Database", shard: int | None) -> int:
+def _shard_number(database: Index, shard: int | None) -> int:
     last = len(database.shards) - 1
     if shard is None and last:
         raise InputError(
             f"each of the database's {last + 1} shards has its own circuit. "
             f"Choose one with --shard, from 0 to {last}."
         )
-    return whole_number("shard", shard or 0, least=0, most=last)
+    return whole("--shard", shard or 0, 0, last)
 
 
 def _loader_comments(loader: Loader) -> list[str]:
@@ -204,7 +216,7 @@ def _loader_comments(loader: Loader) -> list[str]:
     ]
 
 
-def _index_comments(database: "Database", items: np.ndarray, qubits: int) -> list[str]:
+def _index_comments(database: Index, items: np.ndarray, qubits: int) -> list[str]:
     names = database.images.names
     if not qubits:
         return [f"There is no index register, only item {items[0]} ({names[items[0]]})."]

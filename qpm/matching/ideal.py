@@ -1,33 +1,45 @@
 """Grover searches whose oracle is simply told the answer: the floor that real loaders aim at."""
 
+from dataclasses import replace
 from typing import Any
 
 from qpm import grover
 from qpm.devices import Backend
 from qpm.encoders import qubits_for
-from qpm.matching.results import SearchResult
+from qpm.search.results import Pictures, SearchResult
+from qpm.search.task import SearchTask
 
 IDEAL_METHODS = ("grover", "d2p", "unknown")
 
 
 def ideal_search(
-    method: str, items: int, answer: int | None, backend: Backend, seed: int
+    method: str, task: SearchTask, answer: int | None, backend: Backend
 ) -> SearchResult:
-    """Search once among `items` labels, padded to a power of two, with `answer` marked."""
+    """Search once among the items' numbers, padded to a power of two, with `answer` marked."""
+    items, seed = len(task.index), task.seed
+    blank = SearchResult(
+        method=method,
+        item=None,
+        decided=True,
+        calls=0,
+        checks=0,
+        shots=0,
+        query=task.query.names[0],
+        pictures=Pictures(task.query.pixels[0], task.index.images.pixels),
+    )
     if answer is None:
-        return SearchResult(method=method, item=None, decided=True, calls=0, checks=0, shots=0)
+        return blank
     # With two labels no Grover step helps, so the textbook search starts from four.
     qubits = max(2, qubits_for(items))
     variant: Any = grover.standard if method == "grover" else getattr(grover, method)
     own = backend.reseeded(seed)
     run = variant(qubits, answer, device=own, seed=seed)
     label = run.label if method == "unknown" else int(own.draw(run.probabilities, 1).argmax())
-    return SearchResult(
-        method=method,
+    return replace(
+        blank,
         item=label if label is not None and label < items else None,
         decided=label == answer,
         calls=run.calls,
-        checks=0,
         shots=run.details.get("rounds", 1),
         cnots=run.cnots or 0,
         kept=None if method == "unknown" else run.success,

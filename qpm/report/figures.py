@@ -10,7 +10,7 @@ import numpy as np
 
 from qpm.errors import InputError
 from qpm.files import PathLike, atomic_write, check_writable
-from qpm.matching.results import Match, SearchResult
+from qpm.search.results import Match, SearchResult
 from qpm.text import counted, printable
 
 if TYPE_CHECKING:
@@ -115,7 +115,7 @@ def draw_evidence(axis: Any, result: SearchResult, exact: np.ndarray | None = No
     matches = sorted(result.ranking[:_MOST_BARS], key=lambda match: match.item)
     places = np.arange(len(matches))
     colours = [ORANGE if match.item == result.item else GREY for match in matches]
-    if result.method == "steered":
+    if result.probabilities is not None:
         heights, low, high = (
             np.array([getattr(match, name) for match in matches], dtype=float)
             for name in ("probability", "low", "high")

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from qpm.files import PathLike, write_text
-from qpm.matching.results import SearchResult
 from qpm.report import figures, tables
+from qpm.search.results import SearchResult
 from qpm.text import counted, printable
 from qpm.version import VERSION
 
@@ -81,13 +81,13 @@ def figure_uri(figure: Any) -> str:
 def _query(comparison: "Comparison", row: int) -> dict[str, Any]:
     images, truth = comparison.database.images, comparison.truth[row]
     results = [results[row] for results in comparison.own_results()]
-    steered = next(result for result in results if result.method == "steered")
+    sampled = next(result for result in results if result.probabilities is not None)
     return {
         "name": comparison.queries.names[row],
         "picture": pixels_uri(comparison.queries.pixels[row]),
         "truth": "no match" if truth is None else f"item {truth} ({images.names[truth]})",
         "answers": [_answer(result, images.pixels, truth) for result in results],
-        "histogram": figure_uri(figures.evidence_figure(steered, comparison.exact_shares[row])),
+        "histogram": figure_uri(figures.evidence_figure(sampled, comparison.exact_shares[row])),
     }
 
 

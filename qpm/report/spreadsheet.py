@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from qpm.files import PathLike, write_text
-from qpm.matching.results import SearchResult
+from qpm.search.results import SearchResult
 from qpm.text import printable
 
 if TYPE_CHECKING:

@@ -10,11 +10,11 @@ from rich.table import Table
 from rich.text import Text
 
 from qpm.text import counted, printable
+from qpm.trainer import BUILDERS
 
 if TYPE_CHECKING:
     from qpm.matching.compare import Comparison
-    from qpm.matching.plan import SearchPlan
-    from qpm.matching.results import SearchResult
+    from qpm.search.results import SearchPlan, SearchResult
 
 _RANKED = 5
 _BLANK = "-"
@@ -54,7 +54,7 @@ def summary_grid(summary: Mapping[str, Any]) -> Grid:
     if summary["components"]:
         encoding += f", on {summary['components']} components (classical preprocessing)"
     fidelity = f"{summary['fidelity']:.4f}"
-    if summary["ansatz"] != "exact":
+    if BUILDERS[summary["ansatz"]].trained:
         verdict = "reached" if summary["reached"] else "NOT reached"
         fidelity += f" (asked for {summary['asked_fidelity']:g}: {verdict})"
     cnots = f"{summary['cnots']:,}"
@@ -91,7 +91,7 @@ def verdict_lines(result: "SearchResult") -> list[str]:
         verdict = "tied with item " + ", ".join(map(str, result.ties[:10]))
     work = [counted(result.calls, "call"), counted(result.checks, "check")]
     work.append(counted(result.shots, "shot"))
-    if result.method == "steered":
+    if result.probabilities is not None:
         work = work if result.shots else ["exact probabilities"]
         work += [counted(result.iterations or 0, "iteration"), f"{result.kept or 0:.1%} kept"]
     device = "analytic (closed form)" if result.device == "analytic" else result.device
@@ -116,7 +116,7 @@ def ranking_grid(result: "SearchResult") -> Grid:
     if any(match.label is not None for match in matches):
         columns["label"] = [match.label or "" for match in matches]
     labels = len(columns)
-    if result.method == "steered":
+    if result.probabilities is not None:
         columns["share"] = [_number(match.probability, ".4f") for match in matches]
         if result.shots:
             columns["95% interval"] = [f"{m.low:.4f} to {m.high:.4f}" for m in matches]

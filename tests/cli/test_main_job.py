@@ -10,7 +10,7 @@ from PIL import Image
 
 from qpm import Database, DeviceError
 from qpm.cli.app import app
-from qpm.matching import search
+from qpm.search import running
 
 COMMANDS = [command.callback.__name__ for command in app.registered_commands]
 HOSTILE = ["<script>alert(1)<script>.png", "[red]x[red].png", "a\nqreg z[1];.png", "=1+$x^$.png"]
@@ -118,8 +118,8 @@ def test_a_stopped_search_keeps_the_finished_queries(qpm, monkeypatch, blow, cod
         calls.append(arguments)
         return search_one(*arguments)
 
-    calls, search_one = [], search.search_one
-    monkeypatch.setattr(search, "search_one", fail_on_the_third)
+    calls, search_one = [], running.search_one
+    monkeypatch.setattr(running, "search_one", fail_on_the_third)
     qpm("train patterns:1,2,4 -o a.qpm --ansatz exact")
     assert [r["item"] for r in qpm("search a.qpm patterns:1,2,4 --json", code=code)] == [0, 1]
     assert code == 130 or "the queue is closed" in qpm("search a.qpm patterns:1", code=1).stderr

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from qpm import Database, InputError
-from qpm.matching import storage
+from qpm.index import storage
 
 STORED = Path(__file__).parent / "stored"
 

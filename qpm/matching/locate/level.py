@@ -1,21 +1,23 @@
 """One `best` search over a set of windows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from qpm import progress
-from qpm.devices import Backend
 from qpm.encoders import qubits_for
-from qpm.matching.best import search_best
-from qpm.matching.checks import Checker
-from qpm.matching.locate.plan import Budget, Step
+from qpm.matching.locate.pyramid import Budget, Step
 from qpm.matching.locate.result import Level
 from qpm.matching.locate.vectors import WindowVectors
-from qpm.matching.pairing import Pairing
-from qpm.matching.results import SearchResult
+from qpm.search.best import find_maximum
+from qpm.search.best.policy import Policy
+from qpm.search.candidates import Candidates
+from qpm.search.checks import Checker
+from qpm.search.execution import Execution
+from qpm.search.registers import ShardCircuits
+from qpm.search.results import Answer, Bill
 from qpm.trainer import TrainingOptions, train_loader, train_query
 
 
@@ -23,42 +25,39 @@ from qpm.trainer import TrainingOptions, train_loader, train_query
 class Searcher:
     """What all the levels of one `locate` share."""
 
-    backend: Backend
+    execution: Execution
     training: TrainingOptions
     budget: Budget
-    effort: float
-    rng: np.random.Generator
+    policy: Policy
 
     def search(
         self, source: WindowVectors, numbers: np.ndarray, step: Step, top: int
-    ) -> tuple[SearchResult, Level]:
+    ) -> tuple[Answer, Level]:
         """Find the `top` best of the windows `numbers`. The result's items are such numbers."""
         length = len(source.query)
         size = max(1, min(self.budget.shard_windows, self.budget.shard // length))
         qubits = qubits_for(min(size, len(numbers))) + qubits_for(length) + 1
-        self.backend.require(qubits)
+        self.execution.backend.require(qubits)
         # Neighbouring windows are alike, so runs of them train to the shortest circuits.
         shards = [numbers[first : first + size] for first in range(0, len(numbers), size)]
         down, across = source.windows.grid
         with progress.task(f"Searching {len(numbers):,} windows at {down}x{across}") as report:
-            pairings = _LazyPairings(source, shards, self.training, report)
-            checker = Checker(source.overlap)
-            result = search_best(
-                pairings, checker, self.backend, effort=self.effort, top=top, rng=self.rng
-            )
+            circuits = _LazyShards(source, shards, self.training, report)
+            checker, execution = Checker(source.overlap), replace(self.execution, bill=Bill())
+            result = find_maximum(circuits, Candidates(checker, top, None), execution, self.policy)
         return result, Level(
             grid=(down, across),
             stride=step.stride,
             windows=len(numbers),
             shards=len(shards),
             qubits=qubits,
-            calls=result.calls,
-            checks=result.checks,
-            shots=result.shots,
+            calls=execution.bill.calls,
+            checks=checker.count,
+            shots=execution.bill.shots,
         )
 
 
-class _LazyPairings(Sequence[Pairing]):
+class _LazyShards(Sequence[ShardCircuits]):
     """Builds each shard's circuits when the search reaches it, so only one is ever in memory."""
 
     def __init__(
@@ -83,4 +82,4 @@ class _LazyPairings(Sequence[Pairing]):
         self._built += 1
         loader = train_loader(self._source.vectors(numbers), self._training)
         query = train_query(loader.to_circuit_basis(self._source.query), self._training)
-        return Pairing(loader, query, numbers[loader.order])
+        return ShardCircuits(loader, query, numbers[loader.order])

@@ -36,7 +36,7 @@ class Location:
         height: The template's height.
         width: The template's width.
         overlap: That window's overlap with the template; by default their correlation.
-        decided: Whether the last search settled its answer, and the coarse ones left no doubt.
+        decided: Whether the last search settled its answer, and the coarse ones were conclusive.
         calls: Applications of A or its inverse, over all shots and levels.
         checks: Overlaps computed classically, over all levels.
         shots: Circuit runs, over all levels.

@@ -2,25 +2,28 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from math import ceil
 from typing import Any
 
 import numpy as np
 
+from qpm import progress as bars
 from qpm.devices import open_backend
 from qpm.errors import InputError
 from qpm.images import read_picture
 from qpm.images.windows import Windows
-from qpm.matching.best.policy import Policy
-from qpm.matching.locate import plan
+from qpm.matching.locate import pyramid
 from qpm.matching.locate.level import Searcher
-from qpm.matching.locate.plan import Step
+from qpm.matching.locate.pyramid import Step
 from qpm.matching.locate.result import Level, Location
 from qpm.matching.locate.vectors import ENCODINGS, WindowVectors, averaged, is_blank
-from qpm.matching.results import TIE, SearchResult
-from qpm.trainer import TrainingOptions
+from qpm.search.best.policy import Policy
+from qpm.search.execution import Execution
+from qpm.search.results import TIE, Answer
+from qpm.trainer import BUILDERS, TrainingOptions
+from qpm.validation import one_of
 
-_ANSATZE = ("exact", "indexed")
 # A coarse level hands on this many windows at effort 1, with their neighbours this many cells out.
 _CANDIDATES = 16
 _REACH = 2
@@ -40,6 +43,7 @@ def locate(
     effort: float = 1.0,
     exhaustive: bool = False,
     seed: int = 0,
+    progress: bool = False,
 ) -> Location:
     """Find the window of `scene` that best matches `template`.
 
@@ -56,44 +60,47 @@ def locate(
         effort: More calls for more accuracy.
         exhaustive: Search every window at full resolution, and never go coarse to fine.
         seed: Seeds the training and the shots.
+        progress: Show progress bars.
 
     >>> scene = np.random.default_rng(0).random((12, 12))
     >>> found = locate(scene, scene[3:7, 5:9], device="analytic")
     >>> found.row, found.column, round(found.overlap, 6)
     (3, 5, 1.0)
     """
-    _check_options(encoding, ansatz, effort)
+    one_of("--encoding", encoding, ENCODINGS)
+    one_of("--ansatz", ansatz, sorted(name for name, each in BUILDERS.items() if each.indexed))
+    policy, trained = Policy(effort), BUILDERS[ansatz].trained
     training = TrainingOptions(ansatz=ansatz, fidelity=fidelity, seed=seed)
     scene, template = _read_pictures(scene, template, encoding)
     shape = template.shape[0], template.shape[1]
     places = Windows(scene, shape).places
     if device is None:
-        device = plan.default_device(places, shape, ansatz)
+        device = pyramid.default_device(places, shape, trained=trained)
     backend = open_backend(device, options=device_options, seed=seed)
-    exact_budget = plan.ANALYTIC if backend.analytic else plan.GATES
-    budget = exact_budget if ansatz == "exact" else plan.TRAINED
-    steps = plan.plan_steps(
+    exact_budget = pyramid.ANALYTIC if backend.analytic else pyramid.GATES
+    budget = pyramid.TRAINED if trained else exact_budget
+    steps = pyramid.steps_for(
         places,
         shape,
         budget,
         exhaustive=exhaustive,
         usable=lambda cell: not is_blank(averaged(template, cell), encoding)[0],
     )
-    searcher = Searcher(backend, training, budget, effort, np.random.default_rng([seed, 1]))
-
+    execution = Execution(backend, rng=np.random.default_rng([seed, 1]))
+    searcher = Searcher(execution, training, budget, policy)
     levels: list[Level] = []
-    answer = _descend(scene, template, encoding, steps, searcher, levels)
-    notes = []
-    if len(steps) > 1 and (answer is None or answer.weak or not answer.foreseen):
-        if Step().amplitudes(places, shape) <= budget.again:
-            notes.append("The coarse search left a doubt, so every window was searched in full.")
-            steps = [Step()]
-            answer = _descend(scene, template, encoding, steps, searcher, levels)
-        else:
-            notes.append(
-                "The coarse search left a doubt, so a better window may remain. Crop the scene, "
-                "or use --exhaustive."
-            )
+    descend, notes = partial(_descend, scene, template, encoding, searcher, levels), []
+    with bars.shown(progress):
+        answer = descend(steps)
+        if len(steps) > 1 and (answer is None or answer.weak or not answer.foreseen):
+            if Step().amplitudes(places, shape) <= budget.again:
+                notes.append("The coarse search was inconclusive, so every window was searched.")
+                answer = descend(steps := [Step()])
+            else:
+                notes.append(
+                    "The coarse search was inconclusive, so a better window may remain. Crop the "
+                    "scene, or use --exhaustive."
+                )
     if answer is None:
         raise _nothing_to_search(encoding, shape, coarse=len(steps) > 1)
 
@@ -120,13 +127,13 @@ def locate(
 
 
 @dataclass(frozen=True)
-class _Answer:
+class _Finest:
     """The search at full resolution.
 
     `foreseen` says that the coarse searches settled, and that their first leader led to the winner.
     """
 
-    result: SearchResult
+    result: Answer
     source: WindowVectors
     foreseen: bool
 
@@ -143,10 +150,10 @@ def _descend(
     scene: np.ndarray,
     template: np.ndarray,
     encoding: str,
-    steps: list[Step],
     searcher: Searcher,
     levels: list[Level],
-) -> _Answer | None:
+    steps: list[Step],
+) -> _Finest | None:
     """Run the steps, and add each to `levels`. None if a step has only blank windows."""
     leaders: list[int] = []
     reach, first_leader, settled = (0, 0), None, True
@@ -158,13 +165,13 @@ def _descend(
         )
         if not len(numbers):
             return None
-        top = 1 if step == Step() else _candidates(step, steps[0], searcher.effort)
+        top = 1 if step == Step() else _candidates(step, steps[0], searcher.policy.effort)
         result, level = searcher.search(source, numbers, step, top)
         levels.append(level)
         settled &= result.decided or step == Step()
         leaders = [match.item for match in result.matches]
         if not leaders:
-            return _Answer(result, source, foreseen=False)
+            return _Finest(result, source, foreseen=False)
         reach = _REACH * step.cell[0], _REACH * step.cell[1]
         first_leader = first_leader or (windows.corner(leaders[0]), reach)
     assert first_leader is not None
@@ -172,7 +179,7 @@ def _descend(
     # No window can beat a perfect match, wherever it came from.
     perfect = (result.overlap or 0.0) > 1 - TIE
     near = bool(np.all(gap <= first_leader[1]))
-    return _Answer(result, source, foreseen=perfect or (settled and near))
+    return _Finest(result, source, foreseen=perfect or (settled and near))
 
 
 def _candidates(step: Step, first: Step, effort: float) -> int:
@@ -180,17 +187,10 @@ def _candidates(step: Step, first: Step, effort: float) -> int:
     return ceil(_CANDIDATES * effort / (1 if step == first else 4))
 
 
-def _remarks(result: SearchResult, matched: bool) -> tuple[str, ...]:
+def _remarks(result: Answer, matched: bool) -> tuple[str, ...]:
     if not result.decided:
         return ("The search stopped early, so a better window may remain. Raise --effort.",)
     return () if matched else ("No window has a positive overlap with the template.",)
-
-
-def _check_options(encoding: str, ansatz: str, effort: float) -> None:
-    for flag, value, choices in (("encoding", encoding, ENCODINGS), ("ansatz", ansatz, _ANSATZE)):
-        if value not in choices:
-            raise InputError(f"--{flag}: locate takes {' or '.join(choices)}, got {value!r}.")
-    Policy(effort)
 
 
 def _read_pictures(scene: Any, template: Any, encoding: str) -> tuple[np.ndarray, np.ndarray]:
@@ -216,9 +216,9 @@ def _read_pictures(scene: Any, template: Any, encoding: str) -> tuple[np.ndarray
 
 
 def _nothing_to_search(encoding: str, shape: tuple[int, ...], *, coarse: bool) -> InputError:
-    mend = "--exhaustive" if coarse else "--encoding frqi, which compares brightness"
+    fix = "--exhaustive" if coarse else "--encoding frqi, which compares brightness"
     return InputError(
         f"every {shape[0]}x{shape[1]} window of the scene is flat"
         + " at the coarse level" * coarse
-        + f", so none has any {encoding} to compare. Check the scene, or use {mend}."
+        + f", so none has any {encoding} to compare. Check the scene, or use {fix}."
     )

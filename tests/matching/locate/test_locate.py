@@ -6,7 +6,7 @@ from skimage import data
 from skimage.feature import match_template
 
 from qpm import InputError
-from qpm.matching.locate import locate, plan
+from qpm.matching.locate import locate, pyramid
 
 CAMERA = data.camera()[::4, ::4] / 255
 SMALL = CAMERA[24:40, 48:64]
@@ -26,7 +26,7 @@ def tight_budget(monkeypatch):
     """Makes a 128x128 scene count as large."""
 
     def tighten(**limits):
-        monkeypatch.setattr(plan, "ANALYTIC", replace(plan.ANALYTIC, direct=2**10, **limits))
+        monkeypatch.setattr(pyramid, "ANALYTIC", replace(pyramid.ANALYTIC, direct=2**10, **limits))
 
     return tighten
 
@@ -125,7 +125,7 @@ def test_frqi_keeps_brightness_and_amplitude_does_not():
         (np.arange(8.0)[:, None] * np.ones(8), SMALL[:1, :4], {}, "window of the scene is flat"),
         (SMALL * 1j, SMALL[:4, :4], {}, "scene is complex"),
         (SMALL, np.full((4, 4), np.nan), {}, "NaN"),
-        (SMALL, SMALL[:4, :4], {"ansatz": "free"}, "exact or indexed"),
+        (SMALL, SMALL[:4, :4], {"ansatz": "free"}, "exact, indexed"),
         (SMALL, SMALL[:4, :4], {"encoding": "neqr"}, "--encoding"),
         (SMALL, SMALL[:4, :4], {"effort": -1}, "--effort"),
         (SMALL, SMALL[:4, :4], {"device": "no.such"}, "no.such"),

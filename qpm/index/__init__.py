@@ -1,0 +1,1 @@
+"""What is stored: items, their shards, how those are built, the file format and checkpoints."""

@@ -1,0 +1,93 @@
+"""Saved training state, so that the same command resumes after Ctrl-C or a kill."""
+
+import hashlib
+import json
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from qpm.aliases import Arrays
+from qpm.encoders import Loader
+from qpm.errors import InputError
+from qpm.files import DRAFT_PATTERN, PathLike
+from qpm.index import records
+from qpm.index.archive import Archive, DamagedFile, ForeignFile, write_archive
+from qpm.trainer import TrainingOptions
+from qpm.version import VERSION
+
+_SECONDS_BETWEEN_SAVES = 2.0
+_FINISHED, _UNDER_WAY = ".shard", ".state"
+
+
+class Checkpoint:
+    """One shard's files in a checkpoint folder.
+
+    They are named by a hash of the vectors, the options and the release, so a changed command
+    can never resume another's training.
+    """
+
+    def __init__(self, folder: PathLike, vectors: np.ndarray, options: TrainingOptions) -> None:
+        recipe = json.dumps([VERSION, vectors.shape, options.to_record()], sort_keys=True)
+        key = hashlib.sha256(recipe.encode() + vectors.tobytes()).hexdigest()[:24]
+        self._finished = Path(folder) / (key + _FINISHED)
+        self._under_way = Path(folder) / (key + _UNDER_WAY)
+        self._saved_at = time.monotonic()
+
+    @property
+    def exists(self) -> bool:
+        """Whether an earlier run left anything."""
+        return self._finished.exists() or self._under_way.exists()
+
+    def load(self) -> Arrays | None:
+        """Return the trainer's last saved state. A damaged one counts as none."""
+        try:
+            return {name: np.array(a) for name, a in Archive(self._under_way).arrays().items()}
+        except (InputError, DamagedFile, ForeignFile):
+            return None
+
+    def save(self, state: Arrays) -> None:
+        """Save the trainer's state, unless the last save is recent."""
+        if time.monotonic() - self._saved_at >= _SECONDS_BETWEEN_SAVES:
+            self._write(self._under_way, {}, state)
+            self._saved_at = time.monotonic()
+
+    def finished(self) -> Loader | None:
+        """Return the shard's loader, if its training ended."""
+        try:
+            archive = Archive(self._finished)
+            arrays = archive.arrays()
+            basis = records.basis_from(records.found_under("basis", arrays))
+            return records.loader_from(archive.header, arrays, basis)
+        except (InputError, DamagedFile, ForeignFile, KeyError):
+            return None
+
+    def finish(self, loader: Loader) -> None:
+        """Keep the trained loader in place of the trainer's state."""
+        record, arrays = records.loader_record(loader)
+        basis = records.filed_under("basis", records.basis_arrays(loader.basis))
+        self._write(self._finished, record, arrays | basis)
+        self._under_way.unlink(missing_ok=True)
+
+    @staticmethod
+    def _write(path: Path, header: object, arrays: Arrays) -> None:
+        try:
+            path.parent.mkdir(exist_ok=True)
+        except OSError as error:
+            raise InputError(f"cannot make the folder {path.parent}: {error.strerror}.") from error
+        write_archive(path, header, arrays)
+
+
+def checkpoint_folder(output: PathLike) -> Path:
+    """Return the folder that holds the checkpoints of the training of `output`."""
+    return Path(f"{output}.checkpoint")
+
+
+def discard_checkpoints(folder: PathLike) -> None:
+    """Delete the checkpoints in `folder`, and the folder if nothing else is in it."""
+    with suppress(OSError):
+        for pattern in (f"*{_FINISHED}", f"*{_UNDER_WAY}", DRAFT_PATTERN):
+            for path in Path(folder).glob(pattern):
+                path.unlink()
+        Path(folder).rmdir()

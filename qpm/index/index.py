@@ -1,0 +1,155 @@
+"""The stored items, their vectors, and the circuits that load them."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from qpm.encoders import Encoder
+from qpm.encodings import Encoding
+from qpm.errors import InputError
+from qpm.images import ImageSet, read_like
+from qpm.index.shards import Shard, slot_states
+from qpm.text import counted
+from qpm.trainer import BUILDERS, TrainingOptions
+from qpm.validation import whole
+
+_SAMPLED_ITEMS = 64
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Index:
+    """Items, numbered from 0 in the order given, and the circuit A for each shard of them.
+
+    Attributes:
+        images: The items' pixels, names and labels.
+        encoding: The map from pixels to unit vectors.
+        vectors: Shape (R, 2^m). The items as unit vectors.
+        training: How A was trained, and how each query's circuit B will be.
+        shards: The circuits. Most databases have one.
+        shard_size: The most items in a shard; None for no limit.
+        notes: Remarks from reading and training the items. They are not saved.
+    """
+
+    images: ImageSet
+    encoding: Encoding
+    vectors: np.ndarray
+    training: TrainingOptions
+    shards: tuple[Shard, ...]
+    shard_size: int | None
+    notes: tuple[str, ...] = ()
+
+    def read_queries(self, queries: Any, *, skip_bad: bool = False) -> ImageSet:
+        """Read queries, and bring them to the shape of the items."""
+        if isinstance(queries, ImageSet) and queries.pixels.shape[1:] == self.images.layout.shape:
+            return queries
+        return read_like(queries, self.images.layout, skip_bad=skip_bad)
+
+    def read_query(self, query: Any) -> ImageSet:
+        """Read exactly one query."""
+        queries = self.read_queries(query)
+        if len(queries) != 1:
+            raise InputError(
+                f"expected one query, got {len(queries)}. Name one; `qpm search` and "
+                "`Database.search_many` take several."
+            )
+        return queries
+
+    def encode_queries(self, queries: ImageSet) -> np.ndarray:
+        """Return unit vectors; zeros, which match nothing, where no component sees a query."""
+        if self.encoding.components:
+            # A blank picture is still bad input, so it is refused before the projection.
+            replace(self.encoding, directions=None).encode(queries)
+        return self.encoding.encode(queries, allow_zero=bool(self.encoding.components))
+
+    def shard(self, number: int) -> Shard:
+        """Return a shard by its number."""
+        return self.shards[whole("--shard", number, 0, len(self.shards) - 1)]
+
+    @property
+    def encoder(self) -> Encoder:
+        """The circuit A of a database that has one shard."""
+        if len(self.shards) > 1:
+            raise InputError(f"there are {len(self.shards)} shards: use shards[i].loader.encoder.")
+        return self.shards[0].loader.encoder
+
+    @property
+    def qubits(self) -> int:
+        """The wires of A, in the widest shard."""
+        return max(shard.loader.encoder.qubits for shard in self.shards)
+
+    @property
+    def cnots(self) -> int:
+        """The two-qubit gates of A, summed over the shards."""
+        return sum(shard.loader.encoder.cnots for shard in self.shards)
+
+    @property
+    def fidelity(self) -> float:
+        """The fidelity of A, in the worst shard."""
+        return float(min(shard.loader.encoder.fidelity for shard in self.shards))
+
+    @property
+    def reached(self) -> bool:
+        """Whether training reached the fidelity that was asked for."""
+        return self.fidelity >= self.training.fidelity - 1e-12
+
+    @property
+    def indexed(self) -> bool:
+        """Whether every A loads item k where the index register holds k, as `best` needs."""
+        # A `free` training may end on the exact circuit; the method must not hang on that luck.
+        asked = BUILDERS[self.training.ansatz].indexed
+        return asked and all(shard.loader.encoder.indexed for shard in self.shards)
+
+    def summary(self) -> dict[str, Any]:
+        """Return what `qpm info --json` prints."""
+        return {
+            "items": len(self),
+            "qubits": self.qubits,
+            "cnots": self.cnots,
+            "fidelity": self.fidelity,
+            "reached": self.reached,
+            "asked_fidelity": self.training.fidelity,
+            "ansatz": self.training.ansatz,
+            "indexed": self.indexed,
+            "rotated": any(shard.loader.basis is not None for shard in self.shards),
+            "encoding": self.encoding.name,
+            "components": self.encoding.components,
+            "shape": list(self.images.pixels.shape[1:]),
+            "shards": [shard.summary() for shard in self.shards],
+            "names": list(self.images.names),
+            "labels": list(self.images.labels),
+            "notes": list(self.notes),
+        }
+
+    def encoded_pixels(self, count: int | None = None) -> np.ndarray:
+        """Return the first `count` items as A really holds them, decoded to pixels."""
+        count = min(len(self), count or len(self))
+        held = np.zeros((len(self), self.vectors.shape[1]), dtype=complex)
+        for shard in (shard for shard in self.shards if shard.first < count):
+            states, basis = slot_states(shard.loader)[: len(shard)], shard.loader.basis
+            held[shard.items] = states if basis is None else basis.undo(states)
+        held, wanted = held[:count], self.vectors[:count]
+        # A slot holds its item only up to a sign or phase.
+        held *= np.exp(1j * np.angle(np.sum(held.conj() * wanted, axis=1, keepdims=True)))
+        held /= np.maximum(np.linalg.norm(held, axis=1, keepdims=True), 1e-300)
+        return self.encoding.decode(held if np.iscomplexobj(wanted) else held.real)
+
+    @property
+    def projection_note(self) -> str:
+        """The remark that a database with components compares projected vectors."""
+        components = counted(self.encoding.components or 0, "component")
+        return f"Overlaps are those after a classical projection on {components}."
+
+    @cached_property
+    def mutual_overlaps(self) -> np.ndarray:
+        """The overlaps of a sample of the items with all of them: a model of a typical query."""
+        return np.abs(self.vectors[:: -(-len(self) // _SAMPLED_ITEMS)] @ self.vectors.conj().T)
+
+    def twins(self, item: int) -> list[int]:
+        """Return the other items that are the same vector as this one."""
+        likeness = np.abs(self.vectors @ self.vectors[item].conj())
+        return [other for other in np.flatnonzero(likeness > 1 - 3.2e-14).tolist() if other != item]
+
+    def __len__(self) -> int:
+        return len(self.vectors)

@@ -1,0 +1,1 @@
+"""One query against an index: its task, the methods that answer it, and their results."""

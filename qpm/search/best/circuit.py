@@ -1,0 +1,69 @@
+"""The circuit of one shot of `best`: filter the items, then amplify the unchecked that pass."""
+
+from collections.abc import Collection
+from functools import lru_cache
+from math import pi
+
+import pennylane as qml
+
+from qpm.circuits import BitPhase, Block, Circuit, amplify, cost, inverse
+from qpm.circuits.qsvt import qsvt
+from qpm.circuits.qsvt_filter import StepFilter
+from qpm.search.registers import ShardCircuits
+
+
+def overlap_block(shard: ShardCircuits) -> Block:
+    """Return `W = (1 x B^-1) V`, which holds `diag(c_k)` where the match wires read 0."""
+    with qml.QueuingManager.stop_recording():
+        select = shard.loader.encoder.select(shard.loader_wires)
+        return Block([select, inverse(shard.query(shard.query_wires))], name="W")
+
+
+def filtered_state(shard: ShardCircuits, step: StepFilter, signal: Block | None = None) -> Block:
+    """Return the circuit that gives slot k the amplitude `P(c_k) / sqrt(R)` on a pass.
+
+    A pass is 0 on the match wires and on the ancilla, which follows the shard's wires.
+    `signal` is `overlap_block(shard)`, for callers that keep one.
+    """
+    with qml.QueuingManager.stop_recording():
+        uniform = shard.loader.encoder.uniform(shard.loader_wires)
+        signal = overlap_block(shard) if signal is None else signal
+        passing = qsvt(signal, step.phases, wires=shard.match_wires, ancilla=shard.qubits)
+        return Block([uniform, passing], name="Filtered")
+
+
+def shot_circuit(
+    shard: ShardCircuits, prepare: Block, iterations: int, checked: Collection[int] = ()
+) -> Circuit:
+    """Return `prepare`, amplified towards a pass in any slot that is not in `checked`."""
+    wires = tuple(range(shard.qubits + 1))
+    width = len(shard.index_wires)
+
+    def oracle(angle: float) -> Block:
+        unmark = [
+            BitPhase(-angle, wires, f"{slot << (len(wires) - width):0{len(wires)}b}")
+            for slot in sorted(checked)
+        ]
+        return Block([BitPhase(angle, wires[width:]), *unmark], name="Oracle")
+
+    with qml.QueuingManager.stop_recording():
+        return Circuit(len(wires), (amplify(prepare, oracle, iterations, wires=wires),), wires)
+
+
+def shot_cnots(
+    shard: ShardCircuits, degree: int, iterations: int, checked: int, work_wires: int
+) -> int:
+    """Return the two-qubit gates of `shot_circuit`, without solving for phases or building it."""
+    qubits, encoder = shard.qubits + 1, shard.loader.encoder
+    flip = _flip_cnots(len(shard.match_wires) + 1, qubits, work_wires)
+    wide_flip = _flip_cnots(qubits, qubits, work_wires)
+    signal = encoder.select.cnots + shard.query.cnots
+    prepare = encoder.uniform.cnots + degree * signal + 2 * (degree - 1) * flip
+    return (2 * iterations + 1) * prepare + iterations * (flip + (checked + 1) * wide_flip)
+
+
+@lru_cache(maxsize=256)
+def _flip_cnots(width: int, qubits: int, work_wires: int) -> int:
+    with qml.QueuingManager.stop_recording():
+        flip = Circuit(qubits, (BitPhase(pi, range(width)),))
+    return cost(flip, work_wires=work_wires).cnots

@@ -1,0 +1,109 @@
+"""`best` as a search method: its options, and the cost of a typical search."""
+
+from dataclasses import dataclass, replace
+from math import sqrt
+from typing import ClassVar
+
+from qpm.circuits import Circuit, survival
+from qpm.circuits.qsvt_filter import StepFilter
+from qpm.index.index import Index
+from qpm.search.best.circuit import filtered_state, shot_circuit
+from qpm.search.best.maximum import FINAL_SHIFT, find_maximum
+from qpm.search.best.policy import Policy
+from qpm.search.best.schedule import iteration_schedule
+from qpm.search.candidates import Candidates
+from qpm.search.execution import Execution
+from qpm.search.method import Estimate, SearchMethod
+from qpm.search.registers import ShardCircuits
+from qpm.search.results import Answer
+from qpm.search.task import SearchTask
+from qpm.validation import fraction
+
+# It runs unasked only while its deepest circuit meets no error this often.
+_LEAST_SURVIVAL = 0.5
+# The course of a typical search on digits: where it ends, and its cost in full schedules.
+_LEVEL = 0.9
+_CHECKED = 4
+_FIRST_SHARD_RUNS, _LATER_SHARD_RUNS, _RUNS_PER_MATCH = 1.8, 1.2, 0.8
+
+
+@dataclass(frozen=True, kw_only=True)
+class Best(SearchMethod):
+    """Finds the item with the largest overlap.
+
+    Attributes:
+        effort: More calls for more accuracy; 1 by default.
+        above: Find every item whose overlap is at least this; with `top`, the best few of them.
+    """
+
+    name: ClassVar[str] = "best"
+    automatic: ClassVar[bool] = True
+    effort: float | None = None
+    above: float | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._policy()
+        if self.above is not None:
+            fraction("--above", self.above, zero=True)
+
+    def refusal(self, index: Index) -> str | None:
+        if index.indexed:
+            return None
+        cause, flags = f"this one has the {index.training.ansatz} ansatz", ""
+        if index.training.loss != "fidelity":
+            cause, flags = "training from shots made none", " and no --loss"
+        return (
+            f"the best method needs an indexed database, and {cause}. Retrain it with `qpm train "
+            f"... --ansatz indexed`{flags}, or search it with --method steered."
+        )
+
+    def too_noisy(self, task: SearchTask, execution: Execution) -> str | None:
+        if not (rate := execution.backend.error_rate):
+            return None
+        cnots = execution.backend.cost(self.circuit(task, task.costliest_shard)).cnots
+        if survival(cnots, rate) >= _LEAST_SURVIVAL:
+            return None
+        return f"best needs about {cnots:,} CNOTs, too many for an error rate of {rate:.2g}"
+
+    def circuit(self, task: SearchTask, shard: int) -> Circuit:
+        """Return the deepest circuit of a typical search. Close or faint overlaps go deeper."""
+        circuits = task.shards[shard]
+        step, schedule = self._last_run(circuits)
+        checked = range(min(_CHECKED + self._more_matches(task.index), len(circuits.items) - 1))
+        return shot_circuit(circuits, filtered_state(circuits, step), schedule[-1], checked)
+
+    def plan(self, task: SearchTask, execution: Execution) -> Estimate:
+        shots = calls = 0.0
+        more = _RUNS_PER_MATCH * self._more_matches(task.index) ** 0.75 / len(task.shards)
+        for number, shard in enumerate(task.shards):
+            step, schedule = self._last_run(shard)
+            runs = more + (_LATER_SHARD_RUNS if number else _FIRST_SHARD_RUNS)
+            shots += runs * len(schedule) * (1 if number else 1.6)
+            calls += runs * step.degree * sum(2 * iterations + 1 for iterations in schedule)
+        note = "These figures are for a typical search. Close runners-up need deeper ones."
+        deepest = self.circuit(task, task.costliest_shard)
+        return Estimate(deepest, round(shots), round(calls), notes=(note,))
+
+    def run(self, task: SearchTask, execution: Execution) -> Answer:
+        candidates = Candidates(task.checker, self.top, self.above)
+        answer = find_maximum(task.shards, candidates, execution, self._policy())
+        if self.above is None or answer.matches:
+            return answer
+        return replace(answer, notes=(f"No item found reaches {self.above:g}.", *answer.notes))
+
+    def _policy(self) -> Policy:
+        return Policy(1.0 if self.effort is None else self.effort)
+
+    def _more_matches(self, index: Index) -> int:
+        """About how many matches it will find after the first, judged from the items alone."""
+        if self.above is None:
+            return min(self.top or 1, len(index)) - 1
+        passing = round(float((index.mutual_overlaps >= self.above).mean()) * len(index))
+        return max(0, min(passing, self.top or passing) - 1)
+
+    def _last_run(self, shard: ShardCircuits) -> tuple[StepFilter, tuple[int, ...]]:
+        count, policy, level = len(shard.items), self._policy(), self.above or _LEVEL
+        degree = policy.degree_for(level, shard, round(9 * count**0.25))
+        step = StepFilter.at(level, degree=degree, shift=FINAL_SHIFT)
+        return step, iteration_schedule(float(step(level)) / sqrt(count), policy.miss(count))

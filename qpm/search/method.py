@@ -1,0 +1,82 @@
+"""What a search method must provide. `registry.py` lists the methods."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+from qpm.circuits import Circuit
+from qpm.index.index import Index
+from qpm.search.execution import Execution
+from qpm.search.results import Answer, SearchResult
+from qpm.search.task import SearchTask
+from qpm.validation import whole
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """What a search is likely to run: its deepest circuit, and its shots and calls in all."""
+
+    circuit: Circuit
+    shots: int
+    calls: int
+    iterations: int | None = None
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class SearchMethod(ABC):
+    """A way to search. Its fields are its options, and so keywords of `Database.search`.
+
+    Attributes:
+        name: What `--method` calls it.
+        automatic: Whether it may run without being asked for.
+        top: How many of the best items to return.
+    """
+
+    name: ClassVar[str]
+    automatic: ClassVar[bool] = False
+    top: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.top is not None:
+            object.__setattr__(self, "top", whole("--top", self.top, 1))
+
+    @abstractmethod
+    def circuit(self, task: SearchTask, shard: int) -> Circuit:
+        """Return the circuit to draw or export for one shard."""
+
+    @abstractmethod
+    def plan(self, task: SearchTask, execution: Execution) -> Estimate:
+        """Return the likely cost, without a shot or a check."""
+
+    @abstractmethod
+    def run(self, task: SearchTask, execution: Execution) -> Answer:
+        """Search. It may learn overlaps only from `execution`'s shots and from `task.checker`."""
+
+    def refusal(self, index: Index) -> str | None:
+        """Say why it cannot search this index, and what would help."""
+        return None
+
+    def too_noisy(self, task: SearchTask, execution: Execution) -> str | None:
+        """Say why the device's noise should keep it from running unasked."""
+        return None
+
+    def no_match(self, index: Index) -> Answer:
+        """Return the answer to a query of which nothing is left to load."""
+        return Answer(decided=True)
+
+    def caption(self, query: str) -> str:
+        """Say what `circuit` returns, for the head of an exported file."""
+        return f"The deepest circuit of a typical {self.name} search for {query}."
+
+    def compared(
+        self, earlier: Sequence[SearchResult], *, baseline: bool
+    ) -> "Mapping[str, SearchMethod | None]":
+        """Return its rows in a comparison, by name; None leaves one out.
+
+        Args:
+            earlier: What the methods before it found for this query, on the same loader.
+            baseline: Whether that loader is the exact one, set beside the user's own.
+        """
+        return {self.name: self}

@@ -1,0 +1,62 @@
+"""One database circuit and one query circuit, laid out on the wires of a search."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from qpm.encoders import Encoder, Loader
+from qpm.index.shards import slot_states
+
+
+@dataclass(frozen=True, eq=False)
+class ShardCircuits:
+    """The circuits A and B. The wires are: index, data, A's ancillas, B's ancillas.
+
+    Attributes:
+        loader: A, for one shard.
+        query: B, in that loader's basis.
+        items: Shape (R,). The user's number for the item in each slot.
+    """
+
+    loader: Loader
+    query: Encoder
+    items: np.ndarray
+
+    @property
+    def qubits(self) -> int:
+        """The number of wires that A and B cover together."""
+        return self.loader.encoder.qubits + self.query.ancillas
+
+    @property
+    def index_wires(self) -> tuple[int, ...]:
+        """The wires that hold a slot number; none for a single item."""
+        return tuple(range(self.loader.index_qubits))
+
+    @property
+    def match_wires(self) -> tuple[int, ...]:
+        """The wires that all read 0 in a match, once B is undone."""
+        return tuple(range(self.loader.index_qubits, self.qubits))
+
+    @property
+    def loader_wires(self) -> tuple[int, ...]:
+        """The wires of A."""
+        return tuple(range(self.loader.encoder.qubits))
+
+    @property
+    def query_wires(self) -> tuple[int, ...]:
+        """The wires of B."""
+        data = self.match_wires[: self.loader.data_qubits]
+        return data + tuple(range(self.loader.encoder.qubits, self.qubits))
+
+    @cached_property
+    def amplitudes(self) -> np.ndarray:
+        """The amplitude of a match in each slot, padding too, from the states of A and B.
+
+        It is `c_k / sqrt(R)` for perfect circuits. Only the `analytic` device may read it, to
+        stand in for the gates: a search itself learns from shots.
+        """
+        from qpm.simulator import run
+
+        query = run(self.query).reshape(2**self.loader.data_qubits, -1)[:, 0]
+        return slot_states(self.loader) @ query.conj()

@@ -1,0 +1,197 @@
+"""What a search returns."""
+
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qpm.index.index import Index
+from qpm.notebook import ShownInNotebooks
+
+# Overlaps closer than this are a tie, and smaller than this are zero.
+TIE = 1e-9
+
+
+@dataclass(frozen=True)
+class Match:
+    """One item in a ranking.
+
+    Attributes:
+        item: The user's number for it.
+        overlap: `|<query|item>|`, where a check computed it.
+        probability: Its share of the kept shots (`steered`), with a 95% interval `low` to `high`.
+    """
+
+    item: int
+    name: str = ""
+    label: str | None = None
+    overlap: float | None = None
+    probability: float | None = None
+    low: float | None = None
+    high: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Answer:
+    """What a method found. `SearchResult` explains the fields, and adds names and costs."""
+
+    decided: bool
+    matches: tuple[Match, ...] = ()
+    ranking: tuple[Match, ...] = ()
+    ties: tuple[int, ...] = ()
+    iterations: int | None = None
+    kept: float | None = None
+    probabilities: tuple[float, ...] | None = None
+    shots_to_decide: int | None = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def item(self) -> int | None:
+        """The winner, or None for no match."""
+        return self.matches[0].item if self.matches else None
+
+    @property
+    def overlap(self) -> float | None:
+        """The winner's overlap, where a check computed it."""
+        return self.matches[0].overlap if self.matches else None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bill:
+    """What some shots cost. Bills add up; `cnots` is that of the deepest circuit."""
+
+    calls: int = 0
+    shots: int = 0
+    cnots: int = 0
+
+    def __add__(self, other: "Bill") -> "Bill":
+        return Bill(
+            calls=self.calls + other.calls,
+            shots=self.shots + other.shots,
+            cnots=max(self.cnots, other.cnots),
+        )
+
+
+class Pictures(NamedTuple):
+    """The pixels of a query and of the items, for plots."""
+
+    query: np.ndarray
+    items: np.ndarray
+
+
+@dataclass(frozen=True, kw_only=True)
+class SearchResult(ShownInNotebooks):
+    """The answer to one query. The fields are the keys of `qpm search --json`.
+
+    Attributes:
+        method: The search method's name.
+        item: The best item's number, or None for no match.
+        name: That item's name.
+        label: That item's label, if it has one.
+        overlap: That item's overlap with the query, where a check computed it.
+        decided: Whether the search settled its answer before its shots or budget ran out.
+        calls: Applications of A or its inverse, summed over all shots.
+        checks: Distinct items whose overlap was computed classically.
+        shots: Circuit runs, pilot shots included.
+        matches: The items asked for (`top` or `above`), best first.
+        ranking: Every item that the search met, best first.
+        ties: Other items that match as well as `item` does.
+        cnots: Two-qubit gates in the deepest circuit that ran.
+        iterations: Amplification steps in each shot (`steered`).
+        kept: The share of shots in which the data register matched (`steered`).
+        probabilities: By item, the chance of that item given a kept shot (`steered`).
+        shots_to_decide: About how many shots would settle an undecided winner (`steered`).
+        query: The query's name.
+        device: The device that ran the circuits.
+        query_fidelity: The fidelity of the circuit B.
+        notes: Remarks for the user.
+        pictures: Pixels for plots; not in the JSON.
+    """
+
+    method: str
+    item: int | None
+    name: str | None = None
+    label: str | None = None
+    overlap: float | None = None
+    decided: bool
+    calls: int
+    checks: int
+    shots: int
+    matches: tuple[Match, ...] = ()
+    ranking: tuple[Match, ...] = field(default=(), repr=False)
+    ties: tuple[int, ...] = ()
+    cnots: int = 0
+    iterations: int | None = None
+    kept: float | None = None
+    probabilities: tuple[float, ...] | None = None
+    shots_to_decide: int | None = None
+    query: str = ""
+    device: str = ""
+    query_fidelity: float = 1.0
+    notes: tuple[str, ...] = ()
+    pictures: Pictures | None = field(default=None, repr=False, compare=False)
+
+    def to_json(self) -> dict[str, Any]:
+        """Return the fields as plain values."""
+        values = asdict(replace(self, pictures=None))
+        del values["pictures"]
+        return {key: list(v) if isinstance(v, tuple) else v for key, v in values.items()}
+
+
+@dataclass(frozen=True, kw_only=True)
+class SearchPlan:
+    """The cost of one query. The fields are the keys of `qpm search --dry-run --json`.
+
+    Attributes:
+        qubits: Wires of the deepest circuit, work wires included.
+        cnots: Its two-qubit gates, before a device routes it.
+        depth: Its depth.
+        shots: Circuit runs: exact for `steered`, and typical for `best`.
+        calls: Calls of A over those shots.
+        survival: The chance that one shot of that circuit meets no two-qubit error.
+        iterations: The Grover steps that these figures assume (`steered`).
+    """
+
+    query: str
+    method: str
+    device: str
+    qubits: int
+    cnots: int
+    depth: int
+    shots: int
+    calls: int
+    error_rate: float
+    survival: float
+    iterations: int | None = None
+    notes: tuple[str, ...] = ()
+
+    def to_json(self) -> dict[str, Any]:
+        """Return the fields as plain values."""
+        return asdict(self)
+
+
+def result_of(answer: Answer, index: Index, bill: Bill, **facts: Any) -> SearchResult:
+    """Return an answer in the user's terms: with names, the winner's twins, and the bill."""
+    names, labels = index.images.names, index.images.labels
+
+    def named(matches: tuple[Match, ...]) -> tuple[Match, ...]:
+        return tuple(replace(m, name=names[m.item], label=labels[m.item]) for m in matches)
+
+    answer = replace(answer, matches=named(answer.matches), ranking=named(answer.ranking))
+    if (winner := answer.item) is not None:
+        facts |= {"name": names[winner], "label": labels[winner], "overlap": answer.overlap}
+        if twins := index.twins(winner):
+            ties, note = tuple(sorted({*answer.ties, *twins})), _tie_note(index, winner, twins[0])
+            answer = replace(answer, ties=ties, notes=(*answer.notes, note))
+    return SearchResult(item=winner, **vars(answer), **vars(bill), **facts)
+
+
+def _tie_note(index: Index, winner: int, twin: int) -> str:
+    pair = " and ".join(f"{item} ({index.images.names[item]})" for item in (winner, twin))
+    note = f"Tie: items {pair} are the same vector to this encoding."
+    if np.array_equal(*index.images.pixels[[winner, twin]]):
+        return note
+    if index.encoding.components:
+        return f"{note} More --components may tell them apart."
+    fix = " --encoding frqi keeps brightness, and can tell them apart."
+    return note + fix * (index.encoding.name != "frqi")

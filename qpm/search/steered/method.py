@@ -1,0 +1,154 @@
+"""`steered` as a search method: its options, and the shots that it takes in each shard."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from qpm.circuits import Circuit
+from qpm.errors import InputError
+from qpm.index.index import Index
+from qpm.search.execution import Execution
+from qpm.search.method import Estimate, SearchMethod
+from qpm.search.results import Answer, SearchResult
+from qpm.search.steered.circuit import Amplification, steered_circuit
+from qpm.search.steered.decision import decide
+from qpm.search.steered.histogram import Histogram
+from qpm.search.steered.pilot import AMPLIFIERS, Pilot, amplification_for
+from qpm.search.steered.tally import ShardRunner
+from qpm.search.task import SearchTask
+from qpm.text import counted
+from qpm.validation import one_of, whole
+
+DEFAULT_SHOTS = 10_000
+MAX_SHOTS = 10**12
+MAX_ITERATIONS = 10_000
+_PILOT_SHOTS = 400
+
+
+@dataclass(frozen=True, kw_only=True)
+class Steered(SearchMethod):
+    """Samples the items by their squared overlaps. `SearchOptions` explains the fields."""
+
+    name: ClassVar[str] = "steered"
+    automatic: ClassVar[bool] = True
+    shots: int | None = None
+    iterations: int | Literal["auto"] = "auto"
+    amplify: str | None = None
+    form: int = 12
+    checks: int = 0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        one_of("--amplify", self.amplify or "grover", AMPLIFIERS)
+        one_of("--form", self.form, (12, 13))
+        whole("--checks", self.checks)
+        if self.shots is not None:
+            object.__setattr__(self, "shots", whole("--shots", self.shots, 0, MAX_SHOTS))
+        if self.iterations != "auto":
+            steps = whole("--iterations", self.iterations, 0, MAX_ITERATIONS)
+            object.__setattr__(self, "iterations", steps)
+            if not self._plain:
+                raise InputError(f"--amplify {self.amplify} sets its own steps. Drop --iterations.")
+
+    @property
+    def total_shots(self) -> int:
+        """All its shots, pilots too; 0 for exact probabilities."""
+        return DEFAULT_SHOTS if self.shots is None else self.shots
+
+    def circuit(self, task: SearchTask, shard: int) -> Circuit:
+        return steered_circuit(task.shards[shard], self._likely(task, shard), form=self.form)
+
+    def caption(self, query: str) -> str:
+        steps = 0 if self.iterations == "auto" else self.iterations
+        return f"Steered search for {query}, with {counted(steps, 'iteration')}."
+
+    def plan(self, task: SearchTask, execution: Execution) -> Estimate:
+        shard, cost, notes = task.costliest_shard, execution.backend.cost, []
+        circuit, steps = self.circuit(task, shard), self._likely(task, shard).steps
+        if not self._plain:
+            notes.append(
+                f"Pilot shots will set the steps of {self.amplify}. These figures are for a query "
+                "that overlaps the items as they overlap each other."
+            )
+        elif self.iterations == "auto":
+            one_step = replace(self, iterations=1).circuit(task, shard)
+            notes.append(
+                "Pilot shots will choose the iterations. Each adds "
+                f"{cost(one_step).cnots - cost(circuit).cnots:,} CNOTs and 2 calls to a shot; "
+                "--iterations N fixes the number."
+            )
+        shots = self.total_shots
+        return Estimate(circuit, shots, shots * (2 * steps + 1), steps, tuple(notes))
+
+    def run(self, task: SearchTask, execution: Execution) -> Answer:
+        exact, items = not self.total_shots, [shard.items for shard in task.shards]
+        pilots = [Pilot(ShardRunner(shard, execution, self.form)) for shard in task.shards]
+        totals, mains, steps = [], [], 0
+        for pilot, shots in zip(pilots, _share_out(self.total_shots, items), strict=True):
+            self._take_pilots(pilot, shots, sharded=len(pilots) > 1)
+            how = pilot.amplification(self.amplify) if self.iterations == "auto" else self._fixed
+            main = pilot.runner.run(how, None if exact else shots - pilot.total.runs, main=True)
+            totals.append(pilot.total + main)
+            if how.plain:
+                pilot.record(how.steps, main)
+            mains.append(main)
+            steps = max(steps, how.steps)
+        plain = [pilot.tallies.get(0, total) for pilot, total in zip(pilots, totals, strict=True)]
+        histogram = Histogram.merge(items, totals, plain, exact=exact, size=len(task.index))
+        weights = [len(each) for each in items] if exact else [main.runs for main in mains]
+        kept = float(np.average([main.share for main in mains], weights=weights))
+        answer = Answer(decided=False, iterations=steps, kept=kept)
+        return decide(answer, histogram, pilots, task, top=self.top or 1, checks=self.checks)
+
+    def no_match(self, index: Index) -> Answer:
+        return Answer(decided=True, iterations=0, kept=0.0, probabilities=(0.0,) * len(index))
+
+    def compared(
+        self, earlier: Sequence[SearchResult], *, baseline: bool
+    ) -> Mapping[str, SearchMethod | None]:
+        """Add a row with as many checks as the first method made, and the other amplifiers."""
+        checking = replace(self, checks=earlier[0].checks) if earlier else None
+        others = {f"steered+{name}": replace(self, amplify=name) for name in AMPLIFIERS[1:]}
+        return {"steered": self, "steered+checks": checking} | ({} if baseline else others)
+
+    @property
+    def _plain(self) -> bool:
+        return self.amplify in (None, "grover")
+
+    @property
+    def _fixed(self) -> Amplification:
+        return Amplification(0 if self.iterations == "auto" else self.iterations)
+
+    def _likely(self, task: SearchTask, shard: int) -> Amplification:
+        """The amplification to expect before any pilot, judged from the items alone."""
+        if self._plain:
+            return self._fixed
+        items = len(task.index.shards[shard])
+        share = max(float(np.mean(task.index.mutual_overlaps**2)), 1 / items)
+        return amplification_for(str(self.amplify), share, 0.9 * share)
+
+    def _take_pilots(self, pilot: Pilot, shots: int, *, sharded: bool) -> None:
+        """Take the pilot shots that the schedule and the merge of shards need."""
+        adaptive = self.iterations == "auto"
+        if not adaptive and not (sharded and self.iterations):
+            return
+        if not shots:
+            pilot.look(None)
+            return
+        # Shards are weighed against each other by their unamplified shots, which takes many.
+        pilot.look(shots // 2 if sharded else min(_PILOT_SHOTS, shots // 4))
+        if adaptive:
+            pilot.look_deeper(shots // 4)
+
+
+def _share_out(shots: int, items: Sequence[np.ndarray]) -> list[int]:
+    """Split the shots in proportion to the shards' items."""
+    if not shots:
+        return [0] * len(items)
+    least = 2 * len(items) if len(items) > 1 else 0
+    if shots < least:
+        raise InputError(f"--shots: {len(items)} shards need {least} or more, got {shots}.")
+    ends = np.cumsum([0, *map(len, items)])
+    return [int(n) + least // len(items) for n in np.diff((shots - least) * ends // ends[-1])]

@@ -1,0 +1,88 @@
+"""Counts of kept shots, and the runner that collects them."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from qpm.circuits import Circuit
+from qpm.grover.schedules import schedule_success
+from qpm.search.execution import Execution, Job
+from qpm.search.registers import ShardCircuits
+from qpm.search.steered.circuit import Amplification, steered_circuit
+
+# Rounding leaves about 1e-32 where the true probability is zero.
+_ROUNDING = 1e-22
+
+
+@dataclass(frozen=True, eq=False)
+class Tally:
+    """What some runs of one shard's circuit gave. Tallies add up.
+
+    Attributes:
+        hits: Shape (R,). Kept shots for each filled slot; probabilities, for an exact run.
+        runs: The shots taken; 1 for an exact run.
+    """
+
+    hits: np.ndarray
+    runs: int
+
+    @property
+    def kept(self) -> float:
+        """The number of kept shots."""
+        return float(self.hits.sum())
+
+    @property
+    def share(self) -> float:
+        """The share of the shots that were kept."""
+        return self.kept / self.runs if self.runs else 0.0
+
+    def __add__(self, other: "Tally") -> "Tally":
+        return Tally(self.hits + other.hits, self.runs + other.runs)
+
+
+class ShardRunner:
+    """Runs one shard's circuit on a backend. All that a search learns comes through `run`."""
+
+    def __init__(self, shard: ShardCircuits, execution: Execution, form: int) -> None:
+        self.shard = shard
+        self.execution = execution
+        self.form = form
+
+    def circuit(self, how: Amplification) -> Circuit:
+        """Return the circuit for one way to amplify."""
+        return steered_circuit(self.shard, how, form=self.form)
+
+    def cnots(self, how: Amplification) -> int:
+        """Return the two-qubit gates of that circuit on this backend."""
+        return self.execution.backend.cost(self.circuit(how)).cnots
+
+    def nothing(self) -> Tally:
+        """Return the tally of no shots."""
+        return Tally(np.zeros(len(self.shard.items)), 0)
+
+    def run(self, how: Amplification, shots: int | None, *, main: bool = False) -> Tally:
+        """Take `shots` shots, or give exact probabilities where `shots` is None."""
+        if shots == 0:
+            return self.nothing()
+        job = Job(
+            circuit=partial(self.circuit, how),
+            closed_form=partial(self._closed_form, how),
+            slots=len(self.shard.items),
+            calls=2 * how.steps + 1,
+            cnots=self.cnots(how) if main else 0,
+        )
+        if shots is None:
+            hits = self.execution.probabilities(job)
+            return Tally(np.where(hits > _ROUNDING, hits, 0.0), 1)
+        return Tally(self.execution.sample(job, shots).astype(float), shots)
+
+    def _closed_form(self, how: Amplification) -> np.ndarray:
+        """The chance of (slot, match) and of (slot, no match), with all misses put on slot 0."""
+        weights = np.abs(self.shard.amplitudes) ** 2
+        share = min(float(weights.sum()), 1.0)
+        outcomes = np.zeros((len(weights), 2))
+        if share > _ROUNDING:
+            outcomes[:, 0] = weights * schedule_success(how.schedule, share * how.dilution) / share
+        outcomes[0, 1] = max(0.0, 1 - outcomes.sum())
+        return outcomes
