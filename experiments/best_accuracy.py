@@ -10,6 +10,7 @@ from sklearn.neighbors import NearestNeighbors
 from experiments import datasets
 from experiments.common import print_rows, save_rows
 from qpm import Database
+from qpm.trainer import BUILDERS
 
 QUERIES = 300
 
@@ -25,7 +26,7 @@ def measure(name: str, database: Database, queries: np.ndarray, effort: float = 
         "data": name,
         "items": len(database),
         "encoding": database.encoding.name,
-        "loader": "exact" if database.training.ansatz == "exact" else "trained",
+        "loader": "trained" if BUILDERS[database.training.ansatz].trained else "exact",
         "fidelity": database.fidelity,
         "effort": effort,
         "agreement": float(np.mean(overlaps > 1 - distances[:, 0] - 1e-9)),

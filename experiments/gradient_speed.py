@@ -2,7 +2,7 @@
 
     python -m experiments.gradient_speed
 
-The circuit is a ladder of (CZ, RY, RY) at random angles. Every simulator runs on one thread in
+The circuit is layers of (CZ, RY, RY) at random angles. Every simulator runs on one thread in
 double precision and must return the same gradient. A figure is the least CPU time of its repeats.
 """
 

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 import qpm
 from experiments.common import print_rows, save_figure, save_rows
+from qpm.trainer import BUILDERS
 
 ITEMS, FIRST_QUERY = 8, 1500
 QUERIES, CHIP_QUERIES, SHOTS = 60, 12, 2000
@@ -24,7 +25,7 @@ PATTERNS = "patterns:0,3,5,6,9,10,12,13"
 
 
 def train(options, coupling=None):
-    if options["ansatz"] != "exact":
+    if BUILDERS[options["ansatz"]].trained:
         options = {**options, "coupling": coupling}
     return qpm.Database.train(f"digits:0:{ITEMS}", size="4x4", encoding="centred", **options)
 

@@ -1,4 +1,4 @@
-"""Writes files so that a failure never damages what was there."""
+"""Reads small text files, and writes files so that a failure never damages what was there."""
 
 import os
 import secrets
@@ -12,6 +12,7 @@ from qpm.errors import InputError
 
 PathLike = str | os.PathLike[str]
 DRAFT_PATTERN = ".qpm-*.part"
+_LARGEST_TEXT = 10_000_000
 
 
 def check_writable(path: PathLike) -> None:
@@ -51,6 +52,16 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
         raise InputError(f"cannot write {path}: {error.strerror or error}.") from error
     finally:
         draft.unlink(missing_ok=True)
+
+
+def read_text(path: Path, source: str, expected: str, errors: str = "strict") -> str:
+    """Return a small UTF-8 file's text. An error names `source`, and what was `expected`."""
+    try:
+        if not path.is_file() or path.stat().st_size > _LARGEST_TEXT:
+            raise InputError(f"{source}: expected {expected}.")
+        return path.read_text("utf-8-sig", errors)
+    except OSError as error:
+        raise InputError(f"cannot read {source}: {error.strerror}.") from error
 
 
 def write_text(path: PathLike, text: str) -> None:

@@ -1,5 +1,8 @@
 """Keeps users' text as text, wherever it is written."""
 
+from collections.abc import Iterable
+from difflib import get_close_matches
+
 
 def printable(text: object) -> str:
     r"""Return `text` on one line, with control characters written as escapes.
@@ -22,3 +25,8 @@ def counted(count: int, noun: str) -> str:
     if count == 1:
         return f"1 {noun}"
     return f"{count:,} {noun[:-1] + 'ies' if noun.endswith('y') else noun + 's'}"
+
+
+def suggestion(word: str, choices: Iterable[str], prefix: str = "") -> str:
+    """Return " Did you mean X?" for the choice nearest to `word`, or "" if none is near."""
+    return "".join(f" Did you mean {prefix}{near}?" for near in get_close_matches(word, choices, 1))

@@ -11,7 +11,7 @@ from pennylane.operation import Operator
 from pennylane.queuing import QueuingManager
 
 from qpm.circuits.operations import BitPhase, Block, inverse
-from qpm.errors import InputError
+from qpm.validation import whole
 
 
 def reflection(prepare: Operator, wires: Any, angle: float = pi) -> Block:
@@ -54,9 +54,7 @@ def amplify(
                 for oracle_phase, diffusion_phase in schedule
                 for part in (mark(float(oracle_phase)), diffuse(float(diffusion_phase)))
             ]
-        elif int(schedule) < 0:
-            raise InputError(f"iterations: expected a whole number from 0, got {schedule}")
-        elif schedule:
+        elif whole("iterations", schedule):
             step = [mark(pi), diffuse(pi), qml.GlobalPhase(pi)]
             steps = [Block(step, name="Grover", times=int(schedule))]
         else:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from math import pi, remainder
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import pennylane as qml
@@ -10,6 +10,7 @@ from pennylane.operation import Operation, Operator
 from pennylane.queuing import QueuingManager
 
 from qpm.errors import InputError
+from qpm.validation import whole
 
 _SAME_ANGLE = 1e-14
 
@@ -102,9 +103,7 @@ class Block(Operation):
     def __init__(
         self, operations: Iterable[Operator], *, name: str = "Block", times: int = 1
     ) -> None:
-        parts = tuple(operations)
-        if not isinstance(times, Integral) or times < 0:
-            raise InputError(f"times: expected a whole number from 0, got {times!r}")
+        parts, times = tuple(operations), whole("times", times)
         wires: dict[Hashable, None] = {}
         recording = QueuingManager.recording()
         for part in {id(part): part for part in parts}.values():
@@ -113,7 +112,7 @@ class Block(Operation):
             wires.update(dict.fromkeys(part.wires.labels))
             if recording:
                 QueuingManager.remove(part)
-        self.hyperparameters.update(operations=parts, times=int(times), title=name)
+        self.hyperparameters.update(operations=parts, times=times, title=name)
         # PennyLane copies operations freely; the copies share what was worked out.
         self._known: dict[str, Any] = {}
         super().__init__(wires=list(wires))

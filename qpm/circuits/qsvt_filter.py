@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from math import acos, cos, pi
+from math import acos, pi
 
 import numpy as np
 
@@ -48,11 +48,6 @@ class StepFilter:
         """Return P at each overlap from -1 to 1."""
         angles = np.arccos(np.clip(overlaps, -1.0, 1.0))
         return np.cos(np.multiply.outer(angles, self._orders)) @ self.coefficients
-
-    @property
-    def threshold(self) -> float:
-        """The overlap at the edge."""
-        return cos(self.edge)
 
     @cached_property
     def phases(self) -> tuple[float, ...]:

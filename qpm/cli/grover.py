@@ -8,78 +8,63 @@ from typer import Option
 
 from qpm.cli import common
 from qpm.cli.grover_flags import library_call
+from qpm.defaults import DEFAULT_DEVICE
 from qpm.errors import InputError
 
 if TYPE_CHECKING:
     from qpm.grover import GroverResult
 
-Whole = int | None
-Text = str | None
 _RUNNING = ("variant", "predict", "device", "device_option", "shots", "seed", "json")
+
+
+def _value(metavar: str, text: str) -> Any:
+    return Option(None, metavar=metavar, help=text)
+
+
+def _switch(flag: str, text: str) -> Any:
+    return Option(False, flag, help=text)
 
 
 def grover(
     variant: Annotated[str, typer.Argument(metavar="VARIANT", help="One of the names above.")],
-    qubits: Annotated[Whole, Option(metavar="N", help="The search register; 6 by default.")] = None,
-    marked: Annotated[
-        Text, Option(metavar="I,J,A:B", help="Labels and ranges, or none; 5 by default.")
-    ] = None,
-    iterations: Annotated[Whole, Option(metavar="N", help="Steps; the best by default.")] = None,
-    predict: Annotated[
-        bool, Option("--predict", help="Give the theory alone, at sizes past simulation.")
-    ] = False,
-    device: common.Device = "qpm.qubit",
+    qubits: int | None = _value("N", "The search register; 6 by default."),
+    marked: str | None = _value("I,J,A:B", "Labels and ranges, or none; 5 by default."),
+    iterations: int | None = _value("N", "Steps; the best by default."),
+    predict: bool = _switch("--predict", "Give the theory alone, at sizes past simulation."),
+    device: common.Device = DEFAULT_DEVICE,
     device_option: common.DeviceOptions = None,
-    shots: Annotated[Whole, Option(metavar="N", help="Sample; exact by default.")] = None,
+    shots: int | None = _value("N", "Sample; exact by default."),
     seed: common.Seed = 0,
     json: common.Json = False,
-    start: Annotated[Text, Option(metavar="ARRAY", help="The start state's amplitudes.")] = None,
-    angles: Annotated[Text, Option(metavar="ARRAY", help="Start with RY on each wire.")] = None,
+    start: str | None = _value("ARRAY", "The start state's amplitudes."),
+    angles: str | None = _value("ARRAY", "Start with RY on each wire."),
     target: Annotated[
         list[str] | None, Option(metavar="ARRAY", help="Mark a state; repeat for a subspace.")
     ] = None,
-    kernel: Annotated[Text, Option(metavar="FILE", help="Mark a projector's subspace.")] = None,
-    wires: Annotated[Text, Option(metavar="I,J", help="Mark on this sub-register.")] = None,
-    bit_flip: Annotated[bool, Option("--bit-flip", help="The oracle flips an extra wire.")] = False,
-    share: Annotated[
-        Text, Option(metavar="X|count", help="Plan for this marked share, or count it first.")
-    ] = None,
-    least_share: Annotated[
-        Text, Option(metavar="X", help="unknown, fixed-point: a lower bound on the share.")
-    ] = None,
-    failure: Annotated[
-        Text, Option(metavar="P", help="unknown, fixed-point: the most it may fail.")
-    ] = None,
-    phi: Annotated[Text, Option(metavar="ANGLE", help="The oracle's phase.")] = None,
-    varphi: Annotated[Text, Option(metavar="ANGLE", help="The diffusion's phase.")] = None,
-    phases: Annotated[Text, Option(metavar="T1,T2", help="d2p: run these phases.")] = None,
-    gamma: Annotated[Text, Option(metavar="ANGLE", help="kato: the diffusion's angle.")] = None,
-    bits: Annotated[Whole, Option(metavar="R", help="The wires of a phase estimate.")] = None,
-    sources: Annotated[
-        Text, Option(metavar="I,J|FILE", help="Sources H^n|I>, or the rows of a file.")
-    ] = None,
-    source: Annotated[Whole, Option(metavar="K", help="Start from the K-th source.")] = None,
-    principal: Annotated[Whole, Option(metavar="K", help="Start from principal state K.")] = None,
-    continuous: Annotated[
-        bool, Option("--continuous", help="Evolve under the sources' Hamiltonian.")
-    ] = False,
-    time: Annotated[Text, Option(metavar="T", help="multi-source: evolve for this long.")] = None,
-    eigenphases: Annotated[
-        Text, Option(metavar="ARRAY", help="The diffusion, diagonal between Hadamards.")
-    ] = None,
-    unitary: Annotated[Text, Option(metavar="FILE", help="The diffusion, as a matrix.")] = None,
-    eigenphase: Annotated[Text, Option(metavar="ANGLE", help="eigenstate: which one.")] = None,
-    reversed: Annotated[
-        bool, Option("--reversed", help="general: the unitary is the oracle.")
-    ] = False,
-    side: Annotated[Whole, Option(metavar="L", help="lattice, controlled: L x L sites.")] = None,
-    algorithm: Annotated[
-        Text, Option(metavar="none|1|2|both", help="controlled, eigenstate: which ancillas.")
-    ] = None,
-    ancilla: Annotated[
-        bool, Option("--ancilla", help="d2p, lattice, hypercube: the form with an ancilla.")
-    ] = False,
-    zeta: Annotated[Text, Option(metavar="ANGLE", help="The tilt of Tulsi's Algorithm 2.")] = None,
+    kernel: str | None = _value("FILE", "Mark a projector's subspace."),
+    wires: str | None = _value("I,J", "Mark on this sub-register."),
+    bit_flip: bool = _switch("--bit-flip", "The oracle flips an extra wire."),
+    share: str | None = _value("X|count", "Assume this marked share, or count it first."),
+    least_share: str | None = _value("X", "unknown, fixed-point: a lower bound on the share."),
+    failure: str | None = _value("P", "unknown, fixed-point: the most it may fail."),
+    phi: str | None = _value("ANGLE", "The oracle's phase."),
+    varphi: str | None = _value("ANGLE", "The diffusion's phase."),
+    phases: str | None = _value("T1,T2", "d2p: run these phases."),
+    gamma: str | None = _value("ANGLE", "kato: the diffusion's angle."),
+    bits: int | None = _value("R", "The wires of a phase estimate."),
+    sources: str | None = _value("I,J|FILE", "Sources H^n|I>, or the rows of a file."),
+    source: int | None = _value("K", "Start from the K-th source."),
+    principal: int | None = _value("K", "Start from principal state K."),
+    continuous: bool = _switch("--continuous", "Evolve under the sources' Hamiltonian."),
+    time: str | None = _value("T", "multi-source: evolve for this long."),
+    eigenphases: str | None = _value("ARRAY", "The diffusion, diagonal between Hadamards."),
+    unitary: str | None = _value("FILE", "The diffusion, as a matrix."),
+    eigenphase: str | None = _value("ANGLE", "eigenstate: which one."),
+    reversed: bool = _switch("--reversed", "general: the unitary is the oracle."),
+    side: int | None = _value("L", "lattice, controlled: L x L sites."),
+    algorithm: str | None = _value("none|1|2|both", "controlled, eigenstate: which ancillas."),
+    ancilla: bool = _switch("--ancilla", "d2p, lattice, hypercube: the form with an ancilla."),
+    zeta: str | None = _value("ANGLE", "The tilt of Tulsi's Algorithm 2."),
 ) -> None:
     """Run a Grover variant as a circuit, beside its prediction.
 
@@ -111,7 +96,7 @@ def grover(
         for flag, value in dict(locals()).items()
         if flag not in _RUNNING and value is not None and value is not False
     }
-    if predict and (device != "qpm.qubit" or device_option or shots is not None):
+    if predict and (device != DEFAULT_DEVICE or device_option or shots is not None):
         raise InputError("--predict runs nothing. Leave out --device, --device-option and --shots.")
     options = common.parse_device_options(device_option)
     call = library_call(variant, given)

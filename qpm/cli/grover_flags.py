@@ -1,10 +1,10 @@
 """Which flags each variant of `qpm grover` takes, and the library call that they stand for."""
 
-from difflib import get_close_matches
 from typing import Any
 
-from qpm.cli.grover_values import read_array, read_labels, read_number
+from qpm.cli.grover_values import ARRAY_FILES, read_array, read_labels, read_number
 from qpm.errors import InputError
+from qpm.text import suggestion
 
 DEFAULT_QUBITS = 6
 
@@ -75,12 +75,8 @@ def _flag(name: str) -> str:
 def _function_name(variant: str, given: dict[str, Any]) -> str:
     """Return the function's name, having refused every flag that it cannot use."""
     if variant not in VARIANT_FLAGS:
-        guesses = "".join(
-            f" Did you mean {g}?" for g in get_close_matches(variant, VARIANT_FLAGS, 1)
-        )
-        raise InputError(
-            f"there is no variant {variant!r}.{guesses} Choose from {', '.join(VARIANT_FLAGS)}."
-        )
+        fix = f"{suggestion(variant, VARIANT_FLAGS)} Choose from {', '.join(VARIANT_FLAGS)}."
+        raise InputError(f"there is no variant {variant!r}.{fix}")
     name, flags, title = variant.replace("-", "_"), VARIANT_FLAGS[variant], variant
     for flag in given:
         if (variant, flag) in _FORMS:
@@ -104,7 +100,7 @@ def _read(flag: str, value: Any) -> Any:
     if flag == "target":
         arrays = [read_array("--target", text) for text in value]
         return [row for array in arrays for row in (array if array.ndim == 2 else [array])]
-    if flag == "sources" and value.lower().endswith((".npy", ".csv", ".txt")):
+    if flag == "sources" and value.lower().endswith(ARRAY_FILES):
         rows = read_array("--sources", value)
         return list(rows.reshape(-1, rows.shape[-1]))
     if flag in ("marked", "sources", "wires"):

@@ -8,7 +8,7 @@ from typing import Any
 
 from qpm.errors import InputError
 
-_FILES = (".npy", ".csv", ".txt")
+ARRAY_FILES = (".npy", ".csv", ".txt")
 _MULTIPLE = re.compile(r"(?P<top>[^/]*?)\*?(?P<pi>pi)?(?:/(?P<bottom>[^/]+))?")
 
 
@@ -53,7 +53,7 @@ def read_array(flag: str, text: str) -> Any:
     """Read numbers between commas, such as `1,0,1j,pi/2`, or a .npy, .csv or .txt file of them."""
     import numpy as np
 
-    if text.lower().endswith(_FILES):
+    if text.lower().endswith(ARRAY_FILES):
         values = _read_file(flag, Path(text))
     else:
         values = np.array([_entry(flag, entry) for entry in text.split(",")])

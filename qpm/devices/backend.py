@@ -1,7 +1,6 @@
 """What searches ask of a device. `open_backend` makes one."""
 
 from collections.abc import Sequence
-from numbers import Integral
 from typing import Self
 
 import numpy as np
@@ -11,6 +10,7 @@ from qpm.circuits.circuit import Circuit
 from qpm.circuits.costs import Cost, cost
 from qpm.encoders import GateList
 from qpm.errors import InputError
+from qpm.validation import whole
 
 Seed = int | Sequence[int] | np.random.SeedSequence | np.random.Generator | None
 
@@ -95,8 +95,7 @@ def normalised(probabilities: np.ndarray) -> np.ndarray:
 
 def check_shots(shots: int) -> None:
     """Refuse a number of shots that no device could take."""
-    if not isinstance(shots, Integral) or not 0 <= shots < 2**63:
-        raise InputError(f"shots: expected a whole number from 0 to 2^63, got {shots!r}")
+    whole("shots", shots, 0, 2**63 - 1)
 
 
 def _generator(seed: Seed) -> np.random.Generator:

@@ -1,12 +1,12 @@
 """IBM's fake backends: local models of real chips, with their couplings and calibrations."""
 
 from dataclasses import dataclass
-from difflib import get_close_matches
 from functools import cache
 from typing import Any
 
+from qpm.aliases import Pairs
 from qpm.errors import InputError
-from qpm.text import printable
+from qpm.text import printable, suggestion
 
 PREFIX = "fake:"
 
@@ -32,7 +32,7 @@ class Chip:
     layout: tuple[int, ...]
     errors: dict[tuple[int, int], float]
 
-    def pairs(self, qubits: int) -> tuple[tuple[int, int], ...]:
+    def pairs(self, qubits: int) -> Pairs:
         """Return the coupled pairs among the first `qubits` wires."""
         wire = {physical: place for place, physical in enumerate(self.layout[:qubits])}
         inside = ((wire[a], wire[b]) for a, b in self.errors if a in wire and b in wire)
@@ -66,10 +66,8 @@ def fake_backend(name: str) -> Any:
         if isinstance(value, type) and hasattr(value, "conf_filename")
     }
     if (wanted := _short(name)) not in classes:
-        close = get_close_matches(wanted, classes, n=1)
-        hint = f" Did you mean {PREFIX}{close[0]}?" if close else ""
         raise InputError(
-            f"there is no fake backend {printable(name)}.{hint} "
+            f"there is no fake backend {printable(name)}.{suggestion(wanted, classes, PREFIX)} "
             f"The names after {PREFIX} are {', '.join(sorted(classes))}."
         )
     return classes[wanted]()

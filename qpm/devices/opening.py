@@ -1,20 +1,21 @@
 """Chooses the backend for a device."""
 
 from collections.abc import Mapping
-from numbers import Real
 from typing import Any
 
+from qpm.defaults import DEFAULT_DEVICE
 from qpm.devices.backend import Backend, Seed
 from qpm.devices.plugins import PluginBackend
 from qpm.devices.simulators import STATE_COPIES, SimulatorBackend
 from qpm.devices.source import Source
 from qpm.errors import InputError
+from qpm.validation import fraction
 
 _NOISY = ("qpm.qubit", "default.mixed")
 
 
 def open_backend(
-    device: Any = "qpm.qubit",
+    device: Any = DEFAULT_DEVICE,
     *,
     options: Mapping[str, Any] | None = None,
     seed: Seed = 0,
@@ -34,8 +35,7 @@ def open_backend(
     >>> open_backend("default.qubit").sample(Circuit(2, (qml.X(0),), (0, 1)), 100).tolist()
     [0, 0, 100, 0]
     """
-    if not isinstance(noise, Real) or not 0 <= float(noise) <= 1:
-        raise InputError(f"noise: expected a probability from 0 to 1, got {noise!r}")
+    noise = fraction("noise", noise, zero=True)
     if isinstance(device, Backend):
         if options or (noise and noise != device.noise):
             raise InputError("an open backend keeps its options and noise. Open another.")
@@ -48,7 +48,7 @@ def open_backend(
     source = Source(device, options or {})
     _check_noise(source.name, noise)
     if source.kind in STATE_COPIES:
-        return SimulatorBackend(source, seed, float(noise))
+        return SimulatorBackend(source, seed, noise)
     return PluginBackend(source, seed)
 
 

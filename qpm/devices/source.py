@@ -4,7 +4,6 @@ import copy
 import os
 from collections.abc import Callable, Hashable, Mapping
 from contextlib import suppress
-from difflib import get_close_matches
 from functools import cache
 from importlib.metadata import entry_points
 from pathlib import Path
@@ -15,7 +14,7 @@ import pennylane as qml
 from qpm.devices.fakes import PREFIX, Chip, fake_backend, fake_chip, is_fake
 from qpm.devices.redaction import Secrets
 from qpm.errors import DeviceError, InputError
-from qpm.text import counted, printable
+from qpm.text import counted, printable, suggestion
 
 Value = TypeVar("Value")
 
@@ -159,17 +158,17 @@ def machine_memory() -> float:
 
 def check_room(source: Source, qubits: int, memory: float) -> None:
     """Refuse a circuit that needs more wires than the device has, or more bytes than we have."""
-    mend = "a smaller circuit; for a database, that is fewer items, --size or --components"
+    fix = "a smaller circuit; for a database, that is fewer items, --size or --components"
     if source.capacity is not None and qubits > source.capacity:
         raise InputError(
             f"the circuit needs {qubits} wires, and the device {source.name} has only "
-            f"{counted(source.capacity, 'wire')}. Use a larger device or {mend}."
+            f"{counted(source.capacity, 'wire')}. Use a larger device or {fix}."
         )
     if memory > machine_memory():
         raise InputError(
             f"simulating {source.width(qubits)} wires on {source.name} takes about "
             f"{memory / 2**30:,.0f} GiB of memory, and this machine has "
-            f"{machine_memory() / 2**30:,.1f} GiB. Use {mend}."
+            f"{machine_memory() / 2**30:,.1f} GiB. Use {fix}."
         )
 
 
@@ -181,11 +180,9 @@ def _check_installed(name: str) -> None:
     if family in _EXTRAS and not any(known.startswith(f"{family}.") for known in installed):
         raise InputError(f'the device {printable(name)} needs a plugin: pip install ".[{family}]"')
     choices = sorted(installed.difference(_UNFIT) | {"analytic"})
-    close = get_close_matches(name, choices, n=1)
-    hint = f" Did you mean {close[0]}?" if close else ""
     raise InputError(
-        f"unknown device '{printable(name)}'.{hint} Choose from {', '.join(choices)}, "
-        f"or a fake IBM backend such as {PREFIX}guadalupe."
+        f"unknown device '{printable(name)}'.{suggestion(name, choices)} Choose from "
+        f"{', '.join(choices)}, or a fake IBM backend such as {PREFIX}guadalupe."
     )
 
 

@@ -1,13 +1,12 @@
 """Circuits that load vectors, as immutable values. Importing this needs only NumPy."""
 
 from qpm.encoders.basis import Basis
-from qpm.encoders.encoder import ANSATZE, CurvePoint, Encoder
+from qpm.encoders.encoder import CurvePoint, Encoder
 from qpm.encoders.exact import exact_encoder, exact_loader, uniform_gates
 from qpm.encoders.gates import Gate, GateBuilder, GateList, qubits_for
 from qpm.encoders.loader import Loader
 
 __all__ = [
-    "ANSATZE",
     "Basis",
     "CurvePoint",
     "Encoder",

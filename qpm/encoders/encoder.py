@@ -7,8 +7,6 @@ from typing import Any, NamedTuple
 from qpm.encoders.gates import GateList
 from qpm.errors import InputError
 
-ANSATZE = ("indexed", "free", "layered", "exact")
-
 
 class CurvePoint(NamedTuple):
     """The state of a training after `step` optimiser steps."""
@@ -27,7 +25,7 @@ class Encoder(GateList):
 
     Attributes:
         fidelity: The squared overlap of its state with the target.
-        ansatz: `indexed`, `free`, `layered` or `exact`.
+        ansatz: The name of its ansatz, such as `indexed`, `free`, `layered` or `exact`.
         prefix: For an indexed circuit `A = V (uniform x 1)`, how many leading gates prepare the
             index register. The rest are V, with `V|k>|0> = |k>|a_k>`. None for other circuits.
         ancillas: How many last wires must read 0 for the others to hold the target.

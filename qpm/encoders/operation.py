@@ -4,7 +4,6 @@ from typing import Any
 
 import pennylane as qml
 
-from qpm.encoders.gates import ROTATIONS, TWO_QUBIT, GateList
 from qpm.errors import InputError
 
 _OPERATIONS = (qml.RY, qml.RZ, qml.CZ, qml.CNOT, qml.Hadamard, qml.PauliX)
@@ -16,7 +15,7 @@ class GateListOperation(qml.operation.Operation):
     num_params = 0
     grad_method = None
 
-    def __init__(self, circuit: GateList, wires: Any) -> None:
+    def __init__(self, circuit: Any, wires: Any) -> None:
         wires = qml.wires.Wires(wires)
         if len(wires) != circuit.qubits:
             raise InputError(f"wires: expected {circuit.qubits} wires, got {len(wires)}")
@@ -24,8 +23,8 @@ class GateListOperation(qml.operation.Operation):
         super().__init__(wires=wires)
 
     @property
-    def circuit(self) -> GateList:
-        """The gates."""
+    def circuit(self) -> Any:
+        """The `GateList`. That class makes this one, so it is not imported here."""
         return self.hyperparameters["circuit"]
 
     @property
@@ -34,16 +33,13 @@ class GateListOperation(qml.operation.Operation):
         return hash((self.name, tuple(self.wires), self.circuit.digest))
 
     @staticmethod
-    def compute_decomposition(wires: Any, circuit: GateList) -> list[Any]:
+    def compute_decomposition(wires: Any, circuit: Any) -> list[Any]:
         labels = list(wires)
         operations = []
         for kind, target, control, angle in circuit.rows():
-            if kind in ROTATIONS:
-                operations.append(_OPERATIONS[kind](angle, wires=[labels[target]]))
-            elif kind in TWO_QUBIT:
-                operations.append(_OPERATIONS[kind](wires=[labels[control], labels[target]]))
-            else:
-                operations.append(_OPERATIONS[kind](wires=[labels[target]]))
+            gate = _OPERATIONS[kind]
+            on = [labels[target]] if control < 0 else [labels[control], labels[target]]
+            operations.append(gate(angle, wires=on) if gate.num_params else gate(wires=on))
         if circuit.phase:
             operations.append(qml.GlobalPhase(-circuit.phase))
         return operations

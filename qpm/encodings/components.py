@@ -4,16 +4,15 @@ import numpy as np
 
 from qpm.errors import InputError
 from qpm.text import counted
+from qpm.validation import whole
 
-# With this many spare directions the sketch spans all of a small matrix, and is then exact.
+# With this many spare directions the randomised SVD of a small matrix is exact.
 _OVERSAMPLES = 256
 
 
 def top_directions(rows: np.ndarray, count: int) -> np.ndarray:
     """Return the `count` leading right singular vectors as rows; the same ones on every run."""
-    most = min(rows.shape)
-    if isinstance(count, bool) or not isinstance(count, int | np.integer) or count < 1:
-        raise InputError(f"--components: expected a whole number of at least 1, got {count!r}")
+    count, most = whole("--components", count, 1), min(rows.shape)
     if count > most:
         raise InputError(
             f"--components {count} is too large: {counted(len(rows), 'item')} of "
@@ -25,4 +24,4 @@ def top_directions(rows: np.ndarray, count: int) -> np.ndarray:
     from sklearn.utils.extmath import randomized_svd
 
     spare = min(_OVERSAMPLES, most - count)
-    return randomized_svd(rows, int(count), n_oversamples=spare, n_iter=4, random_state=0)[2]
+    return randomized_svd(rows, count, n_oversamples=spare, n_iter=4, random_state=0)[2]

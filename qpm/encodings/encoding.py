@@ -11,13 +11,7 @@ from qpm.encoders import qubits_for
 from qpm.encoders.vectors import unit_rows
 from qpm.encodings.components import top_directions
 from qpm.encodings.levels import Levels
-from qpm.encodings.record import (
-    reading_record,
-    stored_array,
-    stored_levels,
-    stored_scale,
-    stored_size,
-)
+from qpm.encodings.record import stored_array, stored_levels, stored_scale, stored_size
 from qpm.encodings.scale import SLACK, Scale
 from qpm.errors import InputError
 from qpm.images import ImageSet
@@ -192,7 +186,7 @@ class Encoding:
     @classmethod
     def from_record(cls, record: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> "Encoding":
         """Rebuild an encoding from `to_record`, or raise `InputError`."""
-        with reading_record():
+        try:
             name, shape = record["name"], read_shape(record["shape"])
             if name not in ENCODINGS:
                 raise ValueError(f"{name!r} is not an encoding")
@@ -207,6 +201,10 @@ class Encoding:
                 expected = (max(1, record["components"]), encoding.full_length)
                 return replace(encoding, directions=stored_array(arrays, "directions", expected))
             return encoding
+        except KeyError as error:
+            raise InputError(f"the stored encoding is damaged: {error} is missing") from error
+        except (TypeError, ValueError, OverflowError) as error:
+            raise InputError(f"the stored encoding is damaged: {error}") from error
 
     def _check_size(self, items: ImageSet) -> None:
         if items.layout.length != math.prod(self.shape):

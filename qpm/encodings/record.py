@@ -1,26 +1,13 @@
 """Checks the parts of an encoding as they come out of a database file."""
 
 import math
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from qpm.encodings.levels import Levels
 from qpm.encodings.scale import Scale
-from qpm.errors import InputError
-
-
-@contextmanager
-def reading_record() -> Iterator[None]:
-    """Report a missing or malformed field as damage to the file."""
-    try:
-        yield
-    except KeyError as error:
-        raise InputError(f"the stored encoding is damaged: {error} is missing") from error
-    except (TypeError, ValueError, OverflowError) as error:
-        raise InputError(f"the stored encoding is damaged: {error}") from error
 
 
 def stored_size(record: Mapping[str, Any], name: str) -> float:

@@ -68,5 +68,5 @@ def _reason(tied: ImageSet, encoding: Encoding) -> str:
         "correlation": "in brightness, contrast or sign",
         "centred": "in how far, and to which side, they lie from the mean image",
     }[encoding.name]
-    mend = "--encoding frqi tells them apart."
-    return f"they differ only {ignored}, which {encoding.name} ignores. {mend}"
+    fix = "--encoding frqi tells them apart."
+    return f"they differ only {ignored}, which {encoding.name} ignores. {fix}"

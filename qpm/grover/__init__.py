@@ -3,8 +3,12 @@
 Names load on first use, so that `qpm.grover.schedules` can be imported without PennyLane.
 """
 
+# ruff: noqa: F401 (the imports tell type checkers what `__getattr__` finds)
 from importlib import import_module
+from pkgutil import iter_modules
 from typing import TYPE_CHECKING, Any
+
+from qpm.grover import variants
 
 if TYPE_CHECKING:
     from qpm.grover.result import GroverResult
@@ -28,44 +32,21 @@ if TYPE_CHECKING:
     from qpm.grover.variants.time_reversed import time_reversed
     from qpm.grover.variants.unknown import unknown
 
-__all__ = [
-    "GroverResult",
-    "Labels",
-    "Oracle",
-    "ProductState",
-    "Subspace",
-    "controlled",
-    "count",
-    "d2p",
-    "eigenstate",
-    "fixed_point",
-    "general",
-    "hypercube",
-    "kato",
-    "lattice",
-    "long",
-    "multi_source",
-    "phase_estimation",
-    "phase_matching",
-    "standard",
-    "steered",
-    "time_reversed",
-    "unknown",
-]
-
 _HOMES = {
     "GroverResult": "result",
     "Labels": "targets",
     "Oracle": "targets",
     "ProductState": "states",
     "Subspace": "targets",
+    **{each.name: f"variants.{each.name}" for each in iter_modules(variants.__path__)},
 }
+__all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES.get(name, f'variants.{name}')}"), name)
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

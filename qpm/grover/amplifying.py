@@ -1,4 +1,4 @@
-"""Plans for the variants that are one schedule of `qpm.circuits.amplify`."""
+"""The variants that are one schedule of `qpm.circuits.amplify`."""
 
 from collections.abc import Mapping, Sequence
 from math import isclose, pi, sqrt
@@ -18,7 +18,7 @@ from qpm.grover.plane import (
     rounding_notes,
 )
 from qpm.grover.result import GroverResult
-from qpm.grover.running import VariantPlan
+from qpm.grover.running import VariantSpec
 from qpm.grover.states import State, as_state
 from qpm.grover.targets import as_marking
 from qpm.validation import fraction
@@ -31,7 +31,7 @@ class MarkedStart:
 
     Attributes:
         share: The probability that the start state is found marked.
-        assumed: The share that the search plans for, which is the user's figure if one is given.
+        assumed: The share that the search assumes, which is the user's figure if one is given.
     """
 
     def __init__(self, qubits: int, marked: Any, start: Any = None, assumed: Share = None) -> None:
@@ -51,7 +51,7 @@ class MarkedStart:
             self.assumed = self.details["assumed_share"] = fraction("share", assumed, zero=True)
         if not isclose(self.assumed, self.share, rel_tol=1e-9):
             self.notes.append(
-                f"The search plans for a share of {self.assumed:.6g}, and the true one is "
+                f"The search assumes a share of {self.assumed:.6g}, and the true one is "
                 f"{self.share:.6g}."
             )
         if not self.share:
@@ -82,14 +82,13 @@ class MarkedStart:
                 "does not hold. Lower the least share."
             )
 
-    def plan(
+    def amplified(
         self,
-        variant: str,
         schedule: Schedule,
         details: Mapping[str, Any] | None = None,
         notes: Sequence[str] = (),
-    ) -> VariantPlan:
-        """Return the plan that amplifies by `schedule`."""
+    ) -> VariantSpec:
+        """Return the search that amplifies by `schedule`."""
         marking, steps = self.marking, length_of(schedule)
         if isinstance(schedule, Cycle):
             angles = {oracle_phase for oracle_phase, _ in schedule.period}
@@ -102,8 +101,7 @@ class MarkedStart:
             return [amplify(self.start.operation, marking.oracle, listed, wires=wires)]
 
         failure, success = final_weights(schedule, self.share)
-        return VariantPlan(
-            variant=variant,
+        return VariantSpec(
             marking=marking,
             iterations=steps,
             calls=steps * max(map(marking.calls, angles), default=1),

@@ -1,7 +1,7 @@
 """The circuit of Tulsi's search, `D R_t(phi)` repeated, with or without his ancillas."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from math import pi, sin
 from typing import Any
 
@@ -13,17 +13,17 @@ from qpm.circuits import Block, inverse
 from qpm.errors import InputError
 from qpm.grover.diffusions import Unitary
 from qpm.grover.gates import controlled, hadamards, within
-from qpm.grover.limits import MOST_STEPS
 from qpm.grover.marking import Marking, StateMarking
-from qpm.grover.running import Runner, VariantPlan
+from qpm.grover.result import GroverResult
+from qpm.grover.running import Runner, VariantSpec
 from qpm.grover.spectrum import ZERO_PHASE, Analysis, Spectrum, wrapped
-from qpm.grover.states import State, Uniform
+from qpm.grover.states import State, Uniform, as_state
 from qpm.grover.targets import as_marking
-from qpm.validation import finite, whole
+from qpm.validation import finite, one_of, whole
 
 # Past this, alpha is so small that double precision cannot hold A below it.
 MOST_QUBITS = 80
-ANCILLA_MEND = "Algorithm 1, alone or with Algorithm 2, removes A."
+ANCILLA_FIX = "Algorithm 1, alone or with Algorithm 2, removes A."
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,8 @@ class GeneralSearch:
     wires: int
     parts: Callable[[], Parts]
     notes: tuple[str, ...] = ()
+    details: Mapping[str, Any] = field(default_factory=dict)
+    labels: Callable[[], np.ndarray] | None = None
 
     def mirrored(self) -> "GeneralSearch":
         """Return Algorithm 1: a new ancilla in |+> chooses D or its inverse, which removes A."""
@@ -81,38 +83,31 @@ class GeneralSearch:
 
         return replace(self, spectrum=self.spectrum.tilted(zeta), wires=ancilla + 1, parts=parts)
 
-    def with_ancillas(
-        self, algorithm: Any, zeta: float | None
-    ) -> tuple["GeneralSearch", dict[str, Any]]:
-        """Return the search under `algorithm` (none, 1, 2 or both), and the details to report."""
-        name = str(algorithm).lower()
-        if name not in ("none", "1", "2", "both"):
-            raise InputError(f"algorithm: expected none, 1, 2 or both, got {algorithm!r}.")
+    def reporting(self, **details: Any) -> "GeneralSearch":
+        """Return the search with more details for its result."""
+        return replace(self, details={**self.details, **details})
+
+    def with_ancillas(self, algorithm: Any, zeta: float | None) -> "GeneralSearch":
+        """Return the search under `algorithm`: none, 1, 2 or both."""
+        name = one_of("algorithm", str(algorithm).lower(), ("none", "1", "2", "both"))
         search = self.mirrored() if name in ("1", "both") else self
         if name in ("none", "1"):
             if zeta is not None:
                 raise InputError(
                     "zeta belongs to the ancilla of Algorithm 2. Use that, or omit it."
                 )
-            return search, {"algorithm": name}
+            return search.reporting(algorithm=name)
         zeta = search.spectrum.best_zeta if zeta is None else finite("zeta", zeta)
         if not 1e-12 <= zeta <= pi / 2:
             raise InputError(f"zeta: expected an angle above 0 and at most pi/2, got {zeta!r}.")
-        return search.tilted(zeta), {"algorithm": name, "zeta": zeta}
+        return search.tilted(zeta).reporting(algorithm=name, zeta=zeta)
 
-    def plan(
-        self,
-        runner: Runner,
-        variant: str,
-        iterations: int | None,
-        details: Mapping[str, Any],
-        *,
-        mend: str = "",
-        backward: bool = False,
-    ) -> VariantPlan:
-        """Return the plan of the steps from s, or of their inverse from t."""
+    def run(
+        self, runner: Runner, iterations: int | None, fix: str = "", *, backward: bool = False
+    ) -> GroverResult:
+        """Run the steps from s, or their inverse from t. `fix` says how to make A smaller."""
         analysis = Analysis(self.spectrum, self.phi)
-        steps = steps_of(analysis, iterations)
+        steps = analysis.steps if iterations is None else iterations
         if not runner.backend.analytic:  # before the exact prediction, which can take seconds
             runner.admit(self.wires, steps)
 
@@ -121,9 +116,8 @@ class GeneralSearch:
             search = Block([parts.oracle, parts.diffusion], name="GeneralSearch", times=steps)
             return [parts.target, inverse(search)] if backward else [parts.source, search]
 
-        forecast = analysis.forecast(steps, mend, backward=backward)
-        return VariantPlan(
-            variant=variant,
+        forecast = analysis.forecast(steps, fix, backward=backward)
+        spec = VariantSpec(
             marking=self.marking,
             iterations=steps,
             calls=steps * self.marking.calls(self.phi),
@@ -131,16 +125,16 @@ class GeneralSearch:
             exact=forecast.exact,
             wires=self.wires,
             build=build,
-            details={**details, "phi": self.phi, **forecast.details},
+            labels=self.labels,
+            details={**self.details, "phi": self.phi, **forecast.details},
             notes=[*self.notes, *forecast.notes],
         )
+        return runner.run(spec)
 
 
-def search_of(
-    marking: Marking, start: State, diffusion: Unitary, phi: float | None
-) -> GeneralSearch:
+def search_of(marking: Marking, start: Any, diffusion: Unitary, phi: float | None) -> GeneralSearch:
     """Return the search with this diffusion, rephased to fix the start. `phi` None makes A zero."""
-    label = lone_target(marking)
+    start, label = as_state("start", start, marking.qubits), lone_target(marking)
     levels = diffusion.label_levels() if label is not None and isinstance(start, Uniform) else None
     if levels is not None:
         shift, phases = float(levels[0][0]), wrapped(levels[0] - levels[0][0])
@@ -188,11 +182,6 @@ def selective_phase(name: str, value: Any) -> float:
             f"{name}: a phase of {value:.6g} does nothing. Give one between 0 and 2 pi, such as pi."
         )
     return angle
-
-
-def steps_of(analysis: Analysis, iterations: int | None) -> int:
-    """Return the user's iteration count, or else q_m."""
-    return analysis.steps if iterations is None else whole("iterations", iterations, 0, MOST_STEPS)
 
 
 def _dense_spectrum(

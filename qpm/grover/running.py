@@ -1,7 +1,9 @@
-"""Runs a variant's plan: on a device, in closed form, or as a prediction alone."""
+"""Runs a variant: on a device, in closed form, or as a prediction alone."""
 
+import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import wraps
 from math import pi
 from typing import Any
 
@@ -17,11 +19,12 @@ from qpm.grover.gates import flag_flipped
 from qpm.grover.marking import LabelMarking, Marking
 from qpm.grover.result import GroverResult, likeliest
 from qpm.grover.states import MOST_VECTOR_QUBITS
-from qpm.progress import task
+from qpm.progress import shown, task
 from qpm.text import counted
 from qpm.validation import whole
 
 DEFAULT_SHOTS = 1024
+MOST_STEPS, MOST_BITS = 10**60, 190
 PREDICT = "--predict (predict=True), which needs no circuit"
 
 # The analytic device lists a distribution up to this size.
@@ -32,7 +35,7 @@ _OTHER_DEVICES_SLOWER = 8
 
 
 @dataclass(frozen=True, kw_only=True)
-class VariantPlan:
+class VariantSpec:
     """A search that is worked out, and whose circuit is not yet built.
 
     Attributes:
@@ -45,7 +48,6 @@ class VariantPlan:
         labels: The register's outcomes that are labels, in label order, where not all are.
     """
 
-    variant: str
     marking: Marking
     iterations: int
     calls: int
@@ -63,10 +65,18 @@ class VariantPlan:
 
 
 class Runner:
-    """The device, shots and seed of one call."""
+    """The variant's name, and the device, shots and seed of one call."""
 
-    def __init__(self, device: Any, shots: int | None, seed: int, predict: bool) -> None:
-        self.predict = bool(predict)
+    def __init__(
+        self,
+        variant: str,
+        *,
+        device: Any = DEFAULT_DEVICE,
+        shots: int | None = None,
+        seed: int = 0,
+        predict: bool = False,
+    ) -> None:
+        self.variant, self.predict = variant, bool(predict)
         self.seed = whole("seed", seed)
         if predict and (shots or device != DEFAULT_DEVICE):
             raise InputError("a prediction runs nothing. Leave out the device and the shots.")
@@ -79,46 +89,46 @@ class Runner:
                 f"the device {self.backend.name} gives no exact probabilities. Ask for some shots."
             )
 
-    def run(self, plan: VariantPlan) -> GroverResult:
-        """Return the plan's result."""
-        result = self.prediction(plan)
+    def run(self, spec: VariantSpec) -> GroverResult:
+        """Return the search's result."""
+        result = self.prediction(spec)
         if self.predict:
             return result
         if self.backend.analytic:
-            return self._closed_form(plan, result)
-        circuit = self.circuit(plan)
-        table = self.read(circuit).reshape(2 ** len(plan.reading_wires), -1, 1 + plan.flagged)
+            return self._closed_form(spec, result)
+        circuit = self.circuit(spec)
+        table = self.read(circuit).reshape(2 ** len(spec.reading_wires), -1, 1 + spec.flagged)
         probabilities = table.sum(axis=(0, 2))
-        if plan.flagged:
+        if spec.flagged:
             success = table[..., 1].sum()
-        elif isinstance(plan.marking, LabelMarking):
-            success = probabilities[plan.marking.mask].sum()
+        elif isinstance(spec.marking, LabelMarking):
+            success = probabilities[spec.marking.mask].sum()
         else:
-            success = self.read(with_flag(replace(circuit, measured=()), plan.marking))[1]
+            success = self.read(with_flag(replace(circuit, measured=()), spec.marking))[1]
         result = self.measured(
             result,
             success,
-            probabilities if plan.labels is None else probabilities[plan.labels()],
-            readings=table.sum(axis=(1, 2)) if plan.reading_wires else None,
+            probabilities if spec.labels is None else probabilities[spec.labels()],
+            readings=table.sum(axis=(1, 2)) if spec.reading_wires else None,
             circuit=circuit,
         )
-        if plan.flagged:
+        if spec.flagged:
             kept = likeliest(table[..., 1].sum(axis=0), 1)
             return replace(result, label=kept[0][0] if kept else None)
         return result
 
-    def prediction(self, plan: VariantPlan) -> GroverResult:
-        """Return what theory says of the plan."""
-        notes = [*plan.marking.notes, *plan.notes]
-        if plan.iterations > 2**53:
+    def prediction(self, spec: VariantSpec) -> GroverResult:
+        """Return what theory says of the search."""
+        notes = [*spec.marking.notes, *spec.notes]
+        if spec.iterations > 2**53:
             notes.append("Only the first 15 digits of the iteration count are significant.")
         return GroverResult(
-            variant=plan.variant,
-            qubits=plan.marking.qubits,
-            iterations=plan.iterations,
-            calls=plan.calls,
-            predicted=min(1.0, max(0.0, float(plan.predicted))),
-            details=dict(plan.details),
+            variant=self.variant,
+            qubits=spec.marking.qubits,
+            iterations=spec.iterations,
+            calls=spec.calls,
+            predicted=min(1.0, max(0.0, float(spec.predicted))),
+            details=dict(spec.details),
             notes=tuple(notes),
         )
 
@@ -150,16 +160,16 @@ class Runner:
             circuit=circuit,
         )
 
-    def circuit(self, plan: VariantPlan) -> Circuit:
-        """Build the plan's circuit, unless it is too large to run."""
-        needs_flag = plan.flagged or not isinstance(plan.marking, LabelMarking)
-        self.admit(plan.wires + needs_flag, plan.iterations)
-        operations = tuple(plan.build())
-        self.admit(plan.wires + needs_flag, plan.iterations, gate_count(operations))
+    def circuit(self, spec: VariantSpec) -> Circuit:
+        """Build the search's circuit, unless it is too large to run."""
+        needs_flag = spec.flagged or not isinstance(spec.marking, LabelMarking)
+        self.admit(spec.wires + needs_flag, spec.iterations)
+        operations = tuple(spec.build())
+        self.admit(spec.wires + needs_flag, spec.iterations, gate_count(operations))
         circuit = Circuit(
-            plan.wires, operations, (*plan.reading_wires, *range(plan.marking.qubits))
+            spec.wires, operations, (*spec.reading_wires, *range(spec.marking.qubits))
         )
-        return with_flag(circuit, plan.marking) if plan.flagged else circuit
+        return with_flag(circuit, spec.marking) if spec.flagged else circuit
 
     def admit(self, wires: int, steps: int, gates: int | None = None) -> None:
         """Refuse a circuit that would not fit, or would run for more than some minutes."""
@@ -191,19 +201,44 @@ class Runner:
             return probabilities
         return self.backend.draw(probabilities, self.shots) / self.shots
 
-    def _closed_form(self, plan: VariantPlan, result: GroverResult) -> GroverResult:
-        if not plan.exact:
+    def _closed_form(self, spec: VariantSpec, result: GroverResult) -> GroverResult:
+        if not spec.exact:
             raise InputError(f"at this size theory gives only an estimate. Use {PREDICT}.")
         probabilities = readings = None
-        if plan.distribution and plan.marking.qubits <= _MOST_LISTED_QUBITS:
-            probabilities = self.draw(plan.distribution())
-        if plan.readings and len(plan.reading_wires) <= _MOST_LISTED_QUBITS:
-            readings = self.draw(plan.readings())
-        if probabilities is not None and self.shots and isinstance(plan.marking, LabelMarking):
-            success = probabilities[plan.marking.mask].sum()
+        if spec.distribution and spec.marking.qubits <= _MOST_LISTED_QUBITS:
+            probabilities = self.draw(spec.distribution())
+        if spec.readings and len(spec.reading_wires) <= _MOST_LISTED_QUBITS:
+            readings = self.draw(spec.readings())
+        if probabilities is not None and self.shots and isinstance(spec.marking, LabelMarking):
+            success = probabilities[spec.marking.mask].sum()
         else:
             success = self.draw(np.array([1 - result.predicted, result.predicted]))[1]
         return self.measured(result, success, probabilities, readings=readings)
+
+
+def variant(function: Callable[..., GroverResult]) -> Callable[..., GroverResult]:
+    """Make `function(runner, ...)` public: in place of `runner` it takes the keywords of `Runner`.
+
+    It also takes `progress`, and its `iterations`, if it has them, arrive checked.
+    """
+    _, *own = inspect.signature(function).parameters.values()
+    _, *shared = inspect.signature(Runner).parameters.values()
+    bars = inspect.Parameter(
+        "progress", inspect.Parameter.KEYWORD_ONLY, default=False, annotation=bool
+    )
+
+    @wraps(function)
+    def public(*args: Any, progress: bool = False, **keywords: Any) -> GroverResult:
+        running = {each.name: keywords.pop(each.name, each.default) for each in shared}
+        runner = Runner(function.__name__.replace("_", "-"), **running)
+        if keywords.get("iterations") is not None:
+            keywords["iterations"] = whole("iterations", keywords["iterations"], 0, MOST_STEPS)
+        with shown(progress):
+            return function(runner, *args, **keywords)
+
+    signature = inspect.Signature([*own, *shared, bars], return_annotation=GroverResult)
+    public.__signature__ = signature  # type: ignore[attr-defined]
+    return public
 
 
 def with_flag(circuit: Circuit, marking: Marking) -> Circuit:

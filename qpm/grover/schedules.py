@@ -48,9 +48,7 @@ def d2p_schedule(
     >>> len(schedule), round(schedule_success(schedule, 1 / 8), 12)
     (2, 1.0)
     """
-    cycle = d2p_cycle(share, oracle_phase, queries)
-    _check_length(cycle.length)
-    return list(cycle)
+    return _listed(d2p_cycle(share, oracle_phase, queries))
 
 
 def long_schedule(share: float, *, queries: int | None = None) -> list[Step]:
@@ -59,9 +57,7 @@ def long_schedule(share: float, *, queries: int | None = None) -> list[Step]:
     >>> round(schedule_success(long_schedule(1 / 2), 1 / 2), 12)
     1.0
     """
-    cycle = long_cycle(share, queries)
-    _check_length(cycle.length)
-    return list(cycle)
+    return _listed(long_cycle(share, queries))
 
 
 def fixed_point_schedule(least_share: float, failure: float) -> list[Step]:
@@ -148,6 +144,11 @@ def fixed_point_failure(queries: int, failure: float, share: float) -> float:
 
 def _reach(failure: float) -> float:
     return acosh(1 / sqrt(fraction("failure", failure, one=False)))
+
+
+def _listed(cycle: Cycle) -> list[Step]:
+    _check_length(cycle.length)
+    return list(cycle)
 
 
 def _check_length(steps: int) -> None:

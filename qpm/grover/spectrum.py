@@ -4,7 +4,7 @@ D fixes the start s. All that matters of D is the weight that the target t has a
 """
 
 from dataclasses import dataclass, replace
-from math import atan2, cos, exp, floor, hypot, log, pi, sin, sqrt, tan
+from math import atan2, comb, cos, exp, floor, hypot, log, pi, sin, sqrt, tan
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -173,11 +173,11 @@ class Analysis:
         self.peak = spectrum.aligned * (2 * alpha / (reach * sin(phi / 2))) ** 2
         self.ratio = far / spectrum.gap
 
-    def forecast(self, steps: int, mend: str, *, backward: bool = False) -> Forecast:
-        """Return the best prediction. `mend` says how to make A smaller."""
+    def forecast(self, steps: int, fix: str, *, backward: bool = False) -> Forecast:
+        """Return the best prediction. `fix` says how to make A smaller."""
         exact = self.exact(steps, backward=backward)
         estimate = self.estimate(steps, backward=backward)
-        details, notes = {**self.details(), "estimate": estimate}, self.warnings(mend)
+        details, notes = {**self.details(), "estimate": estimate}, self.warnings(fix)
         if exact is not None:
             return Forecast(exact, True, details, notes)
         notes.append("At this size the prediction is Tulsi's leading-order estimate.")
@@ -215,8 +215,8 @@ class Analysis:
             "in_range": self.ratio <= _LARGEST_RATIO and spectrum.alpha <= _LARGEST_ALPHA,
         }
 
-    def warnings(self, mend: str) -> list[str]:
-        """Return why the estimates or the search are poor. `mend` says how to make A smaller."""
+    def warnings(self, fix: str) -> list[str]:
+        """Return why the estimates or the search are poor. `fix` says how to make A smaller."""
         alpha, notes = self.spectrum.alpha, []
         if self.ratio > _LARGEST_RATIO or alpha > _LARGEST_ALPHA:
             notes.append(
@@ -226,7 +226,7 @@ class Analysis:
         if abs(self.a) > 2 * alpha * self.b:
             notes.append(
                 f"The search is inefficient, because |A| = {abs(self.a):.3g} exceeds "
-                f"2 alpha B = {2 * alpha * self.b:.3g}. {mend}"
+                f"2 alpha B = {2 * alpha * self.b:.3g}. {fix}"
             )
         if self.spectrum.aligned < 1 - 1e-9:
             notes.append(
@@ -234,6 +234,11 @@ class Analysis:
                 "of the start takes part in the search."
             )
         return notes
+
+
+def binomial_weights(qubits: int) -> np.ndarray:
+    """Return the share of the labels that have each number of ones."""
+    return np.array([comb(qubits, ones) / 2**qubits for ones in range(qubits + 1)])
 
 
 def wrapped(phases: Any) -> np.ndarray:

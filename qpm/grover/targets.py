@@ -10,7 +10,7 @@ from qpm.encoders import GateList
 from qpm.errors import InputError
 from qpm.grover.marking import FunctionMarking, LabelMarking, Marking, OracleKind, StateMarking
 from qpm.grover.states import State, is_circuit, orthonormal_states
-from qpm.validation import whole
+from qpm.validation import one_of, whole
 
 MOST_QUBITS = 256
 
@@ -101,8 +101,7 @@ def as_marking(qubits: int, marked: Any) -> Marking:
         return StateMarking(
             qubits, orthonormal_states("target", _listed(marked), len(wires)), wires
         )
-    if marked.kind not in get_args(OracleKind):
-        raise InputError(f"kind: expected one of {get_args(OracleKind)}, got {marked.kind!r}.")
+    one_of("kind", marked.kind, get_args(OracleKind))
     if not is_circuit(marked.function):
         raise InputError(f"oracle: expected a quantum function, got {marked.function!r}.")
     return FunctionMarking(qubits, marked.function, marked.kind, wires)

@@ -1,9 +1,8 @@
 """What the walk searches share: a coin, a shift, and an oracle on the coin's even state."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from math import pi
-from typing import Any
 
 import numpy as np
 import pennylane as qml
@@ -12,10 +11,9 @@ from pennylane.operation import Operator
 from qpm.circuits import Block, inverse, reflection
 from qpm.encoders import qubits_for, uniform_gates
 from qpm.errors import InputError
-from qpm.grover.framework import GeneralSearch, Parts
+from qpm.grover.framework import GeneralSearch, Parts, lone_target
 from qpm.grover.gates import controlled, within
 from qpm.grover.marking import Marking
-from qpm.grover.running import Runner, VariantPlan
 from qpm.grover.spectrum import Spectrum
 
 
@@ -47,23 +45,16 @@ def walk_search(
     return GeneralSearch(marking, spectrum, pi, coin.stop, parts)
 
 
-def walk_plan(
-    runner: Runner,
-    variant: str,
-    search: GeneralSearch,
-    iterations: int | None,
-    ancilla: bool,
-    zeta: float | None,
-    details: Mapping[str, Any],
-) -> VariantPlan:
-    """Return the plan of the walk, under Tulsi's Algorithm 2 if there is an ancilla."""
-    search, chosen = search.with_ancillas("2" if ancilla else "none", zeta)
-    return search.plan(runner, variant, iterations, {**details, **(chosen if ancilla else {})})
+def with_ancilla(search: GeneralSearch, ancilla: bool, zeta: float | None) -> GeneralSearch:
+    """Return the walk, under Tulsi's Algorithm 2 if there is an ancilla."""
+    if not ancilla and zeta is None:
+        return search
+    return search.with_ancillas(2 if ancilla else None, zeta)
 
 
-def require_site(label: int | None) -> int:
+def marked_site(marking: Marking) -> int:
     """Return the marked site, refusing a superposed target."""
-    if label is None:
+    if (label := lone_target(marking)) is None:
         raise InputError("marked: a walk searches for a site, not a state. Give the site's label.")
     return label
 

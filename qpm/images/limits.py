@@ -28,17 +28,17 @@ def check_count(count: int, title: str) -> None:
         )
 
 
-def check_values(count: int, length: int, mend: str) -> None:
+def check_values(count: int, length: int, fix: str) -> None:
     """Refuse `count` items of `length` values each, if they are too long or too many."""
     if length > MAX_ITEM_VALUES:
         raise InputError(
             f"an item would hold {length:,} values ({(length - 1).bit_length()} qubits), "
-            f"and the limit is {MAX_ITEM_VALUES:,}. {mend}"
+            f"and the limit is {MAX_ITEM_VALUES:,}. {fix}"
         )
     if count * length > MAX_TOTAL_VALUES:
         raise InputError(
             f"{count:,} items of {length:,} values would take {gigabytes(8 * count * length)}, "
-            f"and the limit is {gigabytes(8 * MAX_TOTAL_VALUES)}. {mend}"
+            f"and the limit is {gigabytes(8 * MAX_TOTAL_VALUES)}. {fix}"
         )
 
 

@@ -209,10 +209,10 @@ def _wrong_length(batch: Batch, length: int, layout: Layout) -> InputError:
     count, images = len(batch.shapes), bool(layout.image_shapes)
     held = "is a vector" if count == 1 else f"holds {count:,} vectors, one a row,"
     shape = f" ({shape_text(layout.shape)})" if images else ""
-    mend = f" To have it resized as one image, give it shape (1, {count}, {length})."
+    fix = f" To have it resized as one image, give it shape (1, {count}, {length})."
     return InputError(
         f"{batch.title} {held} of length {length}, but the database's items have length "
-        f"{layout.length}{shape}.{mend if images and count > 1 else ''}"
+        f"{layout.length}{shape}.{fix if images and count > 1 else ''}"
     )
 
 

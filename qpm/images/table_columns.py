@@ -14,7 +14,7 @@ _NAME_WORDS = ("name", "file", "filename", "path", "image", "item", "id", "image
 
 @dataclass(frozen=True)
 class Columns:
-    """The plan of a table. Columns count from 0, and `first_line` from 1."""
+    """The roles of a table's columns. They count from 0, and `first_line` from 1."""
 
     first_line: int
     header: list[str]
@@ -32,7 +32,7 @@ def is_comment(cells: list[str]) -> bool:
     return cells[0].startswith("#") and not any(map(looks_numeric, cells))
 
 
-def plan_columns(sample: list[Row], title: str) -> Columns:
+def infer_columns(sample: list[Row], title: str) -> Columns:
     """Find the title rows, the header, and the columns of numbers, labels and names."""
     numeric = [row for row in sample if not is_comment(row[1]) and any(map(looks_numeric, row[1]))]
     if not numeric:

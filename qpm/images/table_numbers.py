@@ -54,22 +54,22 @@ def parse_number(cell: str, mark: str) -> complex:
 def decimal_mark(cells: Iterable[tuple[int, str]], title: str) -> str:
     """Return the decimal mark that (line, cell) pairs prove, or raise if they leave it open."""
     proof: dict[str, tuple[int, str]] = {}
-    doubt = None
+    ambiguous = None
     for line, cell in cells:
         if "," in cell or "." in cell:
             marks = [mark for mark in ".," if _parses(cell, mark)]
             if len(marks) == 1:
                 proof.setdefault(marks[0], (line, cell))
-            elif marks and doubt is None:
-                doubt = (line, cell)
+            elif marks and ambiguous is None:
+                ambiguous = (line, cell)
     if len(proof) == 2:
         raise InputError(
             f"{title} has a decimal point on line {proof['.'][0]} ({proof['.'][1]}) and a decimal "
             f"comma on line {proof[','][0]} ({proof[','][1]}). Use one of them throughout."
         )
-    if doubt is not None and not proof:
+    if ambiguous is not None and not proof:
         raise InputError(
-            f"{title}, line {doubt[0]}: {doubt[1]} may have a decimal mark or a thousands "
+            f"{title}, line {ambiguous[0]}: {ambiguous[1]} may have a decimal mark or a thousands "
             "separator. Save the table with commas between cells, decimal points, and no "
             "thousands separators."
         )

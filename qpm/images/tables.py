@@ -11,7 +11,7 @@ import numpy as np
 from qpm.errors import InputError
 from qpm.images.arrays import NamedArray, as_numbers
 from qpm.images.limits import MAX_TABLE_BYTES, gigabytes
-from qpm.images.table_columns import Columns, is_comment, plan_columns
+from qpm.images.table_columns import Columns, infer_columns, is_comment
 from qpm.images.table_numbers import decimal_mark, looks_numeric, parse_number
 from qpm.images.table_text import SAMPLE_ROWS, Row, decode_text, find_delimiter, split_rows
 from qpm.text import counted
@@ -28,7 +28,7 @@ def read_table(path: Path, title: str) -> NamedArray:
         )
     text, guessed = decode_text(path.read_bytes(), title)
     delimiter = find_delimiter(text)
-    columns = plan_columns(list(islice(split_rows(text, delimiter), SAMPLE_ROWS)), title)
+    columns = infer_columns(list(islice(split_rows(text, delimiter), SAMPLE_ROWS)), title)
     notes = list(columns.notes)
 
     mark = "."

@@ -11,7 +11,7 @@ import numpy as np
 
 from qpm.encoders import Gate
 from qpm.simulator.compiler import compiled, internal
-from qpm.simulator.machine import (
+from qpm.simulator.intrinsics import (
     even_lanes,
     fma,
     high_halves,

@@ -18,7 +18,7 @@ from pennylane.measurements import ProbabilityMP
 from pennylane.operation import StatePrepBase
 from pennylane.tape import QuantumScript
 
-from qpm.simulator.linker import final_state
+from qpm.simulator.executor import final_state
 from qpm.simulator.program import marginal
 from qpm.simulator.translate import is_native, translate
 

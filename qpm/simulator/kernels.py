@@ -5,7 +5,7 @@
 
 from qpm.simulator.bits import pack
 from qpm.simulator.compiler import compiled, internal
-from qpm.simulator.machine import (
+from qpm.simulator.intrinsics import (
     VECTOR_BYTES,
     count_bits,
     field,

@@ -8,7 +8,7 @@ from qpm.encoders import Gate, GateList
 from qpm.errors import InputError
 from qpm.simulator.bits import spread
 from qpm.simulator.compiler import compiled, internal
-from qpm.simulator.machine import LANE_BITS
+from qpm.simulator.intrinsics import LANE_BITS
 from qpm.simulator.memory import plain
 from qpm.simulator.terms import NO_BIT
 

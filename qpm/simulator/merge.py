@@ -2,7 +2,7 @@
 
 A multiplexer rotates one bit by an angle that depends on its control bits, then applies Z to it
 where `index & SIGNS` has odd parity. It takes every term on its bit until one has to wait for
-another bit. A ladder so needs one pass for each CZ, controls that never turn cost no pass at all,
+another bit. A chain of CZs so needs one pass for each, controls that never turn cost no pass,
 and an exact loader needs one pass for each wire.
 """
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from qpm.simulator import terms as term
 from qpm.simulator.compiler import compiled, internal
-from qpm.simulator.machine import LANE_MASK, count_bits
+from qpm.simulator.intrinsics import LANE_MASK, count_bits
 from qpm.simulator.terms import SIGN, TURN
 
 # NEGATED says that Z applies at even parity instead. The turns are rows FIRST to STOP.

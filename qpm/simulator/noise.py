@@ -6,7 +6,6 @@ Noise of strength P is `rho -> (1 - P) rho + P (I/4 x tr_pair rho)`, which is Qi
 
 from collections import Counter
 from collections.abc import Iterable
-from numbers import Integral
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from qpm.errors import InputError
 from qpm.simulator.density import evolve
 from qpm.simulator.memory import allocate
 from qpm.simulator.program import marginal, run
+from qpm.validation import fraction, whole
 
 MOST_NOISY_QUBITS = 12
 _LEAST_AXES = 3  # a gate's two, and one for the lanes
@@ -69,12 +69,11 @@ def noisy_counts(
     100
     """
     wires = _checked(circuit, noise, wires)
-    if not isinstance(shots, Integral) or shots < 0:
-        raise InputError(f"shots: expected a whole number from 0, got {shots!r}")
+    whole("shots", shots)
     rng = np.random.default_rng(seed)
     paired = np.flatnonzero(circuit.gates[:, 2] >= 0)
     sizes = rng.binomial(len(paired), noise * 15 / 16, size=shots)
-    histories = Counter({(): int(np.count_nonzero(sizes == 0))})
+    histories: Counter[tuple] = Counter({(): int(np.count_nonzero(sizes == 0))})
     for size in sizes[sizes > 0]:
         places = np.sort(rng.choice(paired, size, replace=False)).tolist()
         histories[tuple(zip(places, rng.integers(1, 16, size).tolist(), strict=True))] += 1
@@ -113,8 +112,7 @@ def _ground_state(count: int) -> tuple[np.ndarray, int]:
 
 
 def _checked(circuit: GateList, noise: float, wires: Iterable[int]) -> list[int]:
-    if not 0 <= noise <= 1:
-        raise InputError(f"noise: expected a probability from 0 to 1, got {noise}")
+    fraction("noise", noise, zero=True)
     wires = list(wires)
     if len(set(wires)) < len(wires) or not set(wires) <= set(range(circuit.qubits)):
         raise InputError(f"wires: expected distinct wires below {circuit.qubits}, got {wires}")

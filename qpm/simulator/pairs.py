@@ -9,8 +9,8 @@ from typing import Any
 
 from qpm.simulator.bits import pack
 from qpm.simulator.compiler import internal
+from qpm.simulator.intrinsics import VECTOR_BYTES, copysign, field, flip, fma, load, splat, store
 from qpm.simulator.kernels import first_row
-from qpm.simulator.machine import VECTOR_BYTES, copysign, field, flip, fma, load, splat, store
 from qpm.simulator.records import COSINE, FREE, INNER, ROW_BYTES, SIGN, SINE, STEP
 
 

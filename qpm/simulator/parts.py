@@ -62,13 +62,13 @@ class Group:
         phase: The global phase of all repeats.
         is_real: Whether the parts keep a real state real.
         uses: How often each `Gates` runs in all.
-        linked: Kept by the linker: its last result for this group, and what that depends on.
+        assembled: The executor's last tapes for this group, and what they depend on.
     """
 
     def __init__(self, pieces: Iterable[Any], times: int = 1) -> None:
         self.times = times
         self.parts: list[Any] = []
-        self.linked: tuple[Any, Any] = (None, None)
+        self.assembled: tuple[Any, Any] = (None, None)
         self.is_real = True
         self.uses: Counter[Gates] = Counter()
         phase, acting = 0.0, []

@@ -13,7 +13,7 @@ from qpm.simulator import small
 from qpm.simulator.kernels import dot
 from qpm.simulator.layout import BitLayout, wire_order
 from qpm.simulator.memory import Memory, allocate, plain
-from qpm.simulator.plan import Passes
+from qpm.simulator.passes import Passes
 from qpm.simulator.terms import CONSTANT, SOURCE, expand
 
 
@@ -41,12 +41,13 @@ class Program:
             sources = terms[:, SOURCE]
             turning = np.flatnonzero(sources != CONSTANT)
             self._angle_count, sources[turning] = len(turning), np.arange(len(turning))
-        plan = Passes(terms, weights, bits=layout.bits, imaginary=layout.imaginary, from_zero=True)
-        self._plan = plan
-        self._is_small = layout.is_real and plan.shares == 1 and layout.bits == circuit.qubits
+        self._passes = passes = Passes(
+            terms, weights, bits=layout.bits, imaginary=layout.imaginary, from_zero=True
+        )
+        self._is_small = layout.is_real and passes.shares == 1 and layout.bits == circuit.qubits
         self._factor = phase_factor(circuit.phase)
         size = 1 << self._layout.bits
-        self._sizes = self._plan.table_size, size, size, self._plan.sums_size
+        self._sizes = self._passes.table_size, size, size, self._passes.sums_size
 
     def state(self, angles: Any) -> np.ndarray:
         """Return the flat state: float64 where it can be, else complex128."""
@@ -55,7 +56,7 @@ class Program:
     def backward(self, angles: Any, final_state: Any, cotangent: Any) -> np.ndarray:
         """Return the gradient of `Re <cotangent|state>`, given `final_state = state(angles)`."""
         table, state, dual, sums = allocate(*self._sizes)
-        self._plan.fill(table, self._angles(angles))
+        self._passes.fill(table, self._angles(angles))
         self._write(final_state, "final_state", state)
         self._write(cotangent, "cotangent", dual)
         return self._gradient(table, state, dual, sums)
@@ -83,10 +84,12 @@ class Program:
 
     def overlap_gradient(self, angles: Any, target: Any) -> tuple[float, np.ndarray]:
         """Return `|<target|state>|` and its gradient."""
-        target, plan = _vector(target, self.circuit.qubits, "target"), self._plan
+        target, passes = _vector(target, self.circuit.qubits, "target"), self._passes
         if self._is_small and target.dtype.kind != "c":
             given = self._angles(angles), plain(target), self._layout.moves
-            overlap, gradient = small.overlap_gradient(*given, plan.tape, plan.rows, *plan.arrays)
+            overlap, gradient = small.overlap_gradient(
+                *given, passes.tape, passes.rows, *passes.arrays
+            )
         else:
             table, state, dual, sums = allocate(*self._sizes)
             overlap = self._meet(angles, target, table, state, dual)
@@ -111,10 +114,10 @@ class Program:
         return angles
 
     def _run(self, angles: Any, table: Memory, state: Memory) -> None:
-        self._plan.fill(table, self._angles(angles))
+        self._passes.fill(table, self._angles(angles))
         state[0].fill(0)
         state[0][0] = 1
-        self._plan.apply(state, table)
+        self._passes.apply(state, table)
 
     def _write(self, values: Any, name: str, state: Memory) -> None:
         vector = _vector(values, self.circuit.qubits, name)
@@ -122,7 +125,7 @@ class Program:
 
     def _gradient(self, table: Memory, state: Memory, dual: Memory, sums: Memory) -> np.ndarray:
         gradient = np.zeros(self._angle_count)
-        self._plan.differentiate(state, dual, table, sums, gradient)
+        self._passes.differentiate(state, dual, table, sums, gradient)
         return gradient
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -146,11 +149,11 @@ def run(circuit: GateList, state: Any = None) -> np.ndarray:
     vector = _vector(state, circuit.qubits, "state")
     layout = BitLayout(wire_order(circuit), is_real=circuit.is_real and vector.dtype.kind != "c")
     terms, weights = expand(circuit.gates, layout.places, layout.imaginary)
-    plan = Passes(terms, weights, bits=layout.bits, imaginary=layout.imaginary)
-    table, inside = allocate(plan.table_size, 1 << layout.bits)
-    plan.fill(table, plain(circuit.angles))
+    passes = Passes(terms, weights, bits=layout.bits, imaginary=layout.imaginary)
+    table, inside = allocate(passes.table_size, 1 << layout.bits)
+    passes.fill(table, plain(circuit.angles))
     layout.write(vector, inside[0])
-    plan.apply(inside, table)
+    passes.apply(inside, table)
     return _scaled(layout.read(inside[0]), phase_factor(circuit.phase))
 
 

@@ -4,7 +4,7 @@ A *stage* cuts the state into tiles that fit the fastest cache, and runs several
 before it moves to the next. A *pass* applies one multiplexer. A *tape* is an array of stages.
 """
 
-from qpm.simulator.machine import VECTOR_BYTES
+from qpm.simulator.intrinsics import VECTOR_BYTES
 
 TILE_BITS = 10  # a tile of the state and one of the cotangent fill half of a 32 KiB cache
 TILE_BYTES = 8 << TILE_BITS

@@ -5,7 +5,7 @@ import numpy as np
 from qpm.simulator import merge, records
 from qpm.simulator.bits import pack
 from qpm.simulator.compiler import compiled, internal
-from qpm.simulator.machine import LANE_BITS, LANE_MASK, LANES, count_bits
+from qpm.simulator.intrinsics import LANE_BITS, LANE_MASK, LANES, count_bits
 from qpm.simulator.records import IN_PLACE, PACKED
 
 _CACHE_LINE = 0b111  # the bits that every tile holds
@@ -53,7 +53,7 @@ def _best_tile(multiplexers: np.ndarray, after: np.ndarray, live: int, tile_bits
     """Return `tile_bits` of the live bits on which many multiplexers can run, by a local search."""
     nowhere = after[:0]
     best, index = _CACHE_LINE, after[-1]
-    # The first waiting multiplexers' bits make sure of progress; neighbouring bits suit ladders.
+    # The first waiting multiplexers' bits make sure of progress; neighbouring bits suit CZ chains.
     for _ in range(_PATIENCE):
         if index == len(multiplexers) or count_bits(best) == tile_bits:
             break

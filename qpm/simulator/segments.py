@@ -8,9 +8,9 @@ import numpy as np
 
 from qpm.encoders import Gate, GateList
 from qpm.simulator import records
-from qpm.simulator.machine import LANE_BITS, LANE_MASK, LANES
+from qpm.simulator.intrinsics import LANE_BITS, LANE_MASK, LANES
 from qpm.simulator.memory import allocate
-from qpm.simulator.plan import Passes
+from qpm.simulator.passes import Passes
 from qpm.simulator.sweep import DENSE_BITS
 from qpm.simulator.terms import GUARD, NO_BIT, VALUE, expand
 
@@ -70,12 +70,13 @@ def of_terms(
     terms: np.ndarray, weights: np.ndarray, angles: np.ndarray, *, bits: int, imaginary: int
 ) -> Segment:
     """Return the segment that applies terms at `angles`."""
-    plan = Passes(terms, weights, bits=bits, imaginary=imaginary)
-    (table,) = allocate(plan.table_size)
-    plan.fill(table, angles)
-    tape = plan.tape.copy()
+    passes = Passes(terms, weights, bits=bits, imaginary=imaginary)
+    (table,) = allocate(passes.table_size)
+    passes.fill(table, angles)
+    tape = passes.tape.copy()
     tape[:, records.TABLE] = table[1]
-    return Segment(tape, (plan.passes, table), _ENTRY_BYTES + plan.passes.nbytes + table[0].nbytes)
+    size = _ENTRY_BYTES + passes.records.nbytes + table[0].nbytes
+    return Segment(tape, (passes.records, table), size)
 
 
 def of_gates(circuit: GateList, placement: Placement, *, uses: int) -> Segment:
@@ -154,11 +155,11 @@ def _as_matrices(circuit: GateList, placement: Placement, shape: _MatrixShape) -
     places = tuple(moved.get(bit, 0) for bit in placement.places)  # 0 for wires without a gate
     imaginary = NO_BIT if circuit.is_real else moved[placement.imaginary]
     terms, weights = expand(circuit.gates, np.array(places, dtype=np.int64), imaginary)
-    plan = Passes(terms, weights, bits=shape.bits, imaginary=imaginary)
-    (table,), ((matrices, address),) = allocate(plan.table_size), allocate(1 << shape.bits)
-    plan.fill(table, circuit.angles.copy())
+    passes = Passes(terms, weights, bits=shape.bits, imaginary=imaginary)
+    (table,), ((matrices, address),) = allocate(passes.table_size), allocate(1 << shape.bits)
+    passes.fill(table, circuit.angles.copy())
     matrices.reshape(-1, 1 << width, 1 << width, LANES)[:] = np.eye(1 << width)[:, :, None]
-    plan.apply((matrices, address), table)
+    passes.apply((matrices, address), table)
 
     columns = sum(1 << bit for bit in _bits_of(shape.spare)[:2])
     tape = np.zeros((1, records.STAGE_FIELDS), dtype=np.int64)

@@ -3,9 +3,9 @@
 import numpy as np
 
 from qpm.simulator.compiler import compiled
+from qpm.simulator.intrinsics import LANES, VECTOR_BYTES
 from qpm.simulator.kernels import dot
 from qpm.simulator.layout import permute
-from qpm.simulator.machine import LANES, VECTOR_BYTES
 from qpm.simulator.memory import STAGGER
 from qpm.simulator.records import ROW_BYTES
 from qpm.simulator.sweep import backward, forward

@@ -12,8 +12,8 @@ import numpy as np
 
 from qpm.simulator.bits import pack, spread
 from qpm.simulator.compiler import compiled, internal
+from qpm.simulator.intrinsics import VECTOR_BYTES, count_bits, field, increment, observe, yield_core
 from qpm.simulator.kernels import apply_pass, gather, multiply, scatter, undo_pass
-from qpm.simulator.machine import VECTOR_BYTES, count_bits, field, increment, observe, yield_core
 from qpm.simulator.memory import STAGGER
 from qpm.simulator.pairs import apply_pair, undo_pair
 from qpm.simulator.records import (

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from qpm.simulator.compiler import compiled, internal
-from qpm.simulator.machine import (
+from qpm.simulator.intrinsics import (
     VECTOR_BYTES,
     absolute,
     copysign,

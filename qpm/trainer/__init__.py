@@ -1,8 +1,12 @@
 """Trains shallow circuits that load vectors. torch and Numba load only once training starts."""
 
 from qpm.trainer.api import train_encoder, train_loader, train_query
-from qpm.trainer.builders import BUILDERS, EXACT, LoaderBuilder
+from qpm.trainer.builders import BUILDERS, LoaderBuilder
+from qpm.trainer.exact import EXACT
 from qpm.trainer.options import TrainingOptions
+from qpm.trainer.variational import FREE, INDEXED, LAYERED
+
+BUILDERS.update({builder.name: builder for builder in (INDEXED, FREE, LAYERED, EXACT)})
 
 __all__ = [
     "BUILDERS",

@@ -4,11 +4,8 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import torch
 
-from qpm.encoders import GateList
-from qpm.trainer.optimiser import ClosureOptimiser, Polished, descend
-from qpm.trainer.target import Target
+from qpm.trainer.optimiser import ClosureOptimiser
 
 _PROBES, _PROBE_SIZE = 10, 1e-5
 _STEP = 1.4  # over the highest frequency; leapfrog is stable up to 2
@@ -16,17 +13,10 @@ _RUNAWAY = 4  # times the energy that the motion began with
 
 
 class Leapfrog(ClosureOptimiser):
-    """Frictionless motion on the loss, from random velocities with kinetic energy `heat`."""
+    """Hamiltonian dynamics on the loss, for `evaluations` gradients.
 
-    def __init__(
-        self,
-        parameter: torch.nn.Parameter,
-        *,
-        evaluations: int,
-        heat: float,
-        rng: np.random.Generator,
-    ) -> None:
-        super().__init__([parameter], {"evaluations": evaluations, "heat": heat, "rng": rng})
+    The velocities are drawn from `rng`, with kinetic energy `heat`: the loss to spend going uphill.
+    """
 
     def step(self, closure: Callable[[], float]) -> float:  # type: ignore[override]
         """Move until the evaluations run out, and return the loss there."""
@@ -49,14 +39,3 @@ class Leapfrog(ClosureOptimiser):
                 return first_loss
             move -= tick**2 * gradient
         return loss
-
-
-def shake(
-    circuit: GateList, target: Target, *, evaluations: int, heat: float, rng: np.random.Generator
-) -> Polished:
-    """Move the circuit's angles for a while, with `heat` more infidelity to spend on climbing."""
-    return descend(
-        circuit,
-        target,
-        lambda angles: Leapfrog(angles, evaluations=evaluations, heat=heat, rng=rng),
-    )

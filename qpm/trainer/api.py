@@ -1,22 +1,25 @@
 """The three ways in: a database's A, a query's B, and any one vector."""
 
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 
+from qpm.aliases import Pairs
+from qpm.defaults import DEFAULT_DEVICE
 from qpm.encoders import Encoder, Loader, qubits_for
 from qpm.encoders.vectors import unit_vector
 from qpm.errors import InputError
-from qpm.trainer.options import Pairs, TrainingOptions
-from qpm.trainer.problem import Problem, data_pairs
-from qpm.trainer.training import Checkpoint, Parallel, train
+from qpm.progress import shown
+from qpm.trainer.builders import BUILDERS
+from qpm.trainer.options import TrainingOptions
+from qpm.trainer.problem import Checkpoint, Parallel, Problem, TrainingRun, data_pairs
+from qpm.trainer.target import Target
 
 # B is far cheaper than A, and its error touches every overlap, so it is held this much tighter.
 _QUERY_ERROR_SHARE = 0.1
 _QUERY_EFFORT = 0.05
 _ENCODER_EFFORT = 1.5
-_MOST_TRAINED_QUBITS, _MOST_EXACT_QUBITS = 20, 24
 
 
 def train_loader(
@@ -41,9 +44,9 @@ def train_loader(
     qubits = index_qubits + qubits_for(vectors.shape[1])
     pairs = options.pairs(qubits)
     data_pairs(pairs, index_qubits, qubits)
-    rotate = options.rotate and options.loss == "fidelity" and options.ansatz != "exact"
-    problem = Problem(vectors, options.ansatz, 1 - options.fidelity, pairs, rotate)
-    return _train(problem, options, title="Training A", checkpoint=checkpoint, parallel=parallel)
+    rotate = options.rotate and options.loss == "fidelity" and BUILDERS[options.ansatz].trained
+    run = TrainingRun("Training A", checkpoint=checkpoint, parallel=parallel)
+    return _train(vectors, options, pairs, run, rotate=rotate)
 
 
 def train_query(vector: np.ndarray, options: TrainingOptions, *, first_wire: int = 0) -> Encoder:
@@ -57,12 +60,11 @@ def train_query(vector: np.ndarray, options: TrainingOptions, *, first_wire: int
     target = unit_vector(vector)
     qubits = first_wire + qubits_for(len(target))
     pairs = data_pairs(options.pairs(qubits), first_wire, qubits)
-    ansatz = "free" if options.ansatz == "indexed" else options.ansatz
-    options = replace(options, ansatz=ansatz, max_cnots=None)
+    options = replace(options, ansatz=BUILDERS[options.ansatz].query_builder.name, max_cnots=None)
     if options.loss == "fidelity":
         fidelity = 1 - _QUERY_ERROR_SHARE * (1 - options.fidelity)
         options = replace(options, fidelity=fidelity, restarts=None)
-    return _train_one(target, options, pairs, title="Training B", effort=_QUERY_EFFORT)
+    return _train(target[None], options, pairs, TrainingRun("Training B", _QUERY_EFFORT)).encoder
 
 
 def train_encoder(
@@ -77,81 +79,69 @@ def train_encoder(
     loss: str = "fidelity",
     fine_tune: bool = False,
     train_shots: int = 400,
-    train_device: str = "qpm.qubit",
+    train_device: str = DEFAULT_DEVICE,
     train_noise: float = 0.0,
     train_steps: int | None = None,
     train_device_options: dict[str, Any] | None = None,
     start: Encoder | None = None,
+    progress: bool = False,
 ) -> Encoder:
     """Train a shallow circuit U with `|<vector|U|0>|^2 >= fidelity`, within `max_cnots`.
 
     `vector` is real or complex, of any shape. It is flattened, normalised, and padded with zeros
     to a power of two. The circuit's state is that vector itself: their overlap is positive.
     `TrainingOptions` explains the keywords. With `loss="mmd"`, `start` is an encoder to fine-tune.
+    `progress` shows progress bars.
 
     >>> ramp = np.arange(32.0)
     >>> encoder = train_encoder(ramp, fidelity=0.999)
     >>> encoder.qubits, encoder.fidelity >= 0.999, encoder.cnots < 8
     (5, True, True)
     """
-    options = TrainingOptions(
-        ansatz=ansatz,
-        fidelity=fidelity,
-        max_cnots=max_cnots,
-        coupling=coupling,
-        restarts=restarts,
-        loss=loss,
-        fine_tune=fine_tune,
-        train_shots=train_shots,
-        train_device=train_device,
-        train_noise=train_noise,
-        train_steps=train_steps,
-        train_device_options=train_device_options,
-        seed=seed,
-    )
+    names = {option.name for option in fields(TrainingOptions)}
+    options = TrainingOptions(**{k: v for k, v in dict(locals()).items() if k in names})
     target = unit_vector(vector)
     qubits = qubits_for(len(target))
-    if qubits > (limit := _MOST_EXACT_QUBITS if ansatz == "exact" else _MOST_TRAINED_QUBITS):
+    if qubits > (limit := BUILDERS[ansatz].most_qubits):
         raise InputError(
             f"vector: it needs {qubits} qubits, and the {ansatz} ansatz takes {limit}. Shorten it."
         )
-    if start is None:
-        return _train_one(
-            target, options, options.pairs(qubits), title="Training", effort=_ENCODER_EFFORT
-        )
-    if loss != "mmd":
+    if start is not None and loss != "mmd":
         raise InputError('start: only a training from shots takes one. Add loss="mmd".')
-    if not isinstance(start, Encoder) or start.qubits - start.ancillas != qubits:
-        raise InputError(f"start: expected an Encoder of {qubits} qubits, got {start!r}")
-    from qpm.trainer.shots import train_from_shots
+    with shown(progress):
+        if start is None:
+            run = TrainingRun("Training", _ENCODER_EFFORT)
+            return _train(target[None], options, options.pairs(qubits), run).encoder
+        if not isinstance(start, Encoder) or start.qubits - start.ancillas != qubits:
+            raise InputError(f"start: expected an Encoder of {qubits} qubits, got {start!r}")
+        from qpm.trainer.shots import train_from_shots
 
-    return train_from_shots(target, options, start=start, pairs=options.pairs(qubits))
-
-
-def _train_one(
-    target: np.ndarray, options: TrainingOptions, pairs: Pairs | None, **how: Any
-) -> Encoder:
-    problem = Problem(target[None], options.ansatz, 1 - options.fidelity, pairs, rotate=False)
-    return _train(problem, options, **how).encoder
+        return train_from_shots(target, options, start=start, pairs=options.pairs(qubits))
 
 
 def _train(
-    problem: Problem, options: TrainingOptions, *, parallel: Parallel | None = None, **how: Any
+    vectors: np.ndarray,
+    options: TrainingOptions,
+    pairs: Pairs | None,
+    run: TrainingRun,
+    *,
+    rotate: bool = False,
 ) -> Loader:
+    builder, run = BUILDERS[options.ansatz], replace(run, seed=options.seed)
+    budget = np.inf if options.max_cnots is None else options.max_cnots
+    problem = Problem(vectors, 1 - options.fidelity, budget, pairs, rotate)
     if options.loss == "fidelity":
-        return train(problem, options, parallel=parallel, **how)
-    from qpm.simulator import run
+        return builder.loader(problem, replace(run, restarts=options.restarts or 1))
+    from qpm import simulator
     from qpm.trainer.shots import train_from_shots
-    from qpm.trainer.target import Target
 
-    count = len(problem.vectors)
-    target, start = Target(problem.vectors, np.arange(count)), None
+    target, start = Target(vectors, np.arange(len(vectors))), None
     if options.fine_tune:
-        first = train(problem, replace(options, restarts=None), **how)
-        target, start = Target(problem.vectors[first.order], first.order), first.encoder
-        target = target.with_signs_of(run(start))
+        first = builder.loader(problem, run)
+        target, start = Target(vectors[first.order], first.order), first.encoder
+        target = target.with_signs_of(simulator.run(start))
     encoder = train_from_shots(
-        target.aim(), options, items=count, start=start, pairs=problem.pairs, parallel=parallel
+        target.aim(), options, items=len(vectors), start=start, pairs=pairs, parallel=run.parallel
     )
     return Loader(encoder, target.order)
 

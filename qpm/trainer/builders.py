@@ -1,25 +1,39 @@
-"""How each ansatz makes its circuits."""
+"""What it takes to be an ansatz. `qpm.trainer` fills the registry."""
 
-from dataclasses import dataclass
+from abc import ABC, abstractmethod
+
+from qpm.encoders import Loader
+from qpm.trainer.problem import Problem, TrainingRun
 
 
-@dataclass(frozen=True)
-class LoaderBuilder:
-    """What other packages may ask of an ansatz."""
+class LoaderBuilder(ABC):
+    """Makes the circuits of one ansatz.
+
+    Attributes:
+        name: What users choose it by, and what its encoders are labelled with.
+        trained: Whether it trains, and so has a use for a basis, checkpoints and loss mmd.
+        indexed: Whether its loaders split into `Encoder.uniform` and `Encoder.select`.
+        fixed_layers: Whether its gates keep to layers over the wires in their own order.
+        most_qubits: The widest circuit that it makes.
+    """
 
     name: str
-    trained: bool = True
-    indexed: bool = False
-    most_qubits: int = 20
+    trained = True
+    indexed = False
+    fixed_layers = False
+    most_qubits = 20
+
+    @abstractmethod
+    def loader(self, problem: Problem, run: TrainingRun) -> Loader:
+        """Return a circuit that loads the problem's vectors, on its terms.
+
+        For a lone vector, the circuit's state must have that vector's own sign or phase.
+        """
+
+    @property
+    def query_builder(self) -> "LoaderBuilder":
+        """The registered builder that makes a query's circuit, as the loader of a lone vector."""
+        return self
 
 
-EXACT = LoaderBuilder("exact", trained=False, indexed=True, most_qubits=24)
-BUILDERS = {
-    builder.name: builder
-    for builder in (
-        LoaderBuilder("indexed", indexed=True),
-        LoaderBuilder("free"),
-        LoaderBuilder("layered"),
-        EXACT,
-    )
-}
+BUILDERS: dict[str, LoaderBuilder] = {}

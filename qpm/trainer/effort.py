@@ -3,16 +3,16 @@
 from dataclasses import dataclass
 from math import ceil
 
-from qpm.trainer.sketch import Sketch
+from qpm.trainer.ansatz import Ansatz
 
 # Gradients, as (for any circuit, for each CNOT, at most).
 _PROBE = (100, 2.0, 700)
 _ROUND = (60, 0.6, 300)
 _BUDGET = (1000, 40.0, 9000)
 _TINY_BUDGET = 100  # gradients for each CNOT
-# Dear circuits get fewer gradients. Work is amplitudes times CNOTs, plus Python's own overhead.
+# Costly circuits get fewer gradients. Work is amplitudes times CNOTs, plus Python's own overhead.
 _WORK, _OVERHEAD, _LEAST_BUDGET = 1.6e10, 1.5e6, 2500
-# Annealing needs a deep ladder, and more gradients than a plain descent could use.
+# Annealing needs a deep ansatz, and more gradients than a plain descent could use.
 _DEEP_LAYERS, _ANNEALED_BUDGET = 20, 7500
 
 
@@ -23,28 +23,28 @@ class Effort:
     scale: float
 
     def probe(self, cnots: int) -> int:
-        """Return the length of a fresh ladder's short training."""
+        """Return the length of a fresh ansatz's short training."""
         return ceil(_gradients(_PROBE, cnots) * self.scale**0.25)
 
     def round(self, cnots: int) -> int:
         """Return the length of the polish after an edit."""
         return ceil(_gradients(_ROUND, cnots) * self.scale**0.25)
 
-    def budget(self, sketch: Sketch) -> float:
+    def budget(self, ansatz: Ansatz) -> float:
         """Return the gradients to spend after sizing."""
-        # Extra effort does most for deep circuits and for dear ones, so they get more of it.
-        extra, cnots = max(self.scale, 1), sketch.cnots
-        usual = _gradients(_BUDGET, cnots) * (extra if _is_deep(sketch) else 1)
-        affordable = _WORK * extra**3 / ((cnots << sketch.qubits) + _OVERHEAD)
+        # Extra effort does most for deep circuits and for costly ones, so they get more of it.
+        extra, cnots = max(self.scale, 1), ansatz.cnots
+        usual = _gradients(_BUDGET, cnots) * (extra if _is_deep(ansatz) else 1)
+        affordable = _WORK * extra**3 / ((cnots << ansatz.qubits) + _OVERHEAD)
         return self.scale * min(usual, max(affordable, _LEAST_BUDGET), _TINY_BUDGET * (cnots + 1))
 
-    def anneals(self, sketch: Sketch) -> bool:
+    def anneals(self, ansatz: Ansatz) -> bool:
         """Return whether annealing is the best use of the budget."""
-        return _is_deep(sketch) and self.budget(sketch) >= _ANNEALED_BUDGET
+        return _is_deep(ansatz) and self.budget(ansatz) >= _ANNEALED_BUDGET
 
 
-def _is_deep(sketch: Sketch) -> bool:
-    return sketch.cnots >= _DEEP_LAYERS * sketch.opening
+def _is_deep(ansatz: Ansatz) -> bool:
+    return ansatz.cnots >= _DEEP_LAYERS * ansatz.opening
 
 
 def _gradients(rule: tuple[int, float, int], cnots: int) -> float:

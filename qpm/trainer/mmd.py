@@ -19,7 +19,7 @@ _MOST_REPEATS = 500
 _BATCH_COUNTS = 2**22
 
 
-class Meter:
+class MmdLoss:
     """Compares a circuit with a target in two bases: as it is, and after H on every wire.
 
     All that it learns about the circuit comes from `shots` shots at a time on `backend`.

@@ -1,15 +1,17 @@
 """A circuit as a torch module, whose state and gradient come from the compiled kernels."""
 
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 import torch
 
 from qpm.encoders import Encoder, Gate, GateBuilder, GateList
+from qpm.encoders.gates import ROTATIONS
 from qpm.encoders.vectors import unit_vector
 from qpm.errors import InputError
 from qpm.simulator import Program
+from qpm.trainer.builders import BUILDERS
+from qpm.validation import whole
 
 _START_SPREAD = 0.1  # radians; small angles train far better than uniform ones
 
@@ -47,8 +49,7 @@ class EncoderModule(torch.nn.Module):
         super().__init__()
         self.circuit = circuit
         self._program = Program(circuit, rotations_only=True)
-        kinds = circuit.gates[:, 0]
-        self._rotations = np.flatnonzero((kinds == int(Gate.RY)) | (kinds == int(Gate.RZ)))
+        self._rotations = np.flatnonzero(np.isin(circuit.gates[:, 0], ROTATIONS))
         self.angles = torch.nn.Parameter(torch.from_numpy(circuit.angles[self._rotations]))
 
     @classmethod
@@ -57,12 +58,10 @@ class EncoderModule(torch.nn.Module):
     ) -> "EncoderModule":
         """Return a fresh circuit at small random angles, with `layers * (qubits - 1)` CNOTs.
 
-        Each wire starts with an RY. A layer is then a ladder of CZ on neighbouring wires, each
+        Each wire starts with an RY. A layer is then a chain of CZs on neighbouring wires, each
         followed by an RY on both. With `phases` an RZ follows each RY, and the state is complex.
         """
-        for name, value, least in (("qubits", qubits, 1), ("layers", layers, 0)):
-            if not isinstance(value, Integral) or value < least:
-                raise InputError(f"{name}: expected a whole number from {least}, got {value!r}")
+        qubits, layers = whole("qubits", qubits, 1), whole("layers", layers)
         rng, builder = np.random.default_rng(seed), GateBuilder(qubits)
 
         def rotate(*wires: int) -> None:
@@ -121,8 +120,8 @@ class EncoderModule(torch.nn.Module):
             uniform = np.array_equal(angles[: start.prefix], start.angles[: start.prefix])
             if start.indexed and uniform:
                 facts.update(ansatz="indexed", prefix=start.prefix)
-            elif start.ansatz == "layered":
-                facts["ansatz"] = "layered"
+            elif start.ansatz in BUILDERS and BUILDERS[start.ansatz].fixed_layers:
+                facts["ansatz"] = start.ansatz
         if target is not None:
             vector = unit_vector(target)
             vector = np.pad(vector, (0, max(0, 2**start.qubits - len(vector))))

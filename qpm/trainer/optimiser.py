@@ -12,8 +12,6 @@ from qpm.simulator.compiler import compiled
 from qpm.trainer.module import EncoderModule
 from qpm.trainer.target import Target
 
-Echoes = tuple[np.ndarray, np.ndarray]
-
 _MEMORY = 12
 _FIRST_STEP = 0.1  # radians, over all angles together
 _ENOUGH_DECREASE = 1e-4
@@ -35,6 +33,9 @@ class ClosureOptimiser(torch.optim.Optimizer):
     evaluations = 0
     late_gain = 0.0
 
+    def __init__(self, parameter: torch.nn.Parameter, **settings: Any) -> None:
+        super().__init__([parameter], settings)
+
     def add_param_group(self, param_group: dict[str, Any]) -> None:
         # The inherited method imports torch's compiler, which takes seconds.
         self.param_groups.append(self.defaults | param_group)
@@ -53,32 +54,23 @@ class Lbfgs(ClosureOptimiser):
 
     `torch.optim.LBFGS` spends longer on a step than the kernels spend on a gradient.
 
-    `echoes` names, for each entry, an earlier one whose effect is alike, and their correlation.
-    The first guess of the inverse Hessian then lengthens the moves that tell the two apart.
+    Its settings are `evaluations`, the `goal` for the loss, and optionally `alike`. That names, for
+    each entry, an earlier one whose effect is alike, and their correlation. The first guess of the
+    inverse Hessian then lengthens the moves that tell the two apart.
     """
-
-    def __init__(
-        self,
-        parameter: torch.nn.Parameter,
-        *,
-        evaluations: int,
-        goal: float,
-        echoes: Echoes | None = None,
-    ) -> None:
-        echoes = echoes or (np.zeros(len(parameter), dtype=np.int64), np.zeros(len(parameter)))
-        super().__init__([parameter], {"evaluations": evaluations, "goal": goal, "echoes": echoes})
 
     def step(self, closure: Callable[[], float]) -> float:  # type: ignore[override]
         """Descend until the loss meets the goal, stalls, or the evaluations run out."""
         group, position = self.param_groups[0], self._position
-        echoes, limit = group["echoes"], self.evaluations + group["evaluations"]
+        alike = group.get("alike") or (np.zeros(len(position), np.int64), np.zeros(len(position)))
+        limit = self.evaluations + group["evaluations"]
         loss, gradient = self._evaluate(closure)
         moves, changes = np.zeros((2, _MEMORY, len(position)))
         curvatures = np.ones(_MEMORY)
         scale = _FIRST_STEP / (np.linalg.norm(gradient) + _TINY)
         losses, stored, stalled = [loss], 0, False
         while loss > group["goal"] and self.evaluations < limit and not stalled:
-            move, slope = _direction(gradient, moves, changes, curvatures, stored, scale, *echoes)
+            move, slope = _direction(gradient, moves, changes, curvatures, stored, scale, *alike)
             start = position.copy()
             for _ in range(_MOST_BACKTRACKS):
                 np.add(start, move, out=position)
@@ -93,7 +85,8 @@ class Lbfgs(ClosureOptimiser):
             if (curvature := move @ change) > _TINY:
                 row = stored % _MEMORY
                 moves[row], changes[row], curvatures[row] = move, change, curvature
-                scale, stored = curvature / (change @ _sharpen(change, *echoes)), stored + 1
+                scale = curvature / (change @ _precondition(change, *alike))
+                stored += 1
             else:
                 scale *= 2
             loss, gradient = new_loss, new_gradient
@@ -115,23 +108,15 @@ class Polished(NamedTuple):
 
 
 def polish(
-    circuit: GateList,
-    target: Target,
-    *,
-    evaluations: int,
-    goal: float,
-    echoes: Echoes | None = None,
+    circuit: GateList, target: Target, *, evaluations: int, goal: float, alike: tuple | None = None
 ) -> Polished:
     """Tune the circuit's rotations until its infidelity is `goal`, or the evaluations run out."""
-    return descend(
-        circuit,
-        target,
-        lambda angles: Lbfgs(angles, evaluations=evaluations, goal=-log1p(-goal), echoes=echoes),
-    )
+    loss = -log1p(-goal)
+    return optimise(circuit, target, Lbfgs, evaluations=evaluations, goal=loss, alike=alike)
 
 
-def descend(
-    circuit: GateList, target: Target, make: Callable[[torch.nn.Parameter], ClosureOptimiser]
+def optimise(
+    circuit: GateList, target: Target, kind: type[ClosureOptimiser], **settings: Any
 ) -> Polished:
     """Run one step of an optimiser on the circuit's module, with -log(fidelity) as the loss."""
     fixed = None if target.rotates else target.aim()
@@ -152,7 +137,7 @@ def descend(
     # A caller's inference_mode must not reach this training.
     with torch.inference_mode(False), torch.no_grad():
         module = EncoderModule(circuit)
-        optimiser = make(module.angles)
+        optimiser = kind(module.angles, **settings)
         loss = optimiser.step(closure)
     angles = module.angles.detach().numpy()
     return Polished(angles, -float(np.expm1(-loss)), optimiser.evaluations, optimiser.late_gain)
@@ -177,7 +162,7 @@ def _direction(
         row = age % memory
         shares[row] = _dot(moves[row], move) / curvatures[row]
         _add(move, -shares[row], changes[row])
-    move = _sharpen(move, earlier, likeness)
+    move = _precondition(move, earlier, likeness)
     for entry in range(len(move)):
         move[entry] *= scale
     for age in range(max(0, stored - memory), stored):
@@ -187,8 +172,8 @@ def _direction(
 
 
 @compiled
-def _sharpen(vector: np.ndarray, earlier: np.ndarray, likeness: np.ndarray) -> np.ndarray:
-    """Return `D^T D vector`, where D takes from each entry its echo times their likeness."""
+def _precondition(vector: np.ndarray, earlier: np.ndarray, likeness: np.ndarray) -> np.ndarray:
+    """Return `D^T D vector`, where D takes from each entry its `earlier` one, times `likeness`."""
     result = np.zeros(len(vector))
     for entry in range(len(vector)):
         new = vector[entry] - likeness[entry] * vector[earlier[entry]]

@@ -3,24 +3,17 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
-from numbers import Integral, Real
+from functools import partial
 from typing import Any
 
-from qpm.encoders import ANSATZE
+from qpm.aliases import Pairs
+from qpm.defaults import DEFAULT_DEVICE
 from qpm.errors import InputError
+from qpm.graphs import wire_pairs
+from qpm.trainer.builders import BUILDERS
+from qpm.validation import fraction, one_of, whole
 
 LOSSES = ("fidelity", "mmd")
-Pairs = tuple[tuple[int, int], ...]
-
-_SHAPES = ("line", "grid")
-# Each whole-number option, its least value, and whether None is allowed.
-_COUNTS = {
-    "max_cnots": (0, True),
-    "restarts": (1, True),
-    "train_shots": (1, False),
-    "train_steps": (1, True),
-    "seed": (0, False),
-}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,7 +21,7 @@ class TrainingOptions:
     """The choices of a training. The same options and data give the same circuit.
 
     Attributes:
-        ansatz: `indexed`, `free`, `layered` or `exact`.
+        ansatz: A name in `BUILDERS`: `indexed`, `free`, `layered` or `exact`.
         fidelity: Training stops at this squared overlap with the target.
         max_cnots: The most two-qubit gates that the whole circuit may have.
         coupling: `line`, `grid`, a file, a fake backend's name, or pairs of wires. Every
@@ -59,39 +52,38 @@ class TrainingOptions:
     loss: str = "fidelity"
     fine_tune: bool = False
     train_shots: int = 400
-    train_device: str = "qpm.qubit"
+    train_device: str = DEFAULT_DEVICE
     train_noise: float = 0.0
     train_steps: int | None = None
     train_device_options: Mapping[str, Any] | None = field(default=None, repr=False, compare=False)
     seed: int = 0
 
     def __post_init__(self) -> None:
-        for name, choices in (("ansatz", ANSATZE), ("loss", LOSSES)):
-            if getattr(self, name) not in choices:
-                raise self._refusal(name, f"one of {', '.join(choices)}")
+        keep = partial(object.__setattr__, self)
+        trained = BUILDERS[one_of("ansatz", self.ansatz, BUILDERS)].trained
+        from_shots = one_of("loss", self.loss, LOSSES) == "mmd"
         for name in ("rotate", "fine_tune"):
-            if not isinstance(getattr(self, name), bool):
-                raise self._refusal(name, "true or false")
-        for name, (least, optional) in _COUNTS.items():
-            value = getattr(self, name)
-            if value is None and optional:
-                continue
-            if not _is_a(value, Integral) or value < least:
-                raise self._refusal(name, f"a whole number, {least} or more")
-            object.__setattr__(self, name, int(value))
-        if not (_is_a(self.fidelity, Real) and 0 < self.fidelity <= 1):
-            raise self._refusal("fidelity", "a number above 0 and at most 1, such as 0.99")
-        if not (_is_a(self.train_noise, Real) and 0 <= self.train_noise <= 1):
-            raise self._refusal("train_noise", "a probability from 0 to 1")
+            if not isinstance(value := getattr(self, name), bool):
+                raise InputError(f"{name}: expected true or false, got {value!r}.")
+        for name, least in (("max_cnots", 0), ("restarts", 1), ("train_steps", 1)):
+            if getattr(self, name) is not None:
+                keep(name, whole(name, getattr(self, name), least))
+        keep("train_shots", whole("train_shots", self.train_shots, 1))
+        keep("seed", whole("seed", self.seed))
+        keep("fidelity", fraction("fidelity", self.fidelity))
+        keep("train_noise", fraction("train_noise", self.train_noise, zero=True))
+        if isinstance(self.coupling, str | os.PathLike):
+            keep("coupling", str(self.coupling))
+        elif self.coupling is not None:
+            keep("coupling", wire_pairs(self.coupling, "coupling"))
         if not isinstance(self.train_device, str):
-            raise self._refusal("train_device", "the name of a PennyLane device")
-        if self.fine_tune and self.loss != "mmd":
+            raise InputError(f"train_device: expected a device's name, got {self.train_device!r}.")
+        if self.fine_tune and not from_shots:
             raise InputError("fine_tune continues a training from shots, so it needs loss mmd.")
-        if self.loss == "mmd" and self.ansatz == "exact":
-            raise InputError("the exact ansatz is not trained, so loss mmd needs another ansatz.")
-        object.__setattr__(self, "fidelity", float(self.fidelity))
-        object.__setattr__(self, "train_noise", float(self.train_noise))
-        object.__setattr__(self, "coupling", _checked_coupling(self.coupling))
+        if from_shots and not trained:
+            raise InputError(
+                f"the {self.ansatz} ansatz is not trained, so loss mmd needs another ansatz."
+            )
 
     def pairs(self, qubits: int) -> Pairs | None:
         """Return the coupled pairs among wires 0 to `qubits - 1`; None if any pair will do."""
@@ -124,29 +116,6 @@ class TrainingOptions:
             raise InputError(f"training options: {unknown[0]!r} is not an option")
         return cls(**record)
 
-    def _refusal(self, name: str, expected: str) -> InputError:
-        return InputError(f"{name}: expected {expected}, got {getattr(self, name)!r}")
-
 
 def _recorded_names() -> list[str]:
     return [option.name for option in fields(TrainingOptions) if option.repr]
-
-
-def _is_a(value: Any, kind: type) -> bool:
-    return isinstance(value, kind) and not isinstance(value, bool)
-
-
-def _checked_coupling(coupling: Any) -> str | Pairs | None:
-    if coupling is None or isinstance(coupling, str):
-        return coupling
-    if isinstance(coupling, os.PathLike):
-        return str(coupling)
-    try:
-        pairs = [(first, second) for first, second in coupling]
-    except (TypeError, ValueError):
-        pairs = [(None, None)]
-    if not all(_is_a(wire, Integral) and wire >= 0 for pair in pairs for wire in pair):
-        raise InputError(
-            f"coupling: expected {', '.join(_SHAPES)}, a file or pairs of wires, got {coupling!r}"
-        )
-    return tuple((int(first), int(second)) for first, second in pairs)

@@ -1,12 +1,14 @@
 """Turns vectors into a training target, and a trained circuit back into a loader."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import pi
+from typing import Any, Protocol
 
 import numpy as np
 
+from qpm.aliases import Arrays, Pairs
 from qpm.encoders import (
     Basis,
     CurvePoint,
@@ -21,12 +23,36 @@ from qpm.encoders import (
     uniform_gates,
 )
 from qpm.errors import InputError
-from qpm.trainer.options import Pairs
-from qpm.trainer.routing import parents, route, snake
+from qpm.graphs import depth_first_tree, parents
+from qpm.trainer.routing import route
 from qpm.trainer.target import Target
+
+Parallel = Callable[[Callable[..., Any], list[tuple[Any, ...]]], list[Any]]
 
 _TAIL_SHARE = 0.4  # of the infidelity, that leaving out the weakest axes may use up
 _ROUNDING = 1e-24  # the weight of an axis that holds nothing but rounding errors
+
+
+class Checkpoint(Protocol):
+    """Where a training keeps its state."""
+
+    def load(self) -> Arrays | None:
+        """Return what was last saved."""
+
+    def save(self, state: Arrays) -> None:
+        """Keep the state. This is called after every round."""
+
+
+@dataclass(frozen=True)
+class TrainingRun:
+    """How to run one training. `title` heads its progress, and `effort` scales its length."""
+
+    title: str
+    effort: float = 1.0
+    seed: int = 0
+    restarts: int = 1
+    checkpoint: Checkpoint | None = None
+    parallel: Parallel | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,12 +65,13 @@ class Problem:
     Attributes:
         vectors: Shape (R, 2^m), of unit length.
         goal: The infidelity to reach.
+        budget: The most CNOTs, or infinity.
         pairs: The coupled wires, or None for all.
     """
 
     vectors: np.ndarray
-    ansatz: str
     goal: float
+    budget: float
     pairs: Pairs | None
     rotate: bool
 
@@ -78,7 +105,9 @@ class Problem:
         if self.pairs is None:
             return everything[: len(index) + width]
         gate = next(iter(parents(self.pairs, index, data)), data[0])
-        chosen = sorted([gate, *(wire for _, wire in snake(self.pairs, gate, data))][:width])
+        chosen = sorted(
+            [gate, *(wire for _, wire in depth_first_tree(self.pairs, gate, data))][:width]
+        )
         fed = len(parents(self.pairs, chosen, index)) == len(index)
         return [*index, *chosen] if fed else everything
 
@@ -115,14 +144,21 @@ class Problem:
         return route(builder.build(), self.pairs)
 
     def loader(
-        self, trained: GateList, target: Target, curve: Sequence[CurvePoint], ansatz: str
+        self,
+        trained: GateList,
+        target: Target,
+        curve: Sequence[CurvePoint],
+        ansatz: str,
+        *,
+        indexed: bool,
+        as_cnots: bool = False,
     ) -> Loader:
         """Return the loader, with the fidelity that its own gates give."""
         from qpm.simulator import run
 
         basis = self._basis(target.rotation(run(trained))) if self.rotate else None
         circuit = self.whole_circuit(trained, spread=target.spread)
-        circuit = _with_cnots(circuit) if ansatz == "layered" else circuit
+        circuit = _with_cnots(circuit) if as_cnots else circuit
         rows = (self.vectors if basis is None else basis.apply(self.vectors))[target.order]
         overlaps = (rows.conj() * run(circuit).reshape(-1, rows.shape[1])[: len(rows)]).sum(axis=1)
         fidelity = min(1.0, float(np.abs(overlaps).sum() ** 2 / len(rows)))
@@ -133,7 +169,7 @@ class Problem:
             _turned(circuit, overlaps[0]),
             fidelity=fidelity,
             ansatz=ansatz,
-            prefix=len(self.uniform.gates) if ansatz == "indexed" else None,
+            prefix=len(self.uniform.gates) if indexed else None,
             curve=(*points, CurvePoint(steps, circuit.cnots, 1 - fidelity, fidelity)),
         )
         return Loader(encoder, target.order, basis)
@@ -204,7 +240,7 @@ def _turned(circuit: GateList, overlap: complex) -> GateList:
 
 
 def _with_cnots(circuit: GateList) -> GateList:
-    """Write each CZ of a ladder as a CNOT, with a quarter turn of its target on either side."""
+    """Write each CZ as a CNOT, with a quarter turn of its target on either side."""
     builder = GateBuilder(circuit.qubits)
     if not circuit.is_real:
         for kind, target, control, angle in circuit.rows():

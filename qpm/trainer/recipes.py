@@ -1,13 +1,12 @@
 """Reads a TOML recipe: the sources and options of one `qpm train` command."""
 
 import tomllib
-from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
 from qpm.errors import InputError
-from qpm.files import PathLike
-from qpm.text import printable
+from qpm.files import PathLike, read_text
+from qpm.text import printable, suggestion
 
 _TEXT, _COUNT, _NUMBER, _FLAG = "text in quotes", "a whole number", "a number", "true or false"
 _TYPES = {_TEXT: (str,), _COUNT: (int,), _NUMBER: (int, float), _FLAG: (bool,)}
@@ -38,7 +37,6 @@ _KEYS = {
 }
 _NAMED_SOURCES = ("digits", "patterns")
 _NAMED_COUPLINGS = ("line", "grid", "fake")
-_LARGEST_FILE = 10_000_000
 
 
 def read_recipe(path: PathLike) -> dict[str, Any]:
@@ -66,11 +64,7 @@ def read_recipe(path: PathLike) -> dict[str, Any]:
 
 def _parse(path: Path, where: str) -> dict[str, Any]:
     try:
-        if not path.is_file() or path.stat().st_size > _LARGEST_FILE:
-            raise InputError(f"{where}: expected a TOML file, such as training/digits_16.toml.")
-        return tomllib.loads(path.read_text("utf-8-sig"))
-    except OSError as error:
-        raise InputError(f"cannot read {where}: {error.strerror}.") from error
+        return tomllib.loads(read_text(path, where, "a TOML file, such as training/digits_16.toml"))
     except (tomllib.TOMLDecodeError, UnicodeDecodeError, RecursionError) as error:
         raise InputError(f"{where} is not TOML in UTF-8: {printable(str(error))}.") from error
 
@@ -78,9 +72,8 @@ def _parse(path: Path, where: str) -> dict[str, Any]:
 def _check(key: str, value: Any, where: str) -> None:
     if key not in _KEYS:
         known = ["sources", *_KEYS]
-        close = get_close_matches(key, known, n=1)
-        mend = f"Did you mean {close[0]}?" if close else f"The keys are {', '.join(known)}."
-        raise InputError(f"{where}: {key!r} is not a key of a recipe. {mend}")
+        fix = suggestion(key, known) or f" The keys are {', '.join(known)}."
+        raise InputError(f"{where}: {key!r} is not a key of a recipe.{fix}")
     if type(value) not in _TYPES[_KEYS[key]]:
         raise InputError(f"{where}: {key}: expected {_KEYS[key]}, got {value!r}.")
 

@@ -1,43 +1,12 @@
-"""Graphs of coupled wires, and exact circuits rewritten to keep to them."""
+"""Exact circuits, rewritten to keep to coupled wires."""
 
-from collections.abc import Collection, Iterable
 from itertools import pairwise
 
 import numpy as np
 
+from qpm.aliases import Pairs
 from qpm.encoders import Gate, GateList
-from qpm.trainer.options import Pairs
-
-
-def neighbours(pairs: Pairs, wire: int, among: Collection[int]) -> list[int]:
-    """Return the wires of `among` that are coupled to `wire`, lowest first."""
-    return sorted({sum(pair) - wire for pair in pairs if wire in pair}.intersection(among))
-
-
-def parents(pairs: Pairs, roots: Iterable[int], among: Collection[int]) -> dict[int, int]:
-    """Map each wire of `among` that the roots reach, nearest first, to its next step to them."""
-    queue, found = list(roots), {}
-    for wire in queue:
-        for other in neighbours(pairs, wire, among):
-            if other not in queue:
-                found[other] = wire
-                queue.append(other)
-    return found
-
-
-def snake(pairs: Pairs, start: int, among: Collection[int]) -> list[tuple[int, int]]:
-    """Return the edges of a tree over `among`, from `start`, with few branches."""
-    left, trail, edges = set(among) - {start}, [start], []
-    while trail:
-        if onward := neighbours(pairs, trail[-1], left):
-            # Taking the wire with the fewest ways on leaves the fewest dead ends (Warnsdorff).
-            wire = min(onward, key=lambda each: len(neighbours(pairs, each, left)))
-            edges.append((trail[-1], wire))
-            trail.append(wire)
-            left.remove(wire)
-        else:
-            trail.pop()
-    return edges
+from qpm.graphs import parents
 
 
 def route(circuit: GateList, pairs: Pairs | None) -> GateList:

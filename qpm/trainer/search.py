@@ -1,8 +1,8 @@
 """The search for the fewest CNOTs that reach a fidelity, one resumable round at a time.
 
-It first sizes a ladder, by short trainings of fresh ones. A deep one is then annealed. Last, it
-polishes the circuit, prunes it whenever it meets the goal, swaps weak CZs for strong ones when it
-stalls, and grows it if it must.
+It first sizes a layered ansatz, by short trainings of fresh ones. A deep one is then annealed.
+Last, it polishes the circuit, prunes it whenever it meets the goal, swaps weak CZs for strong ones
+when it stalls, and grows it if it must.
 """
 
 from dataclasses import dataclass, field, replace
@@ -12,22 +12,22 @@ from typing import Any
 
 import numpy as np
 
+from qpm.aliases import Arrays
 from qpm.encoders import CurvePoint
 from qpm.simulator import run
 from qpm.trainer import edits
-from qpm.trainer.annealing import shake
+from qpm.trainer.annealing import Leapfrog
+from qpm.trainer.ansatz import Ansatz
 from qpm.trainer.effort import Effort
-from qpm.trainer.ladder import Ladder
-from qpm.trainer.optimiser import polish
-from qpm.trainer.sketch import Sketch
+from qpm.trainer.layers import LayerPattern
+from qpm.trainer.optimiser import optimise, polish
 from qpm.trainer.target import Target
-from qpm.trainer.training import Arrays
 
-_LONGEST_JUMP = 3  # from one ladder's size to the next
+_LONGEST_JUMP = 3  # from one ansatz's size to the next
 _DENSE = 0.7
 _NEAR = 1.2  # within this ratio of sizes, editing a circuit beats starting afresh
 _LONG_POLISH_GAIN = 0.8  # the share of a settled infidelity that the whole budget leaves
-_SHAKE = 300
+_TRAJECTORY = 300  # gradients in one run of the dynamics
 # Against the share of the budget that is left: the heat, in units of the final infidelity.
 _LEFT, _HEATS = (0.3, 1.0), (0.3, 3.5)
 _RESIZE_LEFT, _RESIZE_GAIN = 0.65, 0.75
@@ -36,7 +36,7 @@ _CUT_SHARE = 0.02
 _SWAP_SHARE, _MOST_SWAPS = 0.04, 10
 _WORSE_ACCEPTED = 1.1  # a swap may lose a little, which leads out of shallow minima
 _PATIENCE = 20  # rounds past the budget, in which a circuit that misses the goal must grow
-_NUDGE = 0.02  # radians; new rungs at exactly zero would start on a saddle
+_NUDGE = 0.02  # radians; new blocks at exactly zero would start on a saddle
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +47,7 @@ class Fit:
         gain: The share of the loss that the second half of the last polish took off.
     """
 
-    sketch: Sketch
+    ansatz: Ansatz
     target: Target
     infidelity: float
     gain: float
@@ -55,7 +55,7 @@ class Fit:
     @property
     def cnots(self) -> int:
         """The number of two-qubit gates."""
-        return self.sketch.cnots
+        return self.ansatz.cnots
 
     @property
     def slow(self) -> bool:
@@ -64,11 +64,11 @@ class Fit:
 
     def refitted(self) -> Target:
         """Return the target with the item order and signs that suit this circuit best."""
-        return self.target.refitted(run(self.sketch.circuit))
+        return self.target.refitted(run(self.ansatz.circuit))
 
 
 @dataclass(eq=False)
-class Search:
+class AnsatzSearch:
     """One training. Each round draws from its own stream, so a resumed search ends the same.
 
     Attributes:
@@ -76,14 +76,14 @@ class Search:
         most_cnots: The largest circuit to return.
         editable: Whether single CZs may be added and removed.
         binding: Whether a circuit that misses the goal at `most_cnots` is still wanted.
-        probes: The size of each fresh ladder, and the infidelity that it would polish down to.
+        probes: The size of each fresh ansatz, and the infidelity that it would polish down to.
         spent: The gradients so far.
         sized_at: The gradients that sizing took; -1 while it lasts.
         annealing: 2 until annealing has corrected the size, then 1 until it ends, then 0.
     """
 
     target: Target
-    ladder: Ladder
+    pattern: LayerPattern
     goal: float
     most_cnots: int
     seed: tuple[int, ...]
@@ -125,28 +125,28 @@ class Search:
         return 1 - 0.8 * max(self._left(self.current), 0.0)
 
     def _size(self, fit: Fit, rng: np.random.Generator) -> Fit | None:
-        """Train a fresh ladder of a likelier size, or settle on this one."""
-        least = self.ladder.shortest if fit.infidelity > self.goal else 0
+        """Train a fresh ansatz of a likelier size, or settle on this one."""
+        least = self.pattern.shortest if fit.infidelity > self.goal else 0
         wanted = max(self._likely_size(fit), least)
-        reach = max(_LONGEST_JUMP * max(fit.cnots, len(self.ladder.layer), 1), least)
+        reach = max(_LONGEST_JUMP * max(fit.cnots, len(self.pattern.layer), 1), least)
         size = min(wanted, reach, self.most_cnots)
         if not self.binding and fit.cnots and size == self.most_cnots and wanted > 2 * size:
             return None
         if fit.infidelity <= self.goal:
             afresh = _NEAR * size < fit.cnots
         else:
-            afresh = not self._reached and len(self.ladder.rungs(size)) > _NEAR * fit.cnots
+            afresh = not self._reached and len(self.pattern.blocks(size)) > _NEAR * fit.cnots
         if afresh:
             return self._probe(fit.refitted(), size, rng)
-        self.annealing = 2 * self.effort.anneals(fit.sketch)
+        self.annealing = 2 * self.effort.anneals(fit.ansatz)
         if self.annealing and abs(size - fit.cnots) > _CUT_SHARE * fit.cnots:
-            # Gates added later are worth less than a ladder's own, and heat undoes a polish anyway.
+            # Gates added later are worth less than a layer's own, and heat undoes a polish anyway.
             fit = self._probe(fit.refitted(), size, rng)
         self.sized_at = self.spent
         return self._anneal(fit, rng) if self.annealing else self._improve(fit, rng)
 
     def _likely_size(self, fit: Fit) -> int:
-        """Extrapolate from two ladders to the size that would just meet the goal."""
+        """Extrapolate from two probes to the size that would just meet the goal."""
         full = self._full_size
         smaller = [probe for probe in self.probes if probe[0] < 0.9 * fit.cnots]
         if not smaller:
@@ -163,12 +163,12 @@ class Search:
         sizes = np.arange(size, max(full, size) + 1)
         short = level - rate * (sizes - last_size) + closing(sizes) > log(self.goal)
         likely = min(size + int(short.sum()), int(sizes[-1]))
-        # In haste, a ladder with enough angles for any target is the quickest to converge.
+        # In haste, an ansatz with enough angles for any target is the quickest to converge.
         hasty = self.effort.scale < 1 and fit.infidelity > self.goal and likely > _DENSE * full
         return max(likely, full) if hasty else likely
 
     def _probe(self, target: Target, size: int, rng: np.random.Generator) -> Fit:
-        fit = self._polish(self.ladder.sketch(size, rng), target, self.effort.probe(size))
+        fit = self._polish(self.pattern.ansatz(size, rng), target, self.effort.probe(size))
         settled = fit.infidelity * (1 - fit.gain) ** min(self.effort.scale, 1) ** 0.25
         if size and self.effort.scale >= 1:
             settled *= _LONG_POLISH_GAIN
@@ -179,26 +179,27 @@ class Search:
         left = self._left(fit)
         if left <= _LEFT[0]:
             self.annealing = 0
-            return self._kept(self._polish(fit.sketch, fit.target, 2 * _SHAKE))
+            return self._kept(self._polish(fit.ansatz, fit.target, 2 * _TRAJECTORY))
         if left <= _RESIZE_LEFT and self.annealing == 2:
             self.annealing = 1
-            return self._resized(self._kept(self._polish(fit.sketch, fit.target, _SHAKE)), rng)
+            return self._resized(self._kept(self._polish(fit.ansatz, fit.target, _TRAJECTORY)), rng)
         final = self.goal if fit.cnots < self.most_cnots else max(self.goal, self.probes[-1][1])
         heat = final * float(np.interp(left, _LEFT, _HEATS))
-        end = shake(fit.sketch.circuit, fit.target, evaluations=_SHAKE, heat=heat, rng=rng)
+        circuit = fit.ansatz.circuit
+        end = optimise(circuit, fit.target, Leapfrog, evaluations=_TRAJECTORY, heat=heat, rng=rng)
         self.spent += end.evaluations
-        return Fit(fit.sketch.with_angles(end.angles), fit.target, end.infidelity, 1.0)
+        return Fit(fit.ansatz.with_angles(end.angles), fit.target, end.infidelity, 1.0)
 
     def _resized(self, fit: Fit, rng: np.random.Generator) -> Fit:
-        """Correct the size while there is still heat to mend the edit."""
+        """Correct the size while there is still heat to repair the edit."""
         # A polish that stops at the goal would hide how much there is to spare.
-        fit = self._polish(fit.sketch, fit.target, _SHAKE // 2, beyond_goal=True)
-        more, sketch = self._shortfall(fit, _RESIZE_GAIN * fit.infidelity), None
+        fit = self._polish(fit.ansatz, fit.target, _TRAJECTORY // 2, beyond_goal=True)
+        more, ansatz = self._shortfall(fit, _RESIZE_GAIN * fit.infidelity), None
         if more > 1:
-            sketch = self._grown(fit, more, rng)
+            ansatz = self._grown(fit, more, rng)
         elif more < -1 and self.editable:
-            sketch = edits.prune(fit.sketch, fit.target, min(-more, fit.cnots // 8), rng)
-        return self._kept(self._polish(sketch, fit.target, _SHAKE // 2) if sketch else fit)
+            ansatz = edits.prune(fit.ansatz, fit.target, min(-more, fit.cnots // 8), rng)
+        return self._kept(self._polish(ansatz, fit.target, _TRAJECTORY // 2) if ansatz else fit)
 
     def _shortfall(self, fit: Fit, infidelity: float) -> int:
         """Return about how many more CNOTs would take `infidelity` to the goal."""
@@ -213,15 +214,15 @@ class Search:
             return None
         if fit.infidelity <= self.goal:
             if left > 0 and self.editable:
-                sketch = edits.prune(fit.sketch, fit.target, self._cut(fit, length), rng)
-                if sketch.cnots < fit.cnots:
-                    return self._kept(self._polish(sketch, fit.target, length))
+                ansatz = edits.prune(fit.ansatz, fit.target, self._cut(fit, length), rng)
+                if ansatz.cnots < fit.cnots:
+                    return self._kept(self._polish(ansatz, fit.target, length))
         elif not (fit.slow or self._reached) and fit.cnots >= self._full_size:
-            return self._kept(self._polish(fit.sketch, fit.target, 2 * length))
+            return self._kept(self._polish(fit.ansatz, fit.target, 2 * length))
         elif self._must_grow(fit, left) and (larger := self._larger(fit, length, rng)):
             return larger
         elif left > 0 and not fit.slow:
-            return self._kept(self._polish(fit.sketch, fit.target, length))
+            return self._kept(self._polish(fit.ansatz, fit.target, length))
         elif left > 0 and self.editable and fit.cnots:
             return self._swapped(fit, length, rng)
         return None
@@ -236,28 +237,28 @@ class Search:
         return (fit.slow or left < 0.5) and fit.infidelity > self.goal * (1 + 0.4 * left)
 
     def _larger(self, fit: Fit, length: int, rng: np.random.Generator) -> Fit | None:
-        """Grow the circuit, or start a longer ladder if the last new CZs found no slope."""
+        """Grow the circuit, or start a deeper ansatz if the last new CZs found no slope."""
         before = self.curve[max(len(self.curve) - 2, 0)]
         if before.cnots < fit.cnots and abs(fit.infidelity / before.loss - 1) < _NO_GAIN:
-            size = min(ceil(_NEAR * fit.cnots) + len(self.ladder.layer), self.most_cnots)
-            if len(self.ladder.rungs(size)) > fit.cnots:
+            size = min(ceil(_NEAR * fit.cnots) + len(self.pattern.layer), self.most_cnots)
+            if len(self.pattern.blocks(size)) > fit.cnots:
                 return self._probe(fit.refitted(), size, rng)
         grown = self._grown(fit, self._shortfall(fit, fit.infidelity), rng)
         return self._kept(self._polish(grown, fit.refitted(), length)) if grown else None
 
-    def _grown(self, fit: Fit, more: int, rng: np.random.Generator) -> Sketch | None:
+    def _grown(self, fit: Fit, more: int, rng: np.random.Generator) -> Ansatz | None:
         room = self.most_cnots - fit.cnots
         more = min(max(min(more, fit.cnots // 4), 2, fit.cnots // 100), room)
-        if self.editable and more > 1 and len(choices := self.ladder.choices(fit.cnots)):
-            return edits.grow(fit.sketch, fit.target, more, choices, rng)
-        layer = max(len(self.ladder.layer) + bool(self.ladder.feeds), 1)
-        rungs = self.ladder.rungs(min(ceil(more / layer) * layer, room), last=False)
-        if not len(rungs):
+        if self.editable and more > 1 and len(choices := self.pattern.choices(fit.cnots)):
+            return edits.grow(fit.ansatz, fit.target, more, choices, rng)
+        layer = max(len(self.pattern.layer) + bool(self.pattern.feeds), 1)
+        blocks = self.pattern.blocks(min(ceil(more / layer) * layer, room), last=False)
+        if not len(blocks):
             return None
-        sketch = fit.sketch.preceded(rungs)
-        fresh = sketch.turns[: sketch.opening + len(rungs)]
+        ansatz = fit.ansatz.preceded(blocks)
+        fresh = ansatz.turns[: ansatz.opening + len(blocks)]
         fresh += rng.normal(scale=_NUDGE, size=fresh.shape)
-        return sketch
+        return ansatz
 
     def _cut(self, fit: Fit, length: int) -> int:
         """Return how many CNOTs to prune: more if the last cut healed quickly."""
@@ -270,22 +271,23 @@ class Search:
 
     def _swapped(self, fit: Fit, length: int, rng: np.random.Generator) -> Fit:
         swaps = min(ceil(_SWAP_SHARE * fit.cnots), _MOST_SWAPS)
-        sketch = edits.grow(fit.sketch, fit.target, 2 * swaps, self.ladder.choices(fit.cnots), rng)
-        larger = self._polish(sketch, fit.target, length, beyond_goal=True)
-        sketch = edits.prune(larger.sketch, fit.target, larger.cnots - fit.cnots, rng)
-        trial = self._kept(self._polish(sketch, fit.target, length))
+        ansatz = edits.grow(fit.ansatz, fit.target, 2 * swaps, self.pattern.choices(fit.cnots), rng)
+        larger = self._polish(ansatz, fit.target, length, beyond_goal=True)
+        ansatz = edits.prune(larger.ansatz, fit.target, larger.cnots - fit.cnots, rng)
+        trial = self._kept(self._polish(ansatz, fit.target, length))
         accepted = trial.infidelity < _WORSE_ACCEPTED * fit.infidelity
         return replace(trial, gain=0.0) if accepted and trial.cnots <= fit.cnots else fit
 
     def _polish(
-        self, sketch: Sketch, target: Target, length: int, *, beyond_goal: bool = False
+        self, ansatz: Ansatz, target: Target, length: int, *, beyond_goal: bool = False
     ) -> Fit:
         if target.rotates and target.index_qubits:
-            sketch = sketch.trimmed(target.index_qubits)
+            ansatz = ansatz.trimmed(target.index_qubits)
         goal = self.goal / 100 if beyond_goal else self.goal
-        end = polish(sketch.circuit, target, evaluations=length, goal=goal, echoes=sketch.echoes())
+        alike = ansatz.correlations()
+        end = polish(ansatz.circuit, target, evaluations=length, goal=goal, alike=alike)
         self.spent += end.evaluations
-        return Fit(sketch.with_angles(end.angles), target, end.infidelity, end.late_gain)
+        return Fit(ansatz.with_angles(end.angles), target, end.infidelity, end.late_gain)
 
     def _kept(self, fit: Fit) -> Fit:
         if fit.cnots <= self.most_cnots:
@@ -295,17 +297,17 @@ class Search:
 
     @cached_property
     def _full_size(self) -> int:
-        return self.ladder.size_for(self.target.freedom)
+        return self.pattern.size_for(self.target.freedom)
 
     @property
     def _reached(self) -> bool:
         return self.best is not None and self.best.infidelity <= self.goal
 
     def _left(self, fit: Fit) -> float:
-        return 1 - (self.spent - self.sized_at) / self.effort.budget(fit.sketch)
+        return 1 - (self.spent - self.sized_at) / self.effort.budget(fit.ansatz)
 
     def to_arrays(self) -> Arrays:
-        """Return what `restore` needs."""
+        """Return what `restore` needs. Stored checkpoints fix these names."""
         arrays: dict[str, Any] = {
             "curve": self.curve,
             "probes": self.probes,
@@ -314,8 +316,8 @@ class Search:
         for name, fit in (("current", self.current), ("best", self.best)):
             assert fit is not None
             arrays |= {
-                f"{name}_rungs": fit.sketch.rungs,
-                f"{name}_turns": fit.sketch.turns,
+                f"{name}_rungs": fit.ansatz.blocks,
+                f"{name}_turns": fit.ansatz.turns,
                 f"{name}_rows": fit.target.rows,
                 f"{name}_order": fit.target.order,
                 f"{name}_scores": [fit.infidelity, fit.gain],
@@ -326,9 +328,9 @@ class Search:
         """Go on from where `to_arrays` was called."""
 
         def fit(name: str) -> Fit:
-            rungs, turns = arrays[f"{name}_rungs"], arrays[f"{name}_turns"]
+            blocks, turns = arrays[f"{name}_rungs"], arrays[f"{name}_turns"]
             return Fit(
-                Sketch(self.target.qubits, self.ladder.controls, rungs, turns),
+                Ansatz(self.target.qubits, self.pattern.controls, blocks, turns),
                 replace(self.target, rows=arrays[f"{name}_rows"], order=arrays[f"{name}_order"]),
                 *arrays[f"{name}_scores"].tolist(),
             )

@@ -1,27 +1,30 @@
 """Trains an encoder on a device, from measured shots, as the AAE paper does."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from math import ceil, pi
 
 import numpy as np
 
 from qpm import progress
+from qpm.aliases import Pairs
 from qpm.devices import Backend, open_backend
 from qpm.encoders import CurvePoint, Encoder, Gate, GateBuilder, GateList, qubits_for
 from qpm.errors import InputError
+from qpm.graphs import line
 from qpm.simulator import run
-from qpm.trainer.mmd import Meter
+from qpm.trainer.builders import BUILDERS
+from qpm.trainer.mmd import MmdLoss
 from qpm.trainer.options import TrainingOptions
-from qpm.trainer.shots_layouts import Pairs, Start, fits, ladder_start, tree_start, tuning_start
+from qpm.trainer.problem import Parallel
+from qpm.trainer.shots_layouts import Start, fits, layered_start, tree_start, tuning_start
 
 MOST_QUBITS = 12
 
-_TREE_RESTARTS, _LADDER_RESTARTS = 3, 8
+_TREE_RESTARTS, _LAYERED_RESTARTS = 3, 8
 _JITTER = 0.03
 _LAST_RATE = 0.03
-# A ladder's CNOTs for each amplitude, in the first starts and then in all later ones.
-_LADDER_SIZES = (0.5, 1.0, 1.5)
+# A layered start's CNOTs for each amplitude, in the first starts and then in all later ones.
+_LAYERED_SIZES = (0.5, 1.0, 1.5)
 # The measured fidelity is an upper bound, so a start must beat the goal by a margin.
 _MARGIN = 0.8
 _CURVE_POINTS = 50
@@ -45,7 +48,7 @@ def train_from_shots(
     items: int = 1,
     start: Encoder | None = None,
     pairs: Pairs | None = None,
-    parallel: Callable[..., list] | None = None,
+    parallel: Parallel | None = None,
 ) -> Encoder:
     """Return an encoder of the unit vector `target`, trained on `options.train_device`.
 
@@ -66,17 +69,15 @@ def train_from_shots(
     (1, True)
     """
     target = target if np.iscomplexobj(target) and target.imag.any() else target.real
-    if start is None:
-        aim = _without_signs(target)
-        starts = _fresh_starts(aim, options, items, _with_ancilla(pairs, aim, target))
-    elif start.ancillas:
+    if start is not None and start.ancillas:
         raise InputError("an encoder with an ancilla cannot be fine-tuned. Train it afresh.")
-    else:
-        aim, starts = target, [tuning_start(start)] * (options.restarts or 1)
+    aim = _without_signs(target) if start is None else target
     backend = _open(options, qubits_for(len(aim)))
-    if backend.error_rate and options.restarts is None and starts[0].encoder.ansatz != "layered":
-        # Noise keeps every start below the goal, so all of them would run, to little gain.
-        starts = starts[:1]
+    if start is None:
+        pairs = _with_ancilla(pairs, aim, target)
+        starts = _fresh_starts(aim, options, items, pairs, bool(backend.error_rate))
+    else:
+        starts = [tuning_start(start)] * (options.restarts or 1)
     # Post-selection keeps half of the state and may keep all of its error.
     goal = 1 - _MARGIN * (1 - options.fidelity) * len(target) / len(aim)
     jobs = [(each, aim, backend, options, number) for number, each in enumerate(starts)]
@@ -104,9 +105,8 @@ def _with_ancilla(pairs: Pairs | None, aim: np.ndarray, target: np.ndarray) -> P
     ancilla = qubits_for(len(target))
     if pairs is None or len(aim) == len(target) or any(ancilla in pair for pair in pairs):
         return pairs
-    line = [(wire, wire + 1) for wire in range(ancilla)]
-    if sorted(map(tuple, map(sorted, pairs))) == line[:-1]:
-        return line
+    if tuple(sorted(map(tuple, map(sorted, pairs)))) == line(ancilla):
+        return line(ancilla + 1)
     raise InputError(
         "data with both signs needs an ancilla under loss mmd, and the coupling has no wire for "
         "it. Use --coupling line, or add --fine-tune, which needs no ancilla."
@@ -114,34 +114,30 @@ def _with_ancilla(pairs: Pairs | None, aim: np.ndarray, target: np.ndarray) -> P
 
 
 def _fresh_starts(
-    aim: np.ndarray, options: TrainingOptions, items: int, pairs: Pairs | None
+    aim: np.ndarray, options: TrainingOptions, items: int, pairs: Pairs | None, noisy: bool
 ) -> list[Start]:
-    qubits = qubits_for(len(aim))
-    _check_size(qubits)
-    if options.ansatz != "layered":
-        tree = tree_start(aim, items, indexed=options.ansatz == "indexed")
+    qubits, builder = qubits_for(len(aim)), BUILDERS[options.ansatz]
+    if not builder.fixed_layers:
+        tree = tree_start(aim, items, indexed=builder.indexed)
         if fits(tree.encoder, pairs, options.max_cnots):
+            # Noise keeps every start below the goal, so all of them would run, to little gain.
+            numbers = range(options.restarts or (1 if noisy else _TREE_RESTARTS))
             # A tree that falls short is held back by shot noise, so later starts take longer.
-            numbers = range(options.restarts or _TREE_RESTARTS)
             return [replace(tree, steps=tree.steps << min(number, 2)) for number in numbers]
-    restarts = options.restarts or _LADDER_RESTARTS
-    sizes = (_LADDER_SIZES + _LADDER_SIZES[-1:] * restarts)[:restarts]
-    # With few restarts, the shallow ladders are the ones to go without.
-    sizes = _LADDER_SIZES[-restarts:] if restarts < len(_LADDER_SIZES) else sizes
+    restarts = options.restarts or _LAYERED_RESTARTS
+    sizes = (_LAYERED_SIZES + _LAYERED_SIZES[-1:] * restarts)[:restarts]
+    # With few restarts, the shallow starts are the ones to go without.
+    sizes = _LAYERED_SIZES[-restarts:] if restarts < len(_LAYERED_SIZES) else sizes
     most = 2 * len(aim) if options.max_cnots is None else options.max_cnots
-    return [ladder_start(qubits, min(ceil(size * len(aim)), most), pairs) for size in sizes]
+    return [layered_start(qubits, min(ceil(size * len(aim)), most), pairs) for size in sizes]
 
 
-def _check_size(qubits: int) -> None:
+def _open(options: TrainingOptions, qubits: int) -> Backend:
     if qubits > MOST_QUBITS:
         raise InputError(
             f"training from shots takes at most {MOST_QUBITS} wires, and this needs {qubits}. "
             "Use a smaller --size, --components or --shard-size, or leave out --loss mmd."
         )
-
-
-def _open(options: TrainingOptions, qubits: int) -> Backend:
-    _check_size(qubits)
     backend = open_backend(
         options.train_device, options=options.train_device_options, noise=options.train_noise
     )
@@ -157,7 +153,7 @@ def _descend(
 
     jitter, draws = np.random.default_rng([options.seed, number]).spawn(2)
     free = np.flatnonzero(start.rates)
-    meter = Meter(start.encoder, free, aim, backend.reseeded(draws), options.train_shots)
+    mmd = MmdLoss(start.encoder, free, aim, backend.reseeded(draws), options.train_shots)
     steps = (options.train_steps or start.steps) if free.size else 0
     first = start.encoder.angles.copy()
     first[free] += start.fresh * _JITTER * jitter.normal(size=free.size)
@@ -168,7 +164,7 @@ def _descend(
     angles, history = first, []
     with progress.task(f"Training from shots, start {number + 1}") as report:
         for step in range(steps):
-            loss, gradient = meter.gradient(angles, both=step >= int(start.warm_up * steps))
+            loss, gradient = mmd.gradient(angles, both=step >= int(start.warm_up * steps))
             if step % ceil(steps / _CURVE_POINTS) == 0:
                 history.append((step, loss, angles))
             moves.grad = torch.from_numpy(gradient)
@@ -177,10 +173,10 @@ def _descend(
             angles = first.copy()
             angles[free] += start.rates[free] * moves.numpy()
             report((step + 1) / steps, f"MMD {loss:.2g}")
-    measured = meter.fidelity(angles)
-    if not start.fresh and (before := meter.fidelity(first)) > measured:
+    measured = mmd.fidelity(angles)
+    if not start.fresh and (before := mmd.fidelity(first)) > measured:
         angles, measured = first, before
-    history.append((steps, meter.loss(angles), angles))
+    history.append((steps, mmd.loss(angles), angles))
     return _Attempt(start, angles, measured, history)
 
 

@@ -1,23 +1,22 @@
 """The circuits that training from shots starts with."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import cycle, islice
 from math import pi
 
 import numpy as np
 
-from qpm.encoders import Encoder, Gate, GateBuilder, exact_loader
+from qpm.aliases import Pairs
+from qpm.encoders import Encoder, Gate, GateBuilder, exact_loader, qubits_for
 from qpm.encoders.gates import ROTATIONS
-
-Pairs = Sequence[tuple[int, int]]
+from qpm.graphs import line, parents
 
 # A tree's rotations on one wire add up, so their rate falls as the root of their number.
 _TREE_RATE = 0.2
-_LADDER_RATE = 0.1
+_LAYERED_RATE = 0.1
 _TUNING_RATE = 0.01
 # The Hadamard basis pulls hardest at first, towards signs that it picks at random and that a tree
-# cannot shed. A ladder can, and does better without this.
+# cannot shed. The layered ansatz can, and does better without this.
 _TREE_WARM_UP = 0.35
 
 
@@ -46,27 +45,28 @@ def tree_start(target: np.ndarray, items: int, *, indexed: bool) -> Start:
     for wire in range(exact.qubits):
         if (own := np.flatnonzero(trained & (exact.gates[:, 1] == wire))).size:
             angles[own[-1]] = pi / 2
-            rates[own] = min(_LADDER_RATE, _TREE_RATE / np.sqrt(own.size))
+            rates[own] = min(_LAYERED_RATE, _TREE_RATE / np.sqrt(own.size))
     ansatz, prefix = ("indexed", exact.prefix) if indexed else ("free", None)
     encoder = Encoder(exact.qubits, exact.gates, angles, ansatz=ansatz, prefix=prefix)
     return Start(encoder, rates, warm_up=_TREE_WARM_UP)
 
 
-def ladder_start(qubits: int, cnots: int, pairs: Pairs | None) -> Start:
-    """Return the paper's ansatz: RY on every wire, between ladders of `cnots` CNOTs in all."""
-    rungs = _spanning_tree(qubits, pairs)
-    gates = list(islice(cycle(rungs), cnots))
+def layered_start(qubits: int, cnots: int, pairs: Pairs | None) -> Start:
+    """Return the paper's ansatz: RY on every wire, between CNOT ladders, with `cnots` in all."""
+    tree = parents(line(qubits) if pairs is None else pairs, [0], range(qubits))
+    ladder = [(parent, wire) for wire, parent in tree.items()]
+    gates = list(islice(cycle(ladder), cnots))
     builder = GateBuilder(qubits)
     for wire in range(qubits):
         builder.add(Gate.RY, wire, angle=pi / 2)
-    for first in range(0, len(gates), len(rungs) or 1):
-        layer = gates[first : first + len(rungs)]
+    for first in range(0, len(gates), len(ladder) or 1):
+        layer = gates[first : first + len(ladder)]
         for control, target in layer:
             builder.add(Gate.CNOT, target, control)
         for wire in sorted({wire for pair in layer for wire in pair}):
             builder.add(Gate.RY, wire)
     encoder = Encoder.of(builder.build(), ansatz="layered")
-    return Start(encoder, _LADDER_RATE * _trained_gates(encoder))
+    return Start(encoder, _LAYERED_RATE * _trained_gates(encoder))
 
 
 def tuning_start(encoder: Encoder) -> Start:
@@ -82,7 +82,7 @@ def fits(encoder: Encoder, pairs: Pairs | None, max_cnots: int | None) -> bool:
 
 
 def _rows(target: np.ndarray, items: int) -> np.ndarray:
-    return target.reshape(1 << (items - 1).bit_length(), -1)[:items] * np.sqrt(items)
+    return target.reshape(2 ** qubits_for(items), -1)[:items] * np.sqrt(items)
 
 
 def _trained_gates(encoder: Encoder) -> np.ndarray:
@@ -92,15 +92,3 @@ def _trained_gates(encoder: Encoder) -> np.ndarray:
         index_wires = encoder.gates[: encoder.prefix, 1:]
         trained &= encoder.gates[:, 1] > index_wires.max(initial=-1)
     return trained
-
-
-def _spanning_tree(qubits: int, pairs: Pairs | None) -> list[tuple[int, int]]:
-    if pairs is None:
-        return [(wire, wire + 1) for wire in range(qubits - 1)]
-    reached, rungs = [0], []
-    for wire in reached:
-        for other in sorted(sum(pair) - wire for pair in pairs if wire in pair):
-            if other < qubits and other not in reached:
-                reached.append(other)
-                rungs.append((wire, other))
-    return rungs

@@ -1,4 +1,4 @@
-"""Thins the exact tree of rotations, for targets too large or too sparse for a ladder to win.
+"""Thins the exact tree of rotations, for targets too large or too sparse for layers to win.
 
 The kernels run a tree in one pass a wire, however many gates it has, so this is always quick.
 """

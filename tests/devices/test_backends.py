@@ -7,8 +7,8 @@ import pennylane as qml
 import pytest
 
 from qpm.circuits import BitPhase, Block, Circuit, lower
-from qpm.circuits import devices as device_module
 from qpm.devices import open_backend
+from qpm.devices import source as device_module
 from qpm.errors import DeviceError, InputError
 from tests.circuits.examples import steered, within_shot_noise
 
@@ -153,8 +153,8 @@ def test_too_much_memory_is_refused(device, qubits):
         ("analytic", {"options": {"wires": 3}}, "no device options"),
         ("analytic", {"noise": 0.1}, "cannot add noise"),
         ("lightning.qubit", {"noise": 0.1}, "cannot add noise"),
-        ("qpm.qubit", {"noise": 1.5}, "from 0 to 1"),
-        ("qpm.qubit", {"noise": float("nan")}, "from 0 to 1"),
+        ("qpm.qubit", {"noise": 1.5}, "at least 0 and at most 1"),
+        ("qpm.qubit", {"noise": float("nan")}, "a finite number"),
         ("qpm.qubit", {"seed": -1}, "seed"),
     ],
 )

@@ -132,7 +132,7 @@ def test_digits_meet_their_pictures(name):
 
 
 @pytest.mark.parametrize("name", SCALED)
-def test_a_doubtful_scale_is_an_error(name):
+def test_an_ambiguous_scale_is_an_error(name):
     digits = read_items("digits:0:3").pixels
     for database, queries, cause in [
         (pictures(np.uint8(digits * 15)), digits, "reaches 16, but white is 1"),

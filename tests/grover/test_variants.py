@@ -1,11 +1,12 @@
 """What every variant owes its user: one result type, any device, and the edge cases."""
 
+import inspect
 import json
 
 import numpy as np
 import pytest
 
-from qpm import grover
+from qpm import grover, progress
 from qpm.circuits import lower
 from qpm.errors import InputError
 from qpm.simulator import run
@@ -140,3 +141,21 @@ def test_shots_are_seeded_and_come_with_an_interval(name, device):
 def test_bad_input_says_why(name, options, reason):
     with pytest.raises(InputError, match=reason):
         call(name, **options)
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_the_shared_options_are_in_every_signature(name):
+    parameters = list(inspect.signature(getattr(grover, name)).parameters)
+    assert parameters[0] in ("qubits", "side")
+    assert parameters[-5:] == ["device", "shots", "seed", "predict", "progress"]
+    assert call(name, predict=True).variant == name.replace("_", "-")
+    if "iterations" in parameters:
+        with pytest.raises(InputError, match="iterations: expected a whole number"):
+            call(name, iterations=-1)
+
+
+@pytest.mark.parametrize("shown", [False, True])
+def test_progress_is_shown_only_on_request(monkeypatch, capsys, shown):
+    monkeypatch.setattr(progress, "_LINE_SECONDS", -1)
+    call("unknown", progress=shown)
+    assert ("Searching" in capsys.readouterr().err) == shown

@@ -13,7 +13,7 @@ from scipy.stats import ortho_group, unitary_group
 
 from qpm.circuits import BitPhase, Block
 from qpm.encoders import Gate, exact_encoder, exact_loader
-from qpm.simulator import linker, records, run, segments, sweep, translate
+from qpm.simulator import executor, records, run, segments, sweep, translate
 from tests.simulator.circuits import ANY, REAL, indexed_circuit, random_circuit, random_vector
 
 assert_close = partial(np.testing.assert_allclose, rtol=0, atol=1e-11)
@@ -177,13 +177,13 @@ def test_one_block_serves_circuits_of_different_widths_and_kinds():
 )
 def test_an_indexed_circuit_in_heavy_use_runs_as_matrices(index, spare, kinds, monkeypatch):
     modes = set()
-    sweep_tape = linker._Machine._sweep
+    sweep_tape = executor._Executor._sweep
 
-    def watch(machine, tape, address):
+    def watch(self, tape, address):
         modes.update(tape[:, records.MODE].tolist())
-        sweep_tape(machine, tape, address)
+        sweep_tape(self, tape, address)
 
-    monkeypatch.setattr(linker._Machine, "_sweep", watch)
+    monkeypatch.setattr(executor._Executor, "_sweep", watch)
     select = indexed_circuit(index, 4, 300, index, uniform=False, kinds=kinds)
     first = start(index + 4 + spare)
     state = execute([first, Block([select(range(spare, spare + select.qubits))], times=9)])

@@ -72,7 +72,7 @@ def test_bad_input_is_refused():
     with pytest.raises(InputError, match=f"at most {MOST_NOISY_QUBITS} wires"):
         noisy_probabilities(ghz(MOST_NOISY_QUBITS + 1), 0.1, [0])
     for noise in (-0.1, 1.5, float("nan")):
-        with pytest.raises(InputError, match="noise: expected a probability"):
+        with pytest.raises(InputError, match=r"noise: expected a (finite )?number"):
             noisy_probabilities(ghz(2), noise, [0])
     for wires in ([0, 0], [2], [-1]):
         with pytest.raises(InputError, match="wires: expected distinct"):

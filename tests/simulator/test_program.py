@@ -40,7 +40,7 @@ CIRCUITS = {
     "phases": random_circuit(4, 80, PHASES, 0),
     "real with a sign": random_circuit(3, 20, REAL, 0, phase=pi),
     "real with a phase": random_circuit(3, 20, REAL, 0, phase=1.0),
-    "ladder": EncoderModule.layered(12, 4).circuit,
+    "layered": EncoderModule.layered(12, 4).circuit,
     "indexed 1": indexed_circuit(1, 3, 40, 0),
     "indexed 9": indexed_circuit(9, 3, 90, 0),
     "indexed complex": indexed_circuit(3, 3, 40, 0, kinds=(Gate.RY, Gate.RZ)),
@@ -73,9 +73,9 @@ def test_states_and_gradients_equal_pennylane_autodiff(name):
 
 
 def test_the_circuits_above_reach_every_kind_of_stage_and_pass():
-    plans = [Program(circuit)._plan for circuit in CIRCUITS.values()]
-    stages = np.concatenate([plan.tape for plan in plans])
-    passes = np.concatenate([plan.passes for plan in plans])
+    compiled = [Program(circuit)._passes for circuit in CIRCUITS.values()]
+    stages = np.concatenate([passes.tape for passes in compiled])
+    passes = np.concatenate([passes.records for passes in compiled])
     assert set(stages[stages[:, records.OUTSIDE] > 0, records.MODE]) == {0, records.PACKED}
     assert {8, 16, 32} <= set(passes[:, records.STEP])
     assert passes[:, records.OUTER].any() and not passes[:, records.FREE].all()
@@ -141,14 +141,14 @@ def test_a_program_runs_at_other_angles_and_leaves_its_arguments_alone():
 def test_an_exact_loader_takes_a_few_passes_for_each_wire(is_complex):
     vector = random_vector(14, 0, is_complex=is_complex)
     encoder = exact_encoder(vector)
-    assert len(Program(encoder)._plan.passes) <= 14 * (1 + is_complex) + 3
+    assert len(Program(encoder)._passes.records) <= 14 * (1 + is_complex) + 3
     assert_close(run(encoder), vector)
     assert_close(run(encoder.inverse, vector), np.eye(1, len(vector))[0])
 
 
-def test_a_ladder_takes_one_pass_for_each_cz():
+def test_a_layered_circuit_takes_one_pass_for_each_cz():
     circuit = EncoderModule.layered(10, 20).circuit
-    assert len(Program(circuit)._plan.passes) <= circuit.cnots + circuit.qubits
+    assert len(Program(circuit)._passes.records) <= circuit.cnots + circuit.qubits
 
 
 def test_index_wires_take_the_lanes():

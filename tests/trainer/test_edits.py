@@ -1,4 +1,4 @@
-"""The parts of the search: ladders, edits, routing and the optimiser."""
+"""The parts of the search: layer patterns, edits, routing and the optimiser."""
 
 from dataclasses import replace
 
@@ -11,32 +11,32 @@ from scipy.optimize import rosen, rosen_der
 from qpm.encoders import Gate, GateList
 from qpm.simulator import run
 from qpm.trainer import edits
-from qpm.trainer.annealing import shake
-from qpm.trainer.ladder import Ladder
-from qpm.trainer.optimiser import Lbfgs, polish
+from qpm.trainer.annealing import Leapfrog
+from qpm.trainer.layers import LayerPattern
+from qpm.trainer.optimiser import Lbfgs, optimise, polish
 from qpm.trainer.routing import route
 from qpm.trainer.target import Target
 
 LINE = tuple((wire, wire + 1) for wire in range(5))
 
 
-def planned(*, spread=True, pairs=None, phases=False):
+def prepared(*, spread=True, pairs=None, phases=False):
     rng = np.random.default_rng(0)
     rows = rng.normal(size=(8, 8)) + (1j * rng.normal(size=(8, 8)) if phases else 0)
     rows /= np.linalg.norm(rows, axis=1, keepdims=True)
     target = Target.arranged(rows, rotates=False, spread=spread)
-    return target, Ladder.plan(target, pairs, goal=0.01, plain=False), rng
+    return target, LayerPattern.fit(target, pairs, goal=0.01, plain=False), rng
 
 
 @pytest.mark.parametrize(("spread", "pairs"), [(True, None), (True, LINE), (False, None)])
 def test_growing_keeps_the_state_and_opens_a_way_down(spread, pairs):
-    target, ladder, rng = planned(spread=spread, pairs=pairs)
-    sketch = ladder.sketch(14, rng)
-    before = polish(sketch.circuit, target, evaluations=500, goal=1e-9)
-    sketch = sketch.with_angles(before.angles)
-    grown = edits.grow(sketch, target, 6, ladder.allowed, rng)
-    assert grown.cnots == sketch.cnots + 6
-    np.testing.assert_allclose(run(grown.circuit), run(sketch.circuit), atol=1e-12)
+    target, pattern, rng = prepared(spread=spread, pairs=pairs)
+    ansatz = pattern.ansatz(14, rng)
+    before = polish(ansatz.circuit, target, evaluations=500, goal=1e-9)
+    ansatz = ansatz.with_angles(before.angles)
+    grown = edits.grow(ansatz, target, 6, pattern.allowed, rng)
+    assert grown.cnots == ansatz.cnots + 6
+    np.testing.assert_allclose(run(grown.circuit), run(ansatz.circuit), atol=1e-12)
     after = polish(grown.circuit, target, evaluations=100, goal=1e-9)
     assert after.infidelity < 0.98 * before.infidelity
 
@@ -44,41 +44,41 @@ def test_growing_keeps_the_state_and_opens_a_way_down(spread, pairs):
 @pytest.mark.parametrize(("spread", "pairs"), [(True, None), (True, LINE), (False, None)])
 def test_each_predicted_damage_is_the_true_one(monkeypatch, spread, pairs):
     monkeypatch.setattr(edits, "_NOISE", 0.0)
-    target, ladder, rng = planned(spread=spread, pairs=pairs)
-    sketch = ladder.sketch(20, rng)
-    overlap = abs(target.aim() @ run(sketch.circuit))
-    removals = edits._removals(sketch, target, 1, rng)
+    target, pattern, rng = prepared(spread=spread, pairs=pairs)
+    ansatz = pattern.ansatz(20, rng)
+    overlap = abs(target.aim() @ run(ansatz.circuit))
+    removals = edits._removals(ansatz, target, 1, rng)
     assert len(removals) > 10
     for damage, removal in removals:
-        smaller = sketch.without(*removal.popitem())
+        smaller = ansatz.without(*removal.popitem())
         assert abs(target.aim() @ run(smaller.circuit)) == pytest.approx(overlap - damage)
 
 
 def test_pruning_finds_gates_that_cancel():
-    target, ladder, rng = planned(spread=False)
-    sketch = ladder.sketch(12, rng)
-    sketch = sketch.with_angles(polish(sketch.circuit, target, evaluations=300, goal=1e-9).angles)
-    padded = sketch.doubled(11, np.array([0, 5]), np.array([0.3, -0.8]))
+    target, pattern, rng = prepared(spread=False)
+    ansatz = pattern.ansatz(12, rng)
+    ansatz = ansatz.with_angles(polish(ansatz.circuit, target, evaluations=300, goal=1e-9).angles)
+    padded = ansatz.doubled(11, np.array([0, 5]), np.array([0.3, -0.8]))
     pruned = edits.prune(padded, target, 2, rng)
-    np.testing.assert_allclose(run(pruned.circuit), run(sketch.circuit), atol=1e-12)
+    np.testing.assert_allclose(run(pruned.circuit), run(ansatz.circuit), atol=1e-12)
 
 
 @pytest.mark.parametrize(("pairs", "phases"), [(None, True), (LINE, False)])
-def test_rungs_at_the_start_keep_the_state(pairs, phases):
-    _, ladder, rng = planned(pairs=pairs, phases=phases)
-    sketch = ladder.sketch(10, rng)
-    longer = sketch.preceded(ladder.rungs(17))
-    assert longer.cnots > sketch.cnots + 12
-    np.testing.assert_allclose(run(longer.circuit), run(sketch.circuit), atol=1e-12)
+def test_blocks_at_the_start_keep_the_state(pairs, phases):
+    _, pattern, rng = prepared(pairs=pairs, phases=phases)
+    ansatz = pattern.ansatz(10, rng)
+    longer = ansatz.preceded(pattern.blocks(17))
+    assert longer.cnots > ansatz.cnots + 12
+    np.testing.assert_allclose(run(longer.circuit), run(ansatz.circuit), atol=1e-12)
 
 
 @pytest.mark.parametrize("trim", [None, 3])
-def test_a_routed_ladder_of_any_size_restores_the_index_register(trim):
-    ladder = replace(planned(pairs=LINE)[1], trim=trim)
+def test_a_routed_pattern_of_any_size_restores_the_index_register(trim):
+    pattern = replace(prepared(pairs=LINE)[1], trim=trim)
     for cnots in range(60):
-        rungs, parities = ladder.rungs(cnots), [1, 2, 4]
-        assert cnots - 8 <= len(rungs) <= cnots
-        for source, to in rungs[rungs[:, 1] < 3]:
+        blocks, parities = pattern.blocks(cnots), [1, 2, 4]
+        assert cnots - 8 <= len(blocks) <= cnots
+        for source, to in blocks[blocks[:, 1] < 3]:
             parities[to] ^= parities[source]
         assert parities == [1, 2, 4]
 
@@ -106,23 +106,23 @@ def test_the_optimiser_solves_rosenbrock():
     np.testing.assert_allclose(point.detach(), 1, atol=1e-6)
 
 
-def test_shaking_moves_far_and_keeps_its_energy():
-    target, ladder, rng = planned(spread=False)
-    sketch = ladder.sketch(24, rng)
-    cold = polish(sketch.circuit, target, evaluations=500, goal=1e-9)
-    circuit = sketch.with_angles(cold.angles).circuit
-    warm = shake(circuit, target, evaluations=300, heat=0.05, rng=rng)
+def test_annealing_moves_far_and_keeps_its_energy():
+    target, pattern, rng = prepared(spread=False)
+    ansatz = pattern.ansatz(24, rng)
+    cold = polish(ansatz.circuit, target, evaluations=500, goal=1e-9)
+    circuit = ansatz.with_angles(cold.angles).circuit
+    warm = optimise(circuit, target, Leapfrog, evaluations=300, heat=0.05, rng=rng)
     assert np.abs(warm.angles - cold.angles).max() > 0.2
     assert cold.infidelity < warm.infidelity < cold.infidelity + 0.1
 
 
-def test_echoes_speed_up_a_deep_ladder():
+def test_correlations_speed_up_a_deep_ansatz():
     rows = np.abs(np.random.default_rng(0).normal(size=(16, 64)))
     target = Target(rows / np.linalg.norm(rows, axis=1, keepdims=True), np.arange(16), spread=True)
-    ladder = Ladder.plan(target, None, goal=0.01, plain=True)
-    sketch = ladder.sketch(600, np.random.default_rng(0))
+    pattern = LayerPattern.fit(target, None, goal=0.01, plain=True)
+    ansatz = pattern.ansatz(600, np.random.default_rng(0))
     plain, helped = (
-        polish(sketch.circuit, target, evaluations=250, goal=1e-9, echoes=echoes).infidelity
-        for echoes in (None, sketch.echoes())
+        polish(ansatz.circuit, target, evaluations=250, goal=1e-9, alike=alike).infidelity
+        for alike in (None, ansatz.correlations())
     )
     assert helped < 0.8 * plain

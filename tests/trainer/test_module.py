@@ -159,7 +159,7 @@ def test_bad_input_is_refused():
     module = EncoderModule.layered(2, 1)
     with pytest.raises(InputError, match="circuit: expected an Encoder"):
         EncoderModule(4)
-    with pytest.raises(InputError, match="qubits: expected a whole number from 1"):
+    with pytest.raises(InputError, match="qubits: expected a whole number of at least 1"):
         EncoderModule.layered(0, 1)
     with pytest.raises(InputError, match="target: expected 4 numbers"):
         module.fidelity(torch.ones(3))

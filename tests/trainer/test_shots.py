@@ -11,10 +11,10 @@ from qpm.encoders import Encoder, exact_encoder, exact_loader
 from qpm.errors import InputError
 from qpm.simulator import run
 from qpm.trainer import shots
-from qpm.trainer.mmd import Meter
+from qpm.trainer.mmd import MmdLoss
 from qpm.trainer.options import TrainingOptions
 from qpm.trainer.shots import train_from_shots
-from qpm.trainer.shots_layouts import ladder_start
+from qpm.trainer.shots_layouts import layered_start
 
 OPTIONS = TrainingOptions(loss="mmd", ansatz="free", fidelity=0.95, train_steps=100)
 POSITIVE = np.array([3, 1, 0, 2, 1, 4, 2, 1]) / 6
@@ -26,7 +26,7 @@ def state_of(encoder):
 
 
 def test_the_sampled_gradient_is_that_of_the_papers_loss():
-    layout = ladder_start(3, 2, None).encoder
+    layout = layered_start(3, 2, None).encoder
     free = np.flatnonzero(layout.gates[:, 2] < 0)
     angles = np.zeros(len(layout.angles))
     angles[free] = np.random.default_rng(0).normal(size=len(free))
@@ -41,7 +41,7 @@ def test_the_sampled_gradient_is_that_of_the_papers_loss():
     steps = 1e-5 * np.eye(len(angles))[free]
     expected = [(loss(angles + step) - loss(angles - step)) / 2e-5 for step in steps]
     for device in ("qpm.qubit", "default.qubit"):
-        value, gradient = Meter(layout, free, POSITIVE, open_backend(device), 10**12).gradient(
+        value, gradient = MmdLoss(layout, free, POSITIVE, open_backend(device), 10**12).gradient(
             angles
         )
         assert value == pytest.approx(loss(angles), abs=1e-5)
@@ -133,9 +133,9 @@ def test_a_step_is_one_batch_for_each_basis_on_a_plugin():
     pytest.importorskip("pennylane_qiskit")
     device = qml.device("qiskit.aer", wires=1)
     layout = exact_encoder([1, 1])
-    meter = Meter(layout, np.array([0]), np.array([1.0, 0.0]), open_backend(device), 400)
+    mmd = MmdLoss(layout, np.array([0]), np.array([1.0, 0.0]), open_backend(device), 400)
     with qml.Tracker(device) as tracker:
-        _, gradient = meter.gradient(layout.angles)
+        _, gradient = mmd.gradient(layout.angles)
     assert tracker.history["batch_len"] == [3, 3]
     assert gradient[0] > 0.1
 

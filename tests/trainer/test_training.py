@@ -10,10 +10,11 @@ import pytest
 import torch
 from sklearn.datasets import load_digits
 
+from qpm import progress
 from qpm.encoders import exact_encoder, exact_loader, uniform_gates
 from qpm.errors import InputError
 from qpm.simulator import run
-from qpm.trainer import TrainingOptions, train_encoder, train_loader, train_query, training
+from qpm.trainer import TrainingOptions, train_encoder, train_loader, train_query, variational
 
 
 def unit(rows):
@@ -142,8 +143,8 @@ def test_item_signs_cost_nothing():
 
 @pytest.mark.parametrize("phases", [False, True])
 @pytest.mark.parametrize("max_cnots", [None, 60])
-def test_a_target_too_large_for_a_ladder_gets_a_thinned_tree(monkeypatch, phases, max_cnots):
-    monkeypatch.setattr(training, "_MOST_WORK", 0)
+def test_a_target_too_large_for_layers_gets_a_thinned_tree(monkeypatch, phases, max_cnots):
+    monkeypatch.setattr(variational, "_MOST_WORK", 0)
     waves = np.exp(1j * np.outer([1, 2, 3, 4], np.linspace(0, 1, 64)))
     vectors = unit(waves + 1.5 if phases else waves.real + 1.5)
     options = TrainingOptions(rotate=False, fidelity=0.999, max_cnots=max_cnots)
@@ -260,6 +261,13 @@ def test_training_works_where_the_caller_has_gradients_off(mode):
     with mode():
         assert train_encoder(torch.arange(16.0)).ansatz == "free"
         assert not torch.is_grad_enabled()
+
+
+@pytest.mark.parametrize("shown", [False, True])
+def test_progress_is_shown_only_on_request(monkeypatch, capsys, shown):
+    monkeypatch.setattr(progress, "_LINE_SECONDS", -1)
+    train_encoder(np.arange(16.0), progress=shown)
+    assert ("fidelity" in capsys.readouterr().err) == shown
 
 
 def test_fine_tuning_keeps_the_gates_that_the_kernels_found():

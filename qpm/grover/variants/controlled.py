@@ -4,13 +4,14 @@ from math import pi
 from typing import Any
 
 from qpm.grover.diffusions import as_unitary
-from qpm.grover.framework import ANCILLA_MEND, search_of, small_marking
+from qpm.grover.framework import ANCILLA_FIX, search_of, small_marking
 from qpm.grover.result import GroverResult
-from qpm.grover.running import DEFAULT_DEVICE, Runner
-from qpm.grover.states import as_state
+from qpm.grover.running import Runner, variant
 
 
+@variant
 def controlled(
+    runner: Runner,
     qubits: int,
     marked: Any,
     *,
@@ -20,12 +21,8 @@ def controlled(
     eigenphases: Any = None,
     start: Any = None,
     iterations: int | None = None,
-    device: Any = DEFAULT_DEVICE,
-    shots: int | None = None,
-    seed: int = 0,
-    predict: bool = False,
 ) -> GroverResult:
-    """Run `general` with a plain sign-flip oracle, mending a poor diffusion with ancillas.
+    """Run `general` with a plain sign-flip oracle, fixing a poor diffusion with ancillas.
 
     The faster lattice search is `lattice(..., ancilla=True)`. The other arguments are those of
     `general`.
@@ -38,9 +35,7 @@ def controlled(
     >>> [round(controlled(6, [9], algorithm=name).success, 1) for name in ("none", 1)]
     [0.0, 0.9]
     """
-    runner = Runner(device, shots, seed, predict)
     marking = small_marking(qubits, marked)
     unitary = as_unitary("diffusion", diffusion, eigenphases, marking.qubits)
-    plain = search_of(marking, as_state("start", start, marking.qubits), unitary, pi)
-    search, details = plain.with_ancillas(algorithm, zeta)
-    return runner.run(search.plan(runner, "controlled", iterations, details, mend=ANCILLA_MEND))
+    search = search_of(marking, start, unitary, pi).with_ancillas(algorithm, zeta)
+    return search.run(runner, iterations, ANCILLA_FIX)

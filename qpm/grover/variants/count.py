@@ -9,23 +9,15 @@ import numpy as np
 from qpm.circuits import Block, amplify
 from qpm.grover.amplifying import MarkedStart
 from qpm.grover.gates import phase_estimation
-from qpm.grover.limits import MOST_BITS
 from qpm.grover.plane import mean_success, reading_weights, start_angle
 from qpm.grover.result import GroverResult, likeliest
-from qpm.grover.running import DEFAULT_DEVICE, Runner, VariantPlan
+from qpm.grover.running import MOST_BITS, Runner, VariantSpec, variant
 from qpm.validation import whole
 
 
+@variant
 def count(
-    qubits: int,
-    marked: Any,
-    *,
-    start: Any = None,
-    bits: int | None = None,
-    device: Any = DEFAULT_DEVICE,
-    shots: int | None = None,
-    seed: int = 0,
-    predict: bool = False,
+    runner: Runner, qubits: int, marked: Any, *, start: Any = None, bits: int | None = None
 ) -> GroverResult:
     """Estimate how much is marked, by phase estimation of the Grover step.
 
@@ -42,7 +34,6 @@ def count(
     >>> estimate.details["count"], round(d2p(4, [2, 7, 11], share=estimate).success, 12)
     (3, 1.0)
     """
-    runner = Runner(device, shots, seed, predict)
     problem = MarkedStart(qubits, marked, start)
     marking, gamma = problem.marking, start_angle(problem.share)
     if bits is None:
@@ -61,8 +52,7 @@ def count(
         return [prepare, phase_estimation(powers, wires)]
 
     result = runner.run(
-        VariantPlan(
-            variant="count",
+        VariantSpec(
             marking=marking,
             iterations=size - 1,
             calls=size - 1,

@@ -12,17 +12,18 @@ from qpm.circuits import Block, amplify
 from qpm.errors import InputError
 from qpm.grover.amplifying import MarkedStart, Share, gains
 from qpm.grover.gates import controlled
-from qpm.grover.limits import MOST_STEPS
 from qpm.grover.marking import is_flip
 from qpm.grover.plane import Cycle, final_weights
 from qpm.grover.result import GroverResult
-from qpm.grover.running import DEFAULT_DEVICE, Runner, VariantPlan
+from qpm.grover.running import Runner, VariantSpec, variant
 from qpm.grover.schedules import d2p_cycle, long_cycle
 from qpm.grover.two_phases import alternating, fewest_exact_queries
-from qpm.validation import finite, whole
+from qpm.validation import finite
 
 
+@variant
 def d2p(
+    runner: Runner,
     qubits: int,
     marked: Any,
     *,
@@ -32,10 +33,6 @@ def d2p(
     share: Share = None,
     phases: Sequence[float] | None = None,
     ancilla: bool = False,
-    device: Any = DEFAULT_DEVICE,
-    shots: int | None = None,
-    seed: int = 0,
-    predict: bool = False,
 ) -> GroverResult:
     """Find a marked state for certain, by alternating two diffusion phases.
 
@@ -53,21 +50,18 @@ def d2p(
     >>> result.iterations, round(result.success, 12), round(result.details["theta1"], 4)
     (2, 1.0, 2.4619)
     """
-    runner = Runner(device, shots, seed, predict)
     problem = MarkedStart(qubits, marked, start, share)
     oracle_phase = finite("oracle_phase", oracle_phase)
-    if iterations is not None:
-        iterations = whole("iterations", iterations, 0, MOST_STEPS)
-    planned = problem.positive_share("d2p")
-    fewest = fewest_exact_queries(planned)
+    assumed = problem.positive_share("d2p")
+    fewest = fewest_exact_queries(assumed)
     if ancilla:
         if phases is not None or not is_flip(oracle_phase):
             raise InputError("the ancilla form takes plain Grover steps. Leave the phases out.")
-        return runner.run(_thinned(problem, long_cycle(planned, iterations).length))
+        return runner.run(_thinned(problem, long_cycle(assumed, iterations).length))
     notes = []
     if phases is None:
-        schedule = d2p_cycle(planned, oracle_phase, iterations)
-        if iterations is None and planned > 0.25 and schedule.length > 3:
+        schedule = d2p_cycle(assumed, oracle_phase, iterations)
+        if iterations is None and assumed > 0.25 and schedule.length > 3:
             notes.append("At this share `long`, or the ancilla form, takes one query.")
     else:
         schedule = _given(phases, oracle_phase, fewest if iterations is None else iterations)
@@ -78,7 +72,7 @@ def d2p(
         "theta2": second if schedule.length > 1 else None,
         "k_opt": fewest,
     }
-    return runner.run(problem.plan("d2p", schedule, details, notes))
+    return runner.run(problem.amplified(schedule, details, notes))
 
 
 def _given(phases: Sequence[float], oracle_phase: float, steps: int) -> Cycle:
@@ -89,8 +83,8 @@ def _given(phases: Sequence[float], oracle_phase: float, steps: int) -> Cycle:
     )
 
 
-def _thinned(problem: MarkedStart, steps: int) -> VariantPlan:
-    """Return the plan that marks only where an ancilla, mostly |1>, is |1>."""
+def _thinned(problem: MarkedStart, steps: int) -> VariantSpec:
+    """Return the search that marks only where an ancilla, mostly |1>, is |1>."""
     marking, share = problem.marking, problem.share
     kept = min(1.0, sin(pi / (4 * steps + 2)) ** 2 / problem.assumed)
     ancilla = marking.width()
@@ -111,7 +105,7 @@ def _thinned(problem: MarkedStart, steps: int) -> VariantPlan:
     missed = final_weights(steps, kept * share)[0]
     failure = missed * (1 - share) / (1 - kept * share) if share < 1 else 0.0
     return replace(
-        problem.plan("d2p", steps, {"failure": failure, "ancilla_weight": kept}),
+        problem.amplified(steps, {"failure": failure, "ancilla_weight": kept}),
         predicted=1 - failure,
         wires=ancilla + 1,
         build=build,

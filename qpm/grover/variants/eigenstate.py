@@ -8,17 +8,19 @@ import numpy as np
 from qpm.circuits import Block, reflection
 from qpm.errors import InputError
 from qpm.grover.diffusions import Unitary, as_unitary
-from qpm.grover.framework import ANCILLA_MEND, MOST_QUBITS, GeneralSearch, Parts, rephased
+from qpm.grover.framework import ANCILLA_FIX, MOST_QUBITS, GeneralSearch, Parts, rephased
 from qpm.grover.gates import bits_of
 from qpm.grover.marking import StateMarking, label_runs
 from qpm.grover.result import GroverResult
-from qpm.grover.running import DEFAULT_DEVICE, Runner
+from qpm.grover.running import Runner, variant
 from qpm.grover.spectrum import ZERO_PHASE, Spectrum, wrapped
 from qpm.grover.states import ProductState, State, Uniform, as_state, vector_state
 from qpm.validation import finite, whole
 
 
+@variant
 def eigenstate(
+    runner: Runner,
     qubits: int,
     start: Any,
     *,
@@ -28,10 +30,6 @@ def eigenstate(
     algorithm: int | str = "both",
     zeta: float | None = None,
     iterations: int | None = None,
-    device: Any = DEFAULT_DEVICE,
-    shots: int | None = None,
-    seed: int = 0,
-    predict: bool = False,
 ) -> GroverResult:
     """Run `controlled` backwards, from a known state to an eigenstate of `unitary`.
 
@@ -49,7 +47,6 @@ def eigenstate(
     >>> [round(eigenstate(6, 9, algorithm=name).success, 1) for name in ("none", "both")]
     [0.0, 0.7]
     """
-    runner = Runner(device, shots, seed, predict)
     count = whole("qubits", qubits, 1, MOST_QUBITS)
     operator = as_unitary("unitary", unitary, eigenphases, count)
     levels = operator.label_levels()
@@ -72,10 +69,8 @@ def eigenstate(
 
     marking = StateMarking(count, [wanted], range(count))
     plain = GeneralSearch(marking, spectrum, pi, count, parts, operator.notes)
-    search, details = plain.with_ancillas(algorithm, zeta)
-    details["eigenphase"] = phase
-    plan = search.plan(runner, "eigenstate", iterations, details, mend=ANCILLA_MEND, backward=True)
-    return runner.run(plan)
+    search = plain.with_ancillas(algorithm, zeta).reporting(eigenphase=phase)
+    return search.run(runner, iterations, ANCILLA_FIX, backward=True)
 
 
 def _basis_state(label: Any, qubits: int) -> State:

@@ -6,23 +6,24 @@ from typing import Any
 
 from qpm.errors import InputError
 from qpm.grover.amplifying import MarkedStart
-from qpm.grover.limits import MOST_STEPS
 from qpm.grover.result import GroverResult
-from qpm.grover.running import DEFAULT_DEVICE, PREDICT, Runner
+from qpm.grover.running import PREDICT, Runner, variant
 from qpm.grover.schedules import (
     fixed_point_failure,
     fixed_point_queries,
     fixed_point_steps,
     fixed_point_width,
 )
-from qpm.validation import fraction, whole
+from qpm.validation import fraction
 
 # Any phase but pi: what the oracle needs for one of them, it needs for all.
 _TYPICAL_PHASE = 1.0
 _MOST_STEPS_BUILT = 50_000
 
 
+@variant
 def fixed_point(
+    runner: Runner,
     qubits: int,
     marked: Any,
     *,
@@ -30,10 +31,6 @@ def fixed_point(
     least_share: float | None = None,
     failure: float = 0.01,
     iterations: int | None = None,
-    device: Any = DEFAULT_DEVICE,
-    shots: int | None = None,
-    seed: int = 0,
-    predict: bool = False,
 ) -> GroverResult:
     """Search without overshooting, knowing only a lower bound on the marked share.
 
@@ -48,7 +45,6 @@ def fixed_point(
     >>> [fixed_point(4, range(count)).success > 0.99 for count in (1, 5, 13)]
     [True, True, True]
     """
-    runner = Runner(device, shots, seed, predict)
     problem = MarkedStart(qubits, marked, start)
     marking = problem.marking
     failure = fraction("failure", failure, one=False)
@@ -56,7 +52,7 @@ def fixed_point(
         bound = 0.5**marking.qubits if least_share is None else least_share
         steps = fixed_point_queries(bound, failure)
     elif least_share is None:
-        steps = whole("iterations", iterations, 0, MOST_STEPS)
+        steps = iterations
     else:
         raise InputError("the least share fixes the number of iterations. Give only one of them.")
     width = fixed_point_width(steps, failure)
@@ -69,12 +65,12 @@ def fixed_point(
                 f"{steps:,} steps, each with phases of its own, are too many to build as a "
                 f"circuit. Use {PREDICT}, or a larger least share."
             )
-        return problem.plan("fixed-point", fixed_point_steps(steps, failure)).build()
+        return problem.amplified(fixed_point_steps(steps, failure)).build()
 
     details = {"failure": missed, "failure_bound": failure, "least_share": width}
     return runner.run(
         replace(
-            problem.plan("fixed-point", 0, details),
+            problem.amplified(0, details),
             iterations=steps,
             calls=steps * marking.calls(_TYPICAL_PHASE),
             predicted=1 - missed,

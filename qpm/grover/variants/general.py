@@ -5,11 +5,12 @@ from typing import Any
 from qpm.grover.diffusions import as_unitary
 from qpm.grover.framework import search_of, small_marking
 from qpm.grover.result import GroverResult
-from qpm.grover.running import DEFAULT_DEVICE, Runner
-from qpm.grover.states import as_state
+from qpm.grover.running import Runner, variant
 
 
+@variant
 def general(
+    runner: Runner,
     qubits: int,
     marked: Any,
     *,
@@ -18,10 +19,6 @@ def general(
     start: Any = None,
     phi: float | None = None,
     iterations: int | None = None,
-    device: Any = DEFAULT_DEVICE,
-    shots: int | None = None,
-    seed: int = 0,
-    predict: bool = False,
 ) -> GroverResult:
     """Repeat `D R_t(phi)`, for one target t and any unitary D that has the start as an eigenstate.
 
@@ -41,9 +38,8 @@ def general(
     >>> abs(result.details["A"]) < 1e-12, round(result.success - result.predicted, 9) == 0
     (True, True)
     """
-    runner = Runner(device, shots, seed, predict)
     marking = small_marking(qubits, marked)
     unitary = as_unitary("diffusion", diffusion, eigenphases, marking.qubits)
-    search = search_of(marking, as_state("start", start, marking.qubits), unitary, phi)
-    mend = f"Use phi = {search.spectrum.matched_phase:.10g}, the default, or `controlled`."
-    return runner.run(search.plan(runner, "general", iterations, {}, mend=mend))
+    search = search_of(marking, start, unitary, phi)
+    fix = f"Use phi = {search.spectrum.matched_phase:.10g}, the default, or `controlled`."
+    return search.run(runner, iterations, fix)

@@ -1,31 +1,29 @@
 """Walk search on the hypercube (Shenvi, Kempe and Whaley, 2003)."""
 
-from math import comb
 from typing import Any
 
 import numpy as np
 
 from qpm.circuits import Block
-from qpm.grover.framework import MOST_QUBITS, lone_target
+from qpm.grover.framework import MOST_QUBITS
 from qpm.grover.gates import bits_of, hadamards, toggle
 from qpm.grover.result import GroverResult
-from qpm.grover.running import DEFAULT_DEVICE, Runner
+from qpm.grover.running import Runner, variant
+from qpm.grover.spectrum import binomial_weights
 from qpm.grover.targets import as_marking
-from qpm.grover.walks import require_site, walk_plan, walk_search, walk_spectrum
+from qpm.grover.walks import marked_site, walk_search, walk_spectrum, with_ancilla
 from qpm.validation import whole
 
 
+@variant
 def hypercube(
+    runner: Runner,
     qubits: int,
     marked: Any,
     *,
     ancilla: bool = False,
     zeta: float | None = None,
     iterations: int | None = None,
-    device: Any = DEFAULT_DEVICE,
-    shots: int | None = None,
-    seed: int = 0,
-    predict: bool = False,
 ) -> GroverResult:
     """Search for one corner of a hypercube of dimension `qubits`, flipping one bit a step.
 
@@ -36,17 +34,14 @@ def hypercube(
     >>> result.iterations, round(result.success, 6)
     (4, 0.390625)
     """
-    runner = Runner(device, shots, seed, predict)
     dimension = whole("qubits", qubits, 2, MOST_QUBITS)
     marking = as_marking(dimension, marked)
-    require_site(lone_target(marking))
-    ones = range(dimension + 1)
-    weights = [comb(dimension, count) / 2**dimension for count in ones]
-    spectrum = walk_spectrum(np.array(ones) / dimension, np.array(weights))
+    marked_site(marking)
+    spectrum = walk_spectrum(np.arange(dimension + 1) / dimension, binomial_weights(dimension))
 
     def shift(coin: range) -> Block:
-        moves = [toggle(dimension - 1 - bit, coin, bits_of(bit, len(coin))) for bit in ones[:-1]]
+        moves = [toggle(dimension - 1 - b, coin, bits_of(b, len(coin))) for b in range(dimension)]
         return Block(moves, name="Shift")
 
     search = walk_search(marking, spectrum, dimension, lambda: hadamards(range(dimension)), shift)
-    return runner.run(walk_plan(runner, "hypercube", search, iterations, ancilla, zeta, {}))
+    return with_ancilla(search, ancilla, zeta).run(runner, iterations)

@@ -1,7 +1,7 @@
 """Search whose diffusion is one gate on each wire (Kato, 2005)."""
 
 from dataclasses import dataclass
-from math import atan2, comb, pi, tan
+from math import atan2, pi, tan
 from typing import Any
 
 import numpy as np
@@ -14,22 +14,20 @@ from qpm.grover.diffusions import Unitary
 from qpm.grover.framework import search_of, selective_phase, small_marking
 from qpm.grover.gates import hadamards, within
 from qpm.grover.result import GroverResult
-from qpm.grover.running import DEFAULT_DEVICE, Runner
-from qpm.grover.states import Uniform
+from qpm.grover.running import Runner, variant
+from qpm.grover.spectrum import binomial_weights
 from qpm.validation import finite
 
 
+@variant
 def kato(
+    runner: Runner,
     qubits: int,
     marked: Any,
     *,
     phi: float = pi / 2,
     gamma: float | None = None,
     iterations: int | None = None,
-    device: Any = DEFAULT_DEVICE,
-    shots: int | None = None,
-    seed: int = 0,
-    predict: bool = False,
 ) -> GroverResult:
     """Run `general` with `H diag(1, exp(-2i gamma)) H` on each wire, and no CNOT, as the diffusion.
 
@@ -43,7 +41,6 @@ def kato(
     >>> result.iterations, round(result.success, 4)
     (10, 0.7695)
     """
-    runner = Runner(device, shots, seed, predict)
     marking = small_marking(qubits, marked)
     phi, count = selective_phase("phi", phi), marking.qubits
     gamma = _matched_gamma(count, phi) if gamma is None else finite("gamma", gamma)
@@ -52,9 +49,8 @@ def kato(
             f"gamma: expected an angle from 1e-9 to pi/(n + 1) = {pi / (count + 1):.6g}, got "
             f"{gamma:.6g}. Leave it out to have it solved from phi."
         )
-    search = search_of(marking, Uniform(count), _EachWire(count, gamma), phi)
-    mend = "Leave gamma out to have it solved from phi."
-    return runner.run(search.plan(runner, "kato", iterations, {"gamma": gamma}, mend=mend))
+    search = search_of(marking, None, _EachWire(count, gamma), phi).reporting(gamma=gamma)
+    return search.run(runner, iterations, "Leave gamma out to have it solved from phi.")
 
 
 @dataclass
@@ -68,14 +64,12 @@ class _EachWire(Unitary):
         return within(hadamards(wires), *shifts, name="Diffuse")
 
     def label_levels(self) -> tuple[np.ndarray, np.ndarray]:
-        ones = range(self.qubits + 1)
-        weights = [comb(self.qubits, count) / 2**self.qubits for count in ones]
-        return -2 * self.gamma * np.array(ones), np.array(weights)
+        return -2 * self.gamma * np.arange(self.qubits + 1), binomial_weights(self.qubits)
 
 
 def _matched_gamma(qubits: int, phi: float) -> float:
     """Solve `sum_h C(n, h) 2^-n cot(gamma h) = cot(phi / 2)`."""
-    weights = _EachWire(qubits, 0.0).label_levels()[1][1:]
+    weights = binomial_weights(qubits)[1:]
 
     def cotangent(gamma: float) -> float:
         return float(weights @ (1 / np.tan(gamma * np.arange(1, qubits + 1))))

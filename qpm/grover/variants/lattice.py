@@ -10,32 +10,29 @@ import pennylane as qml
 from qpm.circuits import Block, inverse
 from qpm.encoders import qubits_for, uniform_gates
 from qpm.errors import InputError
-from qpm.grover.framework import lone_target
 from qpm.grover.gates import bits_of, toggle, within
 from qpm.grover.marking import Marking, label_runs
 from qpm.grover.result import GroverResult
-from qpm.grover.running import DEFAULT_DEVICE, Runner
+from qpm.grover.running import Runner, variant
 from qpm.grover.spectrum import Spectrum
 from qpm.grover.states import is_circuit
 from qpm.grover.targets import Labels, Oracle, Subspace, as_marking
-from qpm.grover.walks import require_site, walk_plan, walk_search, walk_spectrum
+from qpm.grover.walks import marked_site, walk_search, walk_spectrum, with_ancilla
 from qpm.validation import whole
 
 _LONGEST_SIDE = 2**22
 _LONGEST_LISTED_SIDE = 512
 
 
+@variant
 def lattice(
+    runner: Runner,
     side: int,
     marked: Any,
     *,
     ancilla: bool = False,
     zeta: float | None = None,
     iterations: int | None = None,
-    device: Any = DEFAULT_DEVICE,
-    shots: int | None = None,
-    seed: int = 0,
-    predict: bool = False,
 ) -> GroverResult:
     """Search for one site of a `side` by `side` torus, moving only between neighbours.
 
@@ -50,11 +47,10 @@ def lattice(
     >>> [round(lattice(8, [29], ancilla=ancilla).success, 2) for ancilla in (False, True)]
     [0.33, 0.67]
     """
-    runner = Runner(device, shots, seed, predict)
     side = whole("side", side, 2, _LONGEST_SIDE)
     width = qubits_for(side)
     marking = _site_marking(side, marked)
-    x, y = divmod(require_site(lone_target(marking)), 2**width)
+    x, y = divmod(marked_site(marking), 2**width)
     if max(x, y) >= side:
         raise InputError(f"oracle: it marks ({x}, {y}), which is outside a lattice of side {side}.")
     axes = range(width), range(width, 2 * width)
@@ -73,10 +69,8 @@ def lattice(
         return np.add.outer(np.arange(side) << width, np.arange(side)).ravel()
 
     search = walk_search(marking, _spectrum(side), 4, spread, shift)
-    plan = walk_plan(
-        runner, "lattice", search, iterations, ancilla, zeta, {"side": side, "site": (x, y)}
-    )
-    return runner.run(replace(plan, labels=labels))
+    search = replace(search, labels=labels).reporting(side=side, site=(x, y))
+    return with_ancilla(search, ancilla, zeta).run(runner, iterations)
 
 
 def _site_marking(side: int, marked: Any) -> Marking:

@@ -7,17 +7,18 @@ import numpy as np
 
 from qpm.circuits import Block
 from qpm.errors import InputError
-from qpm.grover.limits import MOST_STEPS
 from qpm.grover.plane import rounding_notes
 from qpm.grover.result import GroverResult
-from qpm.grover.running import DEFAULT_DEVICE, Runner, VariantPlan
+from qpm.grover.running import MOST_STEPS, Runner, VariantSpec, variant
 from qpm.grover.schedules import grover_iterations
 from qpm.grover.sources import COMPILED_NOTE, Sources
 from qpm.grover.targets import as_marking
-from qpm.validation import finite, whole
+from qpm.validation import finite
 
 
+@variant
 def multi_source(
+    runner: Runner,
     qubits: int,
     marked: Any,
     *,
@@ -27,10 +28,6 @@ def multi_source(
     iterations: int | None = None,
     continuous: bool = False,
     time: float | None = None,
-    device: Any = DEFAULT_DEVICE,
-    shots: int | None = None,
-    seed: int = 0,
-    predict: bool = False,
 ) -> GroverResult:
     """Repeat `(2 P_S - 1)(1 - 2 P_T)`, or evolve under `P_S + P_T`, from a mixture of sources.
 
@@ -49,7 +46,6 @@ def multi_source(
     >>> [round(c, 4) for c in result.details["c_n"]], round(result.success, 9)
     ([0.3536, 0.25], 1.0)
     """
-    runner = Runner(device, shots, seed, predict)
     marking = as_marking(qubits, marked)
     space = Sources(sources, marking)
     if source is None and principal is None:
@@ -79,7 +75,7 @@ def multi_source(
     elif iterations is None:
         steps = max((grover_iterations(rate**2) for rate in rates), key=after_steps, default=0)
     else:
-        steps = whole("iterations", iterations, 0, MOST_STEPS)
+        steps = iterations
 
     def build() -> list[Block]:
         motion = Block([space.step()], times=steps) if time is None else space.evolution(time)
@@ -93,8 +89,7 @@ def multi_source(
         "transfer_time": pi / (2 * float(overlaps[0])) if overlaps[0] else None,
     }
     return runner.run(
-        VariantPlan(
-            variant="multi-source",
+        VariantSpec(
             marking=marking,
             iterations=steps,
             calls=steps,

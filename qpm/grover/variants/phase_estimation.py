@@ -8,16 +8,17 @@ import numpy as np
 
 from qpm.circuits import Block
 from qpm.grover import gates
-from qpm.grover.limits import MOST_BITS
 from qpm.grover.plane import mean_success, reading_weights
 from qpm.grover.result import GroverResult, likeliest
-from qpm.grover.running import DEFAULT_DEVICE, Runner, VariantPlan
+from qpm.grover.running import MOST_BITS, Runner, VariantSpec, variant
 from qpm.grover.sources import COMPILED_NOTE, Sources
 from qpm.grover.targets import as_marking
 from qpm.validation import whole
 
 
+@variant
 def phase_estimation(
+    runner: Runner,
     qubits: int,
     marked: Any,
     *,
@@ -25,10 +26,6 @@ def phase_estimation(
     source: int = 0,
     bits: int | None = None,
     continuous: bool = False,
-    device: Any = DEFAULT_DEVICE,
-    shots: int | None = None,
-    seed: int = 0,
-    predict: bool = False,
 ) -> GroverResult:
     """Estimate the phase of the multi-source step on one source, then flag what is marked.
 
@@ -44,7 +41,6 @@ def phase_estimation(
     >>> round(phase_estimation(4, [5, 9], sources=[0], bits=3, continuous=True).success, 6)
     0.60074
     """
-    runner = Runner(device, shots, seed, predict)
     marking = as_marking(qubits, marked)
     space = Sources(range(min(2, marking.rank or 1)) if sources is None else sources, marking)
     mixture = space.mixture(whole("source", source), None)
@@ -76,8 +72,7 @@ def phase_estimation(
 
     details = {"bits": bits, "weights": weights.tolist(), "success_limit": float(weights @ limits)}
     result = runner.run(
-        VariantPlan(
-            variant="phase-estimation",
+        VariantSpec(
             marking=marking,
             iterations=size - 1,
             calls=1 if continuous else size,

@@ -4,15 +4,17 @@ from math import pi
 from typing import Any
 
 from qpm.grover.amplifying import MarkedStart
-from qpm.grover.framework import MOST_QUBITS, selective_phase, steps_of
+from qpm.grover.framework import MOST_QUBITS, selective_phase
 from qpm.grover.plane import Cycle
 from qpm.grover.result import GroverResult
-from qpm.grover.running import DEFAULT_DEVICE, Runner
+from qpm.grover.running import Runner, variant
 from qpm.grover.spectrum import Analysis, Spectrum
 from qpm.validation import whole
 
 
+@variant
 def phase_matching(
+    runner: Runner,
     qubits: int,
     marked: Any,
     *,
@@ -20,10 +22,6 @@ def phase_matching(
     varphi: float | None = None,
     start: Any = None,
     iterations: int | None = None,
-    device: Any = DEFAULT_DEVICE,
-    shots: int | None = None,
-    seed: int = 0,
-    predict: bool = False,
 ) -> GroverResult:
     """Repeat `R_s(varphi) R_t(phi)`, which works if the phases differ by under about 4 alpha.
 
@@ -34,7 +32,6 @@ def phase_matching(
     >>> [round(phase_matching(8, [77], phi=phi, varphi=2.0).success, 2) for phi in (2.1, 2.8)]
     [0.82, 0.07]
     """
-    runner = Runner(device, shots, seed, predict)
     problem = MarkedStart(whole("qubits", qubits, 1, MOST_QUBITS), marked, start)
     if varphi is not None:
         varphi = selective_phase("varphi", varphi)
@@ -42,10 +39,8 @@ def phase_matching(
     varphi = varphi or phi
     share = problem.positive_share("phase-matching")
     analysis = Analysis(Spectrum.of([0.0, -varphi], [share, 1 - share]), phi)
-    steps = steps_of(analysis, iterations)
+    steps = analysis.steps if iterations is None else iterations
     details = {"phi": phi, "varphi": varphi, **analysis.details()}
     details["estimate"] = analysis.estimate(steps)
     notes = analysis.warnings("Bring phi and varphi closer together.")
-    return runner.run(
-        problem.plan("phase-matching", Cycle(((phi, varphi),), steps), details, notes)
-    )
+    return runner.run(problem.amplified(Cycle(((phi, varphi),), steps), details, notes))

@@ -4,21 +4,19 @@ from typing import Any
 
 from qpm.grover.amplifying import MarkedStart, Share
 from qpm.grover.result import GroverResult
-from qpm.grover.running import DEFAULT_DEVICE, Runner
-from qpm.grover.variants.standard import grover_plan
+from qpm.grover.running import Runner, variant
+from qpm.grover.variants.standard import grover_steps
 
 
+@variant
 def steered(
+    runner: Runner,
     qubits: int,
     marked: Any,
     *,
     start: Any = None,
     iterations: int | None = None,
     share: Share = None,
-    device: Any = DEFAULT_DEVICE,
-    shots: int | None = None,
-    seed: int = 0,
-    predict: bool = False,
 ) -> GroverResult:
     """Amplify the marked part of a start state g by repeating `(2|g><g| - 1)(1 - 2P)`.
 
@@ -34,5 +32,4 @@ def steered(
     >>> result.iterations, round(result.success, 6)
     (3, 0.994317)
     """
-    runner = Runner(device, shots, seed, predict)
-    return runner.run(grover_plan("steered", MarkedStart(qubits, marked, start, share), iterations))
+    return runner.run(grover_steps(MarkedStart(qubits, marked, start, share), iterations))

@@ -18,11 +18,11 @@ from qpm.grover.diffusions import (
     diagonal_gate,
     phase_list,
 )
-from qpm.grover.framework import MOST_QUBITS, selective_phase, steps_of
+from qpm.grover.framework import MOST_QUBITS, selective_phase
 from qpm.grover.gates import bits_of
 from qpm.grover.marking import LabelMarking, Marking, StateMarking
 from qpm.grover.result import GroverResult
-from qpm.grover.running import DEFAULT_DEVICE, Runner, VariantPlan
+from qpm.grover.running import Runner, VariantSpec, variant
 from qpm.grover.spectrum import NO_WEIGHT, ZERO_PHASE, Analysis, Spectrum, wrapped
 from qpm.grover.states import State, as_state, vector_state
 from qpm.grover.targets import as_marking
@@ -31,7 +31,9 @@ from qpm.validation import whole
 _MOST_BAND_TARGETS = 2**16
 
 
+@variant
 def time_reversed(
+    runner: Runner,
     qubits: int,
     marked: Any = None,
     *,
@@ -40,10 +42,6 @@ def time_reversed(
     start: Any = None,
     varphi: float | None = None,
     iterations: int | None = None,
-    device: Any = DEFAULT_DEVICE,
-    shots: int | None = None,
-    seed: int = 0,
-    predict: bool = False,
 ) -> GroverResult:
     """Repeat `R_s(varphi) D_t`, for any unitary oracle D_t that fixes the targets and only them.
 
@@ -60,7 +58,6 @@ def time_reversed(
     >>> time_reversed(6, [7, 30]).likeliest(2)[0][0] in (7, 30)
     True
     """
-    runner = Runner(device, shots, seed, predict)
     count = whole("qubits", qubits, 1, MOST_QUBITS)
     source = as_state("start", start, count)
     if sum(value is not None for value in (marked, oracle, eigenphases)) != 1:
@@ -83,7 +80,7 @@ def time_reversed(
     matched = 2 * pi - spectrum.matched_phase
     angle = matched if varphi is None else selective_phase("varphi", varphi)
     analysis = Analysis(spectrum, 2 * pi - angle)
-    steps = steps_of(analysis, iterations)
+    steps = analysis.steps if iterations is None else iterations
 
     def build() -> list[Block]:
         gates, schedule = phased.gates(), [(0.0, angle)] * steps
@@ -91,8 +88,7 @@ def time_reversed(
 
     forecast = analysis.forecast(steps, f"Use varphi = {matched:.10g}, the default.")
     return runner.run(
-        VariantPlan(
-            variant="time-reversed",
+        VariantSpec(
             marking=phased.marking,
             iterations=steps,
             calls=steps,

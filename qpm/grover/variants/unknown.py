@@ -13,7 +13,7 @@ from qpm.grover.amplifying import MarkedStart
 from qpm.grover.marking import LabelMarking
 from qpm.grover.plane import final_weights, mean_success
 from qpm.grover.result import GroverResult
-from qpm.grover.running import DEFAULT_DEVICE, Runner, gate_count, with_flag
+from qpm.grover.running import Runner, gate_count, variant, with_flag
 from qpm.progress import task
 from qpm.validation import fraction
 
@@ -25,17 +25,15 @@ _ROUND_FAILURE = 3 / 4
 Round = Callable[[int, int], np.ndarray]
 
 
+@variant
 def unknown(
+    runner: Runner,
     qubits: int,
     marked: Any,
     *,
     start: Any = None,
     least_share: float | None = None,
     failure: float = 0.001,
-    device: Any = DEFAULT_DEVICE,
-    shots: int | None = None,
-    seed: int = 0,
-    predict: bool = False,
 ) -> GroverResult:
     """Search in rounds, each with a random number of Grover steps from a growing range.
 
@@ -53,7 +51,6 @@ def unknown(
     >>> unknown(4, [11]).label, unknown(4, []).label
     (11, None)
     """
-    runner = Runner(device, shots, seed, predict)
     problem = MarkedStart(qubits, marked, start)
     least = 0.5**problem.marking.qubits if least_share is None else least_share
     ranges = _ranges(fraction("least_share", least), fraction("failure", failure, one=False))
@@ -65,17 +62,17 @@ def unknown(
         "most_calls": sum(ranges),
         "expected_calls": average.iterations + average.rounds,
     }
-    plan = replace(problem.plan("unknown", 0), details=details, predicted=average.success)
+    spec = replace(problem.amplified(0), details=details, predicted=average.success)
     if runner.predict:
-        return _costed(runner.prediction(plan), average)
+        return _costed(runner.prediction(spec), average)
     flagged = not isinstance(problem.marking, LabelMarking)
-    runner.admit(plan.wires + flagged, sum(ranges) // 2)
+    runner.admit(spec.wires + flagged, sum(ranges) // 2)
     rng = np.random.default_rng([runner.seed, 1])
     schedule = [int(rng.integers(steps)) for steps in ranges]
 
     @cache
     def circuit(steps: int) -> Circuit:
-        search = runner.circuit(problem.plan("unknown", steps))
+        search = runner.circuit(problem.amplified(steps))
         return with_flag(search, problem.marking) if flagged else search
 
     def one_round(steps: int, searches: int) -> np.ndarray:
@@ -91,13 +88,13 @@ def unknown(
 
     if not runner.backend.analytic:
         gates = gate_count([part for steps in set(schedule) for part in circuit(steps).operations])
-        runner.admit(plan.wires + flagged, sum(schedule), gates)
+        runner.admit(spec.wires + flagged, sum(schedule), gates)
     outcome = _play(schedule, one_round, runner.shots, rng)
     missed = prod(final_weights(steps, problem.share)[0] for steps in schedule)
     used = schedule[: outcome.longest]
-    plan = replace(plan, predicted=1 - missed, details={**details, "schedule": used})
+    spec = replace(spec, predicted=1 - missed, details={**details, "schedule": used})
     result = runner.measured(
-        _costed(runner.prediction(plan), outcome),
+        _costed(runner.prediction(spec), outcome),
         outcome.success,
         outcome.probabilities,
         circuit=None if runner.backend.analytic else circuit(max(used)),

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qpm.simulator import records, segments, sweep
+from qpm.simulator.intrinsics import LANE_BITS
 from qpm.simulator.layout import BitLayout, quiet_wires
-from qpm.simulator.machine import LANE_BITS
 from qpm.simulator.memory import allocate
 from qpm.simulator.parts import IMAGINARY, Gates, Group, Guard, Matrix, Terms
 from qpm.simulator.program import phase_factor
@@ -24,7 +24,7 @@ class _Loop(NamedTuple):
     times: int
 
 
-class _Linked(NamedTuple):
+class _Assembled(NamedTuple):
     """Tapes, matrices and loops in time order, and what keeps the tapes' memory alive."""
 
     steps: list[Any]
@@ -34,20 +34,20 @@ class _Linked(NamedTuple):
 def final_state(group: Group, wires: Sequence[Hashable], start: np.ndarray | None) -> np.ndarray:
     """Return the flat state on `wires` that `group` makes of `start`, or of |0...0>."""
     is_real = group.is_real and (start is None or not start.imag.any())
-    machine = _Machine(group, wires, is_real)
-    linked = machine.link(group)
-    ((state, address),) = allocate(1 << machine.layout.bits)
+    executor = _Executor(group, wires, is_real)
+    assembled = executor.assemble(group)
+    ((state, address),) = allocate(1 << executor.layout.bits)
     if start is None:
         state.fill(0)
         state[0] = 1
     else:
-        machine.layout.write(start, state)
-    machine.run(linked.steps, state, address)
-    vector, factor = machine.layout.read(state), phase_factor(group.phase)
+        executor.layout.write(start, state)
+    executor.run(assembled.steps, state, address)
+    vector, factor = executor.layout.read(state), phase_factor(group.phase)
     return vector if factor == 1 else vector * factor
 
 
-class _Machine:
+class _Executor:
     def __init__(self, root: Group, wires: Sequence[Hashable], is_real: bool) -> None:
         self._numbers = {wire: number for number, wire in enumerate(wires)}
         quiet = []
@@ -62,19 +62,19 @@ class _Machine:
         self._places[IMAGINARY] = self.layout.imaginary
         self._listed = {gates: self._of_gates(gates, uses) for gates, uses in root.uses.items()}
         self._merged: dict[Terms, segments.Segment] = {}
-        self._linked: dict[Group, _Linked] = {}
+        self._assembled: dict[Group, _Assembled] = {}
 
-    def link(self, group: Group) -> _Linked:
+    def assemble(self, group: Group) -> _Assembled:
         """Return the group's steps. An earlier circuit's serve if they would come out the same."""
-        if group not in self._linked:
+        if group not in self._assembled:
             # The tapes are alive as long as the stored result is, so their identities are safe.
             basis = self._places, [id(self._listed[gates].tape) for gates in group.uses]
-            earlier, linked = group.linked
+            earlier, assembled = group.assembled
             if earlier != basis:
-                linked = self._link_anew(group)
-                group.linked = basis, linked
-            self._linked[group] = linked
-        return self._linked[group]
+                assembled = self._assemble_anew(group)
+                group.assembled = basis, assembled
+            self._assembled[group] = assembled
+        return self._assembled[group]
 
     def run(self, steps: list[Any], state: np.ndarray, address: int) -> None:
         for step in steps:
@@ -86,20 +86,20 @@ class _Machine:
             else:
                 self._sweep(step, address)
 
-    def _link_anew(self, group: Group) -> _Linked:
+    def _assemble_anew(self, group: Group) -> _Assembled:
         steps: list[Any] = []
         owners: dict[int, Any] = {}
         for part in group.parts:
             if isinstance(part, Matrix):
                 steps.append(part)
             elif isinstance(part, Group):
-                owner = owners[id(part)] = self.link(part)
+                owner = owners[id(part)] = self.assemble(part)
                 steps += owner.steps if len(owner.steps) < 2 else [_Loop(owner.steps, 1)]
             else:
                 segment = self._listed[part] if isinstance(part, Gates) else self._of_terms(part)
                 owners[id(segment)] = segment
                 steps.append(segment.tape)
-        return _Linked(_repeated(_joined(steps), group.times), list(owners.values()))
+        return _Assembled(_repeated(_joined(steps), group.times), list(owners.values()))
 
     def _of_gates(self, gates: Gates, uses: int) -> segments.Segment:
         places = tuple(self._places[wire] for wire in gates.wires)

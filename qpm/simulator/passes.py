@@ -3,8 +3,8 @@
 import numpy as np
 
 from qpm.simulator import records, sweep
+from qpm.simulator.intrinsics import LANE_BITS, LANES, VECTOR_BYTES
 from qpm.simulator.layout import LEAST_BITS
-from qpm.simulator.machine import LANE_BITS, LANES, VECTOR_BYTES
 from qpm.simulator.memory import Memory
 from qpm.simulator.merge import merge
 from qpm.simulator.schedule import encode, schedule
@@ -16,12 +16,12 @@ _FORWARD_TILE_BITS = records.TILE_BITS + 1  # no cotangent shares the cache
 class Passes:
     """The passes that apply some terms to a state of 2^bits doubles, at any angles.
 
-    With `from_zero` the state must start as |0...0>, and only such a plan can `differentiate`.
-    A plan holds addresses, so it is never copied.
+    With `from_zero` the state must start as |0...0>, and only then can it `differentiate`.
+    It holds addresses, so it is never copied.
 
     Attributes:
         tape: The stages.
-        passes: The records that the stages point to.
+        records: The pass records that the stages point to.
         arrays: The passes, their lane vectors, the turns and their weights, as `tables` takes them.
         rows: The number of table rows.
         shares: Into how many parts a stage is cut for threads.
@@ -44,10 +44,10 @@ class Passes:
             (LEAST_BITS, records.TILE_BITS) if from_zero else (bits, _FORWARD_TILE_BITS)
         )
         order, self.tape = schedule(multiplexers, live, tile_bits)
-        self.passes, lanes, turns, self.rows = encode(multiplexers, turns, order, self.tape)
-        self.arrays = self.passes, lanes, turns, weights
+        self.records, lanes, turns, self.rows = encode(multiplexers, turns, order, self.tape)
+        self.arrays = self.records, lanes, turns, weights
         self.shares = sweep.share_count(bits)
-        self._work = len(self.passes) << bits
+        self._work = len(self.records) << bits
         self.table_size = self.rows * records.ROW_BYTES // 8
         self.sums_size = self.shares * self.rows * LANES
 

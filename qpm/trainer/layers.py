@@ -1,4 +1,4 @@
-"""The circuit that a training starts from: layers of CZs along a path of wires.
+"""The entangling layers that a training starts from: CZs along a path of wires.
 
 Neighbours on a path, at small angles, train to far higher fidelity than scattered pairs do.
 """
@@ -9,44 +9,45 @@ from dataclasses import dataclass
 from functools import cache
 from itertools import count, islice, pairwise
 from math import ceil
+from typing import Self
 
 import numpy as np
 
-from qpm.trainer.options import Pairs
-from qpm.trainer.routing import neighbours, parents, snake
-from qpm.trainer.sketch import NO_WIRE, Sketch, reaches_index
+from qpm.aliases import Pairs
+from qpm.graphs import depth_first_tree, neighbours, parents
+from qpm.trainer.ansatz import NO_WIRE, Ansatz, reaches_index
 from qpm.trainer.target import Target
 
 # The radians that a wire's random angles add up to, against the number of layers. Much more
-# scrambles the state. Less finds deeper minima, but slowly, and a shallow ladder then stays inert.
+# scrambles the state. Less finds deeper minima, but slowly, and a shallow ansatz then stays inert.
 _LAYERS, _DRIFTS = (18, 24, 60, 160), (1.8, 1.1, 1.1, 1.8)
 _WIDEST_ANGLE = 0.6
-_SHALLOW = 100  # rungs, below which the index register acts on every data wire
+_SHALLOW = 100  # blocks, below which the index register acts on every data wire
 _FAINT = 1e-3  # Schmidt weights under this hardly count towards the cost of a cut
 _IDLE_SHARE = 0.3  # of the infidelity, given to wires that get no CZ at all
 _BEAM_AMPLITUDES, _WIDEST_BEAM = 2**15, 12
 
-Rung = tuple[int, int]
+Pair = tuple[int, int]
 
 
 @dataclass(frozen=True, eq=False)
-class Ladder:
+class LayerPattern:
     """The pattern of a fresh circuit, for any number of CNOTs.
 
     Attributes:
         controls: How many first wires never turn.
-        layer: The rungs of one layer.
+        layer: The blocks of one layer.
         feeds: For each index wire, the wires from it to the data register. One feed acts before
             each layer: CNOTs carry a parity along it, and its last link is a CZ.
-        near: Shape (P, 2). The ladder's own pairs.
+        near: Shape (P, 2). The layers' own pairs.
         allowed: Shape (Q, 2). Every pair that a CZ may join.
         opening: Shape (wires, axes). The first turns, which make the nearest product state.
-        trim: The width of the index register, if last rungs on data wires are free.
+        trim: The width of the index register, if last blocks on data wires are free.
         coupled: Whether the feeds must end where they do.
     """
 
     controls: int
-    layer: list[Rung]
+    layer: list[Pair]
     feeds: list[list[int]]
     near: np.ndarray
     allowed: np.ndarray
@@ -55,8 +56,8 @@ class Ladder:
     coupled: bool
 
     @classmethod
-    def plan(cls, target: Target, pairs: Pairs | None, *, goal: float, plain: bool) -> "Ladder":
-        """Return the ladder for a target. A `plain` one takes the wires in their own order."""
+    def fit(cls, target: Target, pairs: Pairs | None, *, goal: float, plain: bool) -> Self:
+        """Return the pattern for a target. A `plain` one takes the wires in their own order."""
         qubits, index = target.qubits, target.index_qubits
         controls = index if target.spread else 0
         tensor = target.aim().reshape((2,) * qubits)
@@ -75,22 +76,22 @@ class Ladder:
         else:
             feeds = _feeds(pairs, fed, wires)
             end = min(wires, key=lambda wire: len(neighbours(pairs, wire, wires)))
-            layer = snake(pairs, feeds[0][-1] if feeds else end, wires)
+            layer = depth_first_tree(pairs, feeds[0][-1] if feeds else end, wires)
             own = anywhere = [pair for pair in pairs if pair[1] >= controls]
         trim = index if target.rotates else None
         near, far = (np.array(each, dtype=int).reshape(-1, 2) for each in (own, anywhere))
         return cls(controls, layer, feeds, near, far, opening[controls:], trim, pairs is not None)
 
-    def sketch(self, cnots: int, rng: np.random.Generator) -> Sketch:
+    def ansatz(self, cnots: int, rng: np.random.Generator) -> Ansatz:
         """Return a fresh circuit of at most `cnots` CNOTs, at small random angles."""
         wires, axes = self.opening.shape
         opening = [(NO_WIRE, self.controls + wire) for wire in range(wires)]
-        rungs = np.concatenate([opening, self.rungs(cnots)])
-        layers = len(rungs) / wires
+        blocks = np.concatenate([opening, self.blocks(cnots)])
+        layers = len(blocks) / wires
         spread = min(_WIDEST_ANGLE, np.interp(layers, _LAYERS, _DRIFTS) / np.sqrt(layers))
-        turns = rng.normal(scale=spread, size=(len(rungs), 2, axes))
+        turns = rng.normal(scale=spread, size=(len(blocks), 2, axes))
         turns[:wires, 1] += self.opening
-        return Sketch(self.controls + wires, self.controls, rungs, turns)
+        return Ansatz(self.controls + wires, self.controls, blocks, turns)
 
     @property
     def routed(self) -> bool:
@@ -99,7 +100,7 @@ class Ladder:
 
     @property
     def shortest(self) -> int:
-        """The CNOTs of the least ladder that reads every far index wire. No edit can add one."""
+        """The CNOTs of the least ansatz that reads every far index wire. No edit can add one."""
         layers = 2 * (len(self.feeds) - 1)
         return len(self._with_parities(layers * (len(self.layer) + 1) + 1)) if self.routed else 0
 
@@ -109,29 +110,29 @@ class Ladder:
 
     def size_for(self, angles: int) -> int:
         """Return about how many CNOTs give a circuit this many angles."""
-        sample = self.rungs(_SHALLOW, last=False)
+        sample = self.blocks(_SHALLOW, last=False)
         each = np.count_nonzero(sample >= self.controls) / len(sample) if len(sample) else 1.0
         return max(1, ceil((angles - self.opening.size) / (each * self.opening.shape[1])))
 
-    def rungs(self, cnots: int, *, last: bool = True) -> np.ndarray:
-        """Return at most `cnots` rungs. They are not the circuit's `last` if others will follow."""
+    def blocks(self, cnots: int, *, last: bool = True) -> np.ndarray:
+        """Return at most `cnots` blocks. They are not the `last` if others will follow."""
 
         def attempt(length: int) -> np.ndarray:
-            rungs = np.array(self._with_parities(length), dtype=int).reshape(-1, 2)
-            return rungs[reaches_index(rungs, self.trim)] if last and self.trim else rungs
+            blocks = np.array(self._with_parities(length), dtype=int).reshape(-1, 2)
+            return blocks[reaches_index(blocks, self.trim)] if last and self.trim else blocks
 
-        if len(rungs := attempt(cnots)) == cnots:
-            return rungs
+        if len(blocks := attempt(cnots)) == cnots:
+            return blocks
         lengths = range(cnots + len(self.layer) ** 2 + len(self.layer) + 1)
-        rungs = attempt(bisect_right(lengths, cnots, key=lambda length: len(attempt(length))) - 1)
-        return rungs if len(rungs) <= cnots else rungs[:0]
+        blocks = attempt(bisect_right(lengths, cnots, key=lambda length: len(attempt(length))) - 1)
+        return blocks if len(blocks) <= cnots else blocks[:0]
 
-    def _with_parities(self, length: int) -> list[Rung]:
+    def _with_parities(self, length: int) -> list[Pair]:
         """Return `length` CZs, and the CNOTs that bring index parities to them."""
         steps = list(islice(self._steps(shallow=length < _SHALLOW), length))
         visits = [place for place, step in enumerate(steps) if step[0] < self.controls]
-        before: dict[int, list[Rung]] = {}
-        after: dict[int, list[Rung]] = {}
+        before: dict[int, list[Pair]] = {}
+        after: dict[int, list[Pair]] = {}
         if self.routed:
             # The second half of the visits undoes the CNOTs of the first, in reverse, so the
             # index register ends as it began and no gate is spent on that alone.
@@ -139,16 +140,16 @@ class Ladder:
                 before[early] = list(pairwise(steps[early][:-1]))
                 steps[late], after[late] = steps[early], before[early][::-1]
         return [
-            rung
+            block
             for place, step in enumerate(steps)
-            for rung in (*before.get(place, ()), (step[-2], step[-1]), *after.get(place, ()))
+            for block in (*before.get(place, ()), (step[-2], step[-1]), *after.get(place, ()))
         ]
 
     def _steps(self, *, shallow: bool) -> Iterator[list[int]]:
         if not self.layer and not self.feeds:
             return
         path = [wire for wire, _ in self.layer[:1]] + [wire for _, wire in self.layer]
-        # Far wires are dear, and a lone data wire needs every parity: both want a Gray code.
+        # Far wires cost more, and a lone data wire needs every parity: both want a Gray code.
         gray = not self.layer or self.routed
         for number in count():
             if self.feeds:

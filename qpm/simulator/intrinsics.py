@@ -1,4 +1,4 @@
-"""Machine instructions for compiled code: vectors of four doubles, raw memory and atomics.
+"""LLVM intrinsics for the kernels: vectors of four doubles, raw memory and atomics.
 
 The types are LLVM's own, so a vector becomes one AVX register, or two of SSE or NEON. Memory is
 named by a base address and an offset in bytes, and nothing checks them.
