@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: install demo test lint test-plugins clean
+.PHONY: install demo test lint docs test-plugins clean
 
 install: $(VENV)/.installed
 
@@ -17,6 +17,13 @@ lint: $(VENV)/.installed-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# The notebooks run here, and any warning fails the build.
+docs: $(VENV)/.installed-docs
+	rm -rf build/site build/doctrees build/jupyter_execute
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m sphinx --quiet --fail-on-warning \
+		--conf-dir docs --doctree-dir build/doctrees . build/site
+	@echo "The site is at build/site/index.html."
 
 # Braket's own pins clash with constraints.txt, so the plugins get an environment of their own.
 test-plugins:
@@ -39,4 +46,9 @@ $(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/python
 $(VENV)/.installed-test: $(VENV)/.installed
 	@echo "Installing the test tools."
 	$(PIP) --editable ".[test]"
+	touch $@
+
+$(VENV)/.installed-docs: $(VENV)/.installed
+	@echo "Installing the documentation tools."
+	$(PIP) --editable ".[docs]"
 	touch $@
