@@ -3,6 +3,7 @@
 Names load on first use, since torch and PennyLane take seconds to import.
 """
 
+# ruff: noqa: F401 (the imports tell type checkers what `__getattr__` finds)
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -25,31 +26,8 @@ if TYPE_CHECKING:
     from qpm.trainer.module import EncoderModule
 
 __version__ = VERSION
-__all__ = [
-    "Comparison",
-    "Database",
-    "DeviceError",
-    "Encoder",
-    "EncoderModule",
-    "InputError",
-    "Location",
-    "Match",
-    "QuantumPatternMatcher",
-    "SearchOptions",
-    "SearchPlan",
-    "SearchResult",
-    "TrainingOptions",
-    "compare",
-    "decode_counts",
-    "exact_encoder",
-    "export_qasm",
-    "grover",
-    "locate",
-    "save_report",
-    "train_encoder",
-]
-
 _HOMES = {
+    "errors": ("DeviceError", "InputError"),
     "encoders": ("Encoder", "exact_encoder"),
     "matching.compare": ("Comparison", "compare"),
     "matching.database": ("Database",),
@@ -62,6 +40,7 @@ _HOMES = {
     "trainer": ("TrainingOptions", "train_encoder"),
     "trainer.module": ("EncoderModule",),
 }
+__all__ = sorted(["grover", *(name for names in _HOMES.values() for name in names)])
 _Shown._renderer = lambda value: import_module("qpm.report.notebook").notebook_html(value)
 
 

@@ -5,38 +5,35 @@ from typing import Annotated
 
 import typer
 
-from qpm.cli.common import DatabaseFile, Jobs, Json, Scheduler, SkipBad, Sources, check_outputs
+from qpm.cli import common
+from qpm.cli.common import option
 from qpm.cli.info import print_database
 from qpm.cli.train import train_into
 
 
 def add(
-    file: DatabaseFile,
-    sources: Sources,
+    file: common.DatabaseFile,
+    sources: common.Sources,
     output: Annotated[
-        Path | None,
-        typer.Option("--output", "-o", metavar="FILE.qpm", help="Write here, not over FILE.qpm."),
+        Path | None, option("FILE.qpm", "Write here, not over FILE.qpm.", "--output", "-o")
     ] = None,
-    skip_bad: SkipBad = False,
-    jobs: Jobs = 1,
-    scheduler: Scheduler = None,
+    skip_bad: common.SkipBad = False,
+    jobs: common.Jobs = 1,
+    scheduler: common.Scheduler = None,
     seed: Annotated[
         int | None, typer.Option(min=0, help="Seed of the training; the database's by default.")
     ] = None,
-    json: Json = False,
+    json: common.Json = False,
 ) -> None:
     """Append items to a database. Its full shards are not retrained.
 
     Example: qpm add digits.qpm digits:16:20
     """
+    options = common.keywords(locals(), "file", "sources", "output")
+
     from qpm.matching.database import Database
 
     database = Database.load(file)
-    check_outputs([output or file], sources)
-    grown = train_into(
-        output or file,
-        lambda folder: database.add(
-            sources, skip_bad=skip_bad, seed=seed, checkpoint=folder, jobs=jobs, scheduler=scheduler
-        ),
-    )
+    common.check_outputs([output or file], sources)
+    grown = train_into(output or file, lambda to: database.add(sources, checkpoint=to, **options))
     print_database(grown, json=json)

@@ -15,44 +15,42 @@ from qpm.text import printable
 # A file or a pipe has no edge, so a long name in a table should stay on one line there.
 _PIPE_WIDTH = 1000
 
-DatabaseFile = Annotated[
-    Path, typer.Argument(metavar="FILE.qpm", help="A database made by `qpm train`.")
-]
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON value and nothing else.")]
+
+def option(metavar: str, text: str, *flags: str) -> Any:
+    """Describe a flag that takes a value."""
+    return typer.Option(*flags, metavar=metavar, help=text)
+
+
+def switch(flag: str, text: str) -> Any:
+    """Describe a flag that takes none."""
+    return typer.Option(flag, help=text)
+
+
+def argument(metavar: str, text: str) -> Any:
+    """Describe a positional argument."""
+    return typer.Argument(metavar=metavar, help=text)
+
+
+DatabaseFile = Annotated[Path, argument("FILE.qpm", "A database made by `qpm train`.")]
+Json = Annotated[bool, switch("--json", "Print one JSON value and nothing else.")]
 Seed = Annotated[int, typer.Option(min=0, metavar="N", help="Seed of every random draw.")]
-Device = Annotated[
-    str, typer.Option(metavar="NAME", help="qpm.qubit, analytic, or any PennyLane device.")
-]
+Device = Annotated[str, option("NAME", "qpm.qubit, analytic, or any PennyLane device.")]
 DeviceOptions = Annotated[
     list[str] | None,
     typer.Option("--device-option", metavar="KEY=VALUE", help="Passed to the device; repeatable."),
 ]
-Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Save a picture (png, svg, pdf).")]
-Sources = Annotated[
-    list[str],
-    typer.Argument(
-        metavar="SOURCE...",
-        help="Pictures, folders, .npy, .npz, .csv, digits:0:64 or patterns:0,3.",
-    ),
-]
-Queries = Annotated[
-    list[str], typer.Argument(metavar="QUERY...", help="Anything that `qpm train` reads.")
-]
-SkipBad = Annotated[bool, typer.Option("--skip-bad", help="Go on past files that cannot be read.")]
-Jobs = Annotated[int, typer.Option(metavar="N", help="Processes to work in; -1 for one a core.")]
-Scheduler = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="Work on this Dask scheduler's cluster.")
-]
-Noise = Annotated[
-    float, typer.Option(metavar="P", help="Depolarising noise of this strength after each CNOT.")
-]
-Csv = Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Save the tables.")]
-Effort = Annotated[
-    float | None, typer.Option(metavar="E", help="best: more calls, more accuracy; 1 by default.")
-]
-Form = Annotated[
-    int | None, typer.Option(metavar="12|13", help="steered: which figure of the paper.")
-]
+Plot = Annotated[Path | None, option("FILE", "Save a picture (png, svg, pdf).")]
+SOURCES = argument("SOURCE...", "Pictures, folders, .npy, .npz, .csv, digits:0:64 or patterns:0,3.")
+Sources = Annotated[list[str], SOURCES]
+Queries = Annotated[list[str], argument("QUERY...", "Anything that `qpm train` reads.")]
+OptionalQuery = Annotated[str | None, argument("[QUERY]", "Take the search for it, not A alone.")]
+SkipBad = Annotated[bool, switch("--skip-bad", "Go on past files that cannot be read.")]
+Jobs = Annotated[int, option("N", "Processes to work in; -1 for one a core.")]
+Scheduler = Annotated[str | None, option("ADDRESS", "Work on this Dask scheduler's cluster.")]
+Noise = Annotated[float, option("P", "Depolarising noise of this strength after each CNOT.")]
+Csv = Annotated[Path | None, option("FILE.csv", "Save the tables.")]
+Effort = Annotated[float | None, option("E", "best: more calls, more accuracy; 1 by default.")]
+Form = Annotated[int | None, option("12|13", "steered: which figure of the paper.")]
 
 
 def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | str] = ()) -> None:
@@ -88,6 +86,14 @@ def parse_device_options(pairs: list[str] | None) -> dict[str, Any]:
     return options
 
 
+def keywords(flags: dict[str, Any], *own: str) -> dict[str, Any]:
+    """Return a command's `locals()` as the library's keywords, less those that it uses itself."""
+    passed = {name: value for name, value in flags.items() if name not in (*own, "json")}
+    if "device_option" in passed:
+        passed["device_options"] = parse_device_options(passed.pop("device_option"))
+    return passed
+
+
 def print_json(value: Any) -> None:
     """Print strict JSON on standard output."""
     print(json.dumps(value, indent=2, allow_nan=False))
@@ -103,6 +109,14 @@ def show(*parts: RenderableType) -> None:
             console.print(printable(part), soft_wrap=True)
         else:
             console.print(part)
+
+
+def report(value: Any, parts: Iterable[RenderableType], *, json: bool) -> None:
+    """Print a result, as JSON or as its text and tables."""
+    if json:
+        print_json(value)
+    else:
+        show(*parts)
 
 
 def tell(notes: Iterable[str]) -> None:

@@ -3,10 +3,8 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-import typer
-
 from qpm.cli import common
-from qpm.cli.common import print_json, show, tell
+from qpm.cli.common import option, print_json, show, tell
 from qpm.defaults import DEFAULT_DEVICE
 
 if TYPE_CHECKING:
@@ -16,12 +14,10 @@ if TYPE_CHECKING:
 def compare(
     file: common.DatabaseFile,
     queries: common.Queries,
-    report: Annotated[
-        Path | None, typer.Option(metavar="FILE.html", help="Save one page with pictures.")
-    ] = None,
+    report: Annotated[Path | None, option("FILE.html", "Save one page with pictures.")] = None,
     csv: common.Csv = None,
     shots: Annotated[
-        int | None, typer.Option(metavar="N", help="Shots of each steered row; 10000 by default.")
+        int | None, option("N", "Shots of each steered row; 10000 by default.")
     ] = None,
     effort: common.Effort = None,
     device: common.Device = DEFAULT_DEVICE,
@@ -37,6 +33,8 @@ def compare(
 
     Example: qpm compare digits.qpm digits:1500:1510 --report report.html
     """
+    options = common.keywords(locals(), "file", "queries", "report", "csv", "skip_bad")
+
     from qpm.matching.database import Database
     from qpm.report import html, spreadsheet
 
@@ -48,18 +46,7 @@ def compare(
 
     from qpm.matching.compare import compare as run
 
-    comparison = run(
-        database,
-        items,
-        shots=shots,
-        effort=effort,
-        device=device,
-        device_options=common.parse_device_options(device_option),
-        noise=noise,
-        seed=seed,
-        jobs=jobs,
-        scheduler=scheduler,
-    )
+    comparison = run(database, items, **options)
     if json:
         print_json(comparison.to_json())
     else:

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from qpm.cli import common
-from qpm.cli.common import print_json, show
+from qpm.cli.common import option
 from qpm.errors import InputError
 
 _ORDERS = "qiskit if q[0] is a key's last character, or pennylane if it is the first"
@@ -18,14 +18,10 @@ def decode(
     counts: Annotated[
         Path, typer.Argument(metavar="COUNTS.json", help='Shots by bit string: {"0101": 12, ...}.')
     ],
-    bit_order: Annotated[
-        str | None, typer.Option(metavar="ORDER", help=f"Required: {_ORDERS}.")
-    ] = None,
-    iterations: Annotated[
-        int, typer.Option(metavar="N", help="Those of the export, to count the calls.")
-    ] = 0,
+    bit_order: Annotated[str | None, option("ORDER", f"Required: {_ORDERS}.")] = None,
+    iterations: Annotated[int, option("N", "Those of the export, to count the calls.")] = 0,
     shard: Annotated[
-        int | None, typer.Option(metavar="N", help="That of the export, where there are several.")
+        int | None, option("N", "That of the export, where there are several.")
     ] = None,
     json: common.Json = False,
 ) -> None:
@@ -33,6 +29,8 @@ def decode(
 
     Example: qpm decode digits.qpm counts.json --bit-order qiskit
     """
+    options = common.keywords(locals(), "file", "counts")
+
     if bit_order is None:
         raise InputError(f"the counts do not show their bit order. Add --bit-order {_ORDERS}.")
 
@@ -40,15 +38,6 @@ def decode(
     from qpm.matching.exchange import decode_counts, read_counts
     from qpm.report import tables
 
-    result = decode_counts(
-        Database.load(file),
-        read_counts(counts),
-        bit_order=bit_order,
-        iterations=iterations,
-        shard=shard,
-    )
+    result = decode_counts(Database.load(file), read_counts(counts), **options)
     result = replace(result, query=counts.name)
-    if json:
-        print_json(result.to_json())
-    else:
-        show(*tables.result_parts(result))
+    common.report(result.to_json(), tables.result_parts(result), json=json)

@@ -3,9 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
-from qpm.cli.common import Device, Json, Seed, print_json, show, tell
+from qpm.cli.common import Device, Json, Seed, option, print_json, show, tell
 from qpm.cli.compare import show_comparison
 from qpm.defaults import DEFAULT_DEVICE
 
@@ -14,9 +12,7 @@ _QUERIES = "digits:1501:1511"
 
 
 def demo(
-    plot: Annotated[Path, typer.Option(metavar="FILE", help="The picture to write.")] = Path(
-        "qpm-demo.png"
-    ),
+    plot: Annotated[Path, option("FILE", "The picture to write.")] = Path("qpm-demo.png"),
     device: Device = DEFAULT_DEVICE,
     seed: Seed = 0,
     json: Json = False,

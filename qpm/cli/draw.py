@@ -7,29 +7,22 @@ from typing import Annotated
 import typer
 
 from qpm.cli import common
-from qpm.cli.common import print_json, show, tell
+from qpm.cli.common import option, print_json, show, tell
 from qpm.errors import InputError
 
 
 def draw(
     file: common.DatabaseFile,
-    query: Annotated[
-        str | None, typer.Argument(metavar="[QUERY]", help="Draw the search for it, not A alone.")
-    ] = None,
+    query: common.OptionalQuery = None,
     level: Annotated[
-        str | None,
-        typer.Option(metavar="blocks|gates", help="By default gates for A, blocks for a search."),
+        str | None, option("blocks|gates", "By default gates for A, blocks for a search.")
     ] = None,
-    method: Annotated[str, typer.Option(metavar="NAME", help="steered or best.")] = "steered",
-    iterations: Annotated[
-        int | None, typer.Option(metavar="N", help="steered: Grover steps; 1 by default.")
-    ] = None,
+    method: Annotated[str, option("NAME", "steered or best.")] = "steered",
+    iterations: Annotated[int | None, option("N", "steered: Grover steps; 1 by default.")] = None,
     form: common.Form = None,
-    shard: Annotated[int, typer.Option(metavar="N", help="The shard to draw.")] = 0,
+    shard: Annotated[int, option("N", "The shard to draw.")] = 0,
     max_gates: Annotated[int, typer.Option(metavar="N", min=1, help="Stop after N gates.")] = 120,
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Save a picture.")
-    ] = None,
+    output: Annotated[Path | None, option("FILE", "Save a picture.", "--output", "-o")] = None,
     json: common.Json = False,
 ) -> None:
     """Draw a database's encoder, or the circuit that searches it.
@@ -45,8 +38,7 @@ def draw(
     from qpm.report import drawing, figures
     from qpm.search.registry import methods_for
 
-    if output is not None:
-        figures.check_picture_path(output)
+    figures.check_picture_path(output)
     database = Database.load(file)
     loader = database.shard(shard).loader
     if query is None:

@@ -3,41 +3,32 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 from qpm.cli import common
-from qpm.cli.common import print_json, show, tell
+from qpm.cli.common import option, print_json, show, tell
 from qpm.files import write_text
 
 
 def export(
     file: common.DatabaseFile,
-    output: Annotated[
-        Path, typer.Option("--output", "-o", metavar="FILE.qasm", help="Where to write it.")
-    ],
-    query: Annotated[
-        str | None, typer.Argument(metavar="[QUERY]", help="Write the search for it, not A alone.")
-    ] = None,
+    output: Annotated[Path, option("FILE.qasm", "Where to write it.", "--output", "-o")],
+    query: common.OptionalQuery = None,
     iterations: Annotated[
-        int | None, typer.Option(metavar="N", help="Grover steps in the search; 0 by default.")
+        int | None, option("N", "Grover steps in the search; 0 by default.")
     ] = None,
-    shard: Annotated[
-        int | None, typer.Option(metavar="N", help="The shard, where there are several.")
-    ] = None,
-    work_wires: Annotated[
-        int, typer.Option(metavar="0|1", help="1 adds a wire where that saves CNOTs.")
-    ] = 1,
+    shard: Annotated[int | None, option("N", "The shard, where there are several.")] = None,
+    work_wires: Annotated[int, option("0|1", "1 adds a wire where that saves CNOTs.")] = 1,
     seed: Annotated[
-        int | None,
-        typer.Option(metavar="N", help="Seeds the query's circuit; as `search` by default."),
+        int | None, option("N", "Seeds the query's circuit; as `search` by default.")
     ] = None,
-    method: Annotated[str, typer.Option(metavar="NAME", help="Whose circuit.")] = "steered",
+    method: Annotated[str, option("NAME", "Whose circuit.")] = "steered",
     json: common.Json = False,
 ) -> None:
     """Write a database's encoder, or a search circuit, as OpenQASM 2.
 
     Example: qpm export digits.qpm digits:1500 -o search.qasm
     """
+    options = common.keywords(locals(), "file", "output", "query")
+
     common.check_outputs([output], [file] if query is None else [file, query])
 
     from qpm.matching.database import Database
@@ -46,15 +37,7 @@ def export(
     database = Database.load(file)
     item = None if query is None else database.read_query(query)
     tell(() if item is None else item.notes)
-    made = export_qasm(
-        database,
-        item,
-        iterations=iterations,
-        shard=shard,
-        work_wires=work_wires,
-        seed=seed,
-        method=method,
-    )
+    made = export_qasm(database, item, **options)
     write_text(output, made.qasm)
     if json:
         print_json({"path": str(output), **made.to_json()})

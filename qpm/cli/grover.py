@@ -3,10 +3,10 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
 from typer import Option
 
 from qpm.cli import common
+from qpm.cli.common import argument
 from qpm.cli.grover_flags import library_call
 from qpm.defaults import DEFAULT_DEVICE
 from qpm.errors import InputError
@@ -26,7 +26,7 @@ def _switch(flag: str, text: str) -> Any:
 
 
 def grover(
-    variant: Annotated[str, typer.Argument(metavar="VARIANT", help="One of the names above.")],
+    variant: Annotated[str, argument("VARIANT", "One of the names above.")],
     qubits: int | None = _value("N", "The search register; 6 by default."),
     marked: str | None = _value("I,J,A:B", "Labels and ranges, or none; 5 by default."),
     iterations: int | None = _value("N", "Steps; the best by default."),
@@ -108,10 +108,7 @@ def grover(
     if not predict:
         running.update(device=open_backend(device, options=options, seed=seed), shots=shots)
     result = replace(_run(*call, running), variant=variant)
-    if json:
-        common.print_json(result.to_json())
-    else:
-        common.show(*grover_parts(result))
+    common.report(result.to_json(), grover_parts(result), json=json)
 
 
 def _run(

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from qpm.cli.common import DatabaseFile, Json, print_json, show
+from qpm.cli.common import DatabaseFile, Json, report
 
 if TYPE_CHECKING:
     from qpm.matching.database import Database
@@ -22,7 +22,4 @@ def print_database(database: "Database", *, json: bool) -> None:
     """Print a database's summary."""
     from qpm.report.tables import summary_grid
 
-    if json:
-        print_json(database.summary())
-    else:
-        show(summary_grid(database.summary()))
+    report(database.summary(), [summary_grid(database.summary())], json=json)

@@ -2,34 +2,24 @@
 
 from typing import Annotated
 
-import typer
-
 from qpm.cli import common
-from qpm.cli.common import print_json, show, tell
+from qpm.cli.common import argument, option, switch, tell
 
 
 def locate(
-    scene: Annotated[str, typer.Argument(metavar="SCENE", help="The picture to search in.")],
-    template: Annotated[str, typer.Argument(metavar="TEMPLATE", help="The picture to look for.")],
-    encoding: Annotated[
-        str, typer.Option(metavar="NAME", help="correlation, amplitude or frqi.")
-    ] = "correlation",
-    ansatz: Annotated[
-        str, typer.Option(metavar="NAME", help="exact, or indexed to train the encoders.")
-    ] = "exact",
-    fidelity: Annotated[
-        float, typer.Option(metavar="F", help="What trained encoders must reach.")
-    ] = 0.99,
+    scene: Annotated[str, argument("SCENE", "The picture to search in.")],
+    template: Annotated[str, argument("TEMPLATE", "The picture to look for.")],
+    encoding: Annotated[str, option("NAME", "correlation, amplitude or frqi.")] = "correlation",
+    ansatz: Annotated[str, option("NAME", "exact, or indexed to train the encoders.")] = "exact",
+    fidelity: Annotated[float, option("F", "What trained encoders must reach.")] = 0.99,
     device: Annotated[
         str | None,
-        typer.Option(
-            metavar="NAME", help="By default qpm.qubit for a small scene, analytic for a large one."
-        ),
+        option("NAME", "By default qpm.qubit for a small scene, analytic for a large one."),
     ] = None,
     device_option: common.DeviceOptions = None,
-    effort: Annotated[float, typer.Option(metavar="E", help="More calls, more accuracy.")] = 1.0,
+    effort: Annotated[float, option("E", "More calls, more accuracy.")] = 1.0,
     exhaustive: Annotated[
-        bool, typer.Option("--exhaustive", help="Search every window at full resolution.")
+        bool, switch("--exhaustive", "Search every window at full resolution.")
     ] = False,
     plot: common.Plot = None,
     seed: common.Seed = 0,
@@ -39,30 +29,18 @@ def locate(
 
     Example: qpm locate data/scene.png data/template.png --plot found.png
     """
+    options = common.keywords(locals(), "scene", "template", "plot")
+
     from qpm.images import read_picture
     from qpm.matching.locate import locate as locate_template
     from qpm.report.figures import check_picture_path, save_figure
     from qpm.report.scene import location_lines, scene_figure
 
     common.check_outputs([plot], [scene, template])
-    if plot is not None:
-        check_picture_path(plot)
+    check_picture_path(plot)
     pictures = read_picture(scene), read_picture(template)
-    found = locate_template(
-        *pictures,
-        encoding=encoding,
-        ansatz=ansatz,
-        fidelity=fidelity,
-        device=device,
-        device_options=common.parse_device_options(device_option),
-        effort=effort,
-        exhaustive=exhaustive,
-        seed=seed,
-    )
-    if json:
-        print_json(found.to_json())
-    else:
-        show(*location_lines(found))
+    found = locate_template(*pictures, **options)
+    common.report(found.to_json(), location_lines(found), json=json)
     if plot is not None:
         save_figure(scene_figure(*pictures, found), plot)
         tell([f"Wrote {plot}"])

@@ -2,12 +2,10 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
-
-import typer
+from typing import TYPE_CHECKING, Annotated
 
 from qpm.cli import common
-from qpm.cli.common import print_json, show, tell
+from qpm.cli.common import option, print_json, show, switch, tell
 from qpm.defaults import DEFAULT_DEVICE
 from qpm.errors import DeviceError
 
@@ -19,33 +17,20 @@ def search(
     file: common.DatabaseFile,
     queries: common.Queries,
     method: Annotated[
-        str | None,
-        typer.Option(metavar="NAME", help="best (default where indexed), or steered."),
+        str | None, option("NAME", "best (default where indexed), or steered.")
     ] = None,
-    top: Annotated[int | None, typer.Option(metavar="K", help="Find the K best items.")] = None,
-    above: Annotated[
-        float | None, typer.Option(metavar="T", help="best: find every overlap above T.")
-    ] = None,
+    top: Annotated[int | None, option("K", "Find the K best items.")] = None,
+    above: Annotated[float | None, option("T", "best: find every overlap above T.")] = None,
     effort: common.Effort = None,
-    shots: Annotated[
-        int | None, typer.Option(metavar="N", help="steered: 10000 by default; 0 is exact.")
-    ] = None,
-    iterations: Annotated[
-        str | None, typer.Option(metavar="auto|N", help="steered: Grover steps in a shot.")
-    ] = None,
-    amplify: Annotated[
-        str | None, typer.Option(metavar="NAME", help="steered: grover, d2p or fixed-point.")
-    ] = None,
+    shots: Annotated[int | None, option("N", "steered: 10000 by default; 0 is exact.")] = None,
+    iterations: Annotated[str | None, option("auto|N", "steered: Grover steps in a shot.")] = None,
+    amplify: Annotated[str | None, option("NAME", "steered: grover, d2p or fixed-point.")] = None,
     form: common.Form = None,
-    checks: Annotated[
-        int, typer.Option(metavar="K", help="steered: check its K leading items classically.")
-    ] = 0,
+    checks: Annotated[int, option("K", "steered: check its K leading items classically.")] = 0,
     device: common.Device = DEFAULT_DEVICE,
     device_option: common.DeviceOptions = None,
     noise: common.Noise = 0.0,
-    dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="Print the cost, and run nothing.")
-    ] = False,
+    dry_run: Annotated[bool, switch("--dry-run", "Print the cost, and run nothing.")] = False,
     skip_bad: common.SkipBad = False,
     plot: common.Plot = None,
     csv: common.Csv = None,
@@ -58,38 +43,24 @@ def search(
 
     Example: qpm search digits.qpm digits:1500 --plot match.png
     """
+    options = common.keywords(locals(), "file", "queries", "dry_run", "skip_bad", "plot", "csv")
+    options["iterations"] = common.parse_iterations(iterations)
+
     from qpm.matching.database import Database
     from qpm.report import figures, tables
 
     common.check_outputs([plot, csv], [file, *queries])
-    if plot is not None:
-        figures.check_picture_path(plot)
+    figures.check_picture_path(plot)
     database = Database.load(file)
     items = database.read_queries(queries, skip_bad=skip_bad)
     tell(items.notes)
-    options: dict[str, Any] = {
-        "method": method,
-        "top": top,
-        "above": above,
-        "effort": effort,
-        "shots": shots,
-        "iterations": common.parse_iterations(iterations),
-        "amplify": amplify,
-        "form": form,
-        "checks": checks,
-        "device": device,
-        "device_options": common.parse_device_options(device_option),
-        "noise": noise,
-    }
     if dry_run:
+        del options["seed"], options["jobs"], options["scheduler"]
         plans = database.plan(items, **options)
-        if json:
-            print_json([plan.to_json() for plan in plans])
-        else:
-            show(*tables.plans_parts(plans))
+        common.report([plan.to_json() for plan in plans], tables.plans_parts(plans), json=json)
         return
     try:
-        results = database.search_many(items, seed=seed, jobs=jobs, scheduler=scheduler, **options)
+        results = database.search_many(items, **options)
     except (DeviceError, KeyboardInterrupt) as error:
         finished = getattr(error, "finished", ())
         _deliver(finished, plot, csv, json=json)

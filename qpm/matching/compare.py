@@ -118,7 +118,7 @@ def compare(
     execution.backend.require(database.qubits)
     overlaps = np.abs(np.conj([task.vector for task in tasks]) @ database.vectors.T)
     truth = tuple(int(row.argmax()) if row.max() > TIE else None for row in overlaps)
-    indexes = [database, database.exact()] if _is_trained(database) else [database]
+    indexes = [database, database.exact()] if _loader_name(database) == "trained" else [database]
     probe = max(tasks, key=lambda task: np.linalg.norm(task.vector))
     entrants, notes = [], []
     for method, index in product(methods, indexes):
@@ -215,9 +215,5 @@ def _against(task: SearchTask, index: Index) -> SearchTask:
     return replace(task, index=index, training=index.training)
 
 
-def _is_trained(index: Index) -> bool:
-    return BUILDERS[index.training.ansatz].trained
-
-
 def _loader_name(index: Index) -> str:
-    return "trained" if _is_trained(index) else "exact"
+    return "trained" if BUILDERS[index.training.ansatz].trained else "exact"

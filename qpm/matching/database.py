@@ -165,10 +165,9 @@ class Database(Index, ShownInNotebooks):
         from qpm.search import execution, registry, running, task
 
         methods, items = registry.methods_for(options), self.read_queries(queries)
-        tasks = task.tasks_for(self, items, seed)
         opened = execution.Execution.open(device, device_options, noise, seed, jobs, scheduler)
         with bars.shown(progress):
-            return running.search_all(tasks, methods, opened)
+            return running.search_all(task.tasks_for(self, items, seed), methods, opened)
 
     def plan(
         self,
@@ -185,8 +184,7 @@ class Database(Index, ShownInNotebooks):
 
         methods, items = registry.methods_for(options), self.read_queries(queries)
         opened = execution.Execution.open(device, device_options, noise)
-        tasks = task.tasks_for(self, items)
-        work = [partial(running.plan_one, each, methods, opened) for each in tasks]
+        work = [partial(running.plan_one, t, methods, opened) for t in task.tasks_for(self, items)]
         with bars.shown(progress):
             return opened.each_query("Planning", work)
 

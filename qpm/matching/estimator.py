@@ -86,17 +86,8 @@ class QuantumPatternMatcher(ClassifierMixin, BaseEstimator):
         items = read_items(X)
         fitted = Encoding.fit(items, self.encoding, components=self.components)
         self.rows_ = np.flatnonzero(fitted.encode(items, allow_zero=True).any(axis=1))
-        self.database_ = Database.train(
-            X[self.rows_] if len(self.rows_) else X,
-            encoding=self.encoding,
-            components=self.components,
-            ansatz=self.ansatz,
-            fidelity=self.fidelity,
-            max_cnots=self.max_cnots,
-            shard_size=self.shard_size,
-            jobs=self.n_jobs or 1,
-            seed=self.seed_,
-        )
+        options = self._keywords("encoding components ansatz fidelity max_cnots shard_size")
+        self.database_ = Database.train(X[self.rows_] if len(self.rows_) else X, **options)
         return self
 
     def kneighbors(
@@ -143,20 +134,15 @@ class QuantumPatternMatcher(ClassifierMixin, BaseEstimator):
     def _search(self, samples: np.ndarray, loadable: np.ndarray, top: int) -> list[list[int]]:
         found: list[list[int]] = [[] for _ in samples]
         if loadable.any():
-            results = self.database_.search_many(
-                samples[loadable],
-                top=top,
-                method=self.method,
-                effort=self.effort,
-                shots=self.shots,
-                device=self.device,
-                noise=self.noise,
-                jobs=self.n_jobs or 1,
-                seed=self.seed_,
-            )
+            options = self._keywords("method effort shots device noise")
+            results = self.database_.search_many(samples[loadable], top=top, **options)
             for row, result in zip(np.flatnonzero(loadable), results, strict=True):
                 found[row] = [match.item for match in result.ranking]
         return found
+
+    def _keywords(self, names: str) -> dict[str, Any]:
+        own = {name: getattr(self, name) for name in names.split()}
+        return own | {"jobs": self.n_jobs or 1, "seed": self.seed_}
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

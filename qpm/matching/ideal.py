@@ -6,7 +6,7 @@ from typing import Any
 from qpm import grover
 from qpm.devices import Backend
 from qpm.encoders import qubits_for
-from qpm.search.results import Pictures, SearchResult
+from qpm.search.results import SearchResult
 from qpm.search.task import SearchTask
 
 IDEAL_METHODS = ("grover", "d2p", "unknown")
@@ -17,16 +17,8 @@ def ideal_search(
 ) -> SearchResult:
     """Search once among the items' numbers, padded to a power of two, with `answer` marked."""
     items, seed = len(task.index), task.seed
-    blank = SearchResult(
-        method=method,
-        item=None,
-        decided=True,
-        calls=0,
-        checks=0,
-        shots=0,
-        query=task.query.names[0],
-        pictures=Pictures(task.query.pixels[0], task.index.images.pixels),
-    )
+    blank = SearchResult(method=method, item=None, decided=True, calls=0, checks=0, shots=0)
+    blank = replace(blank, query=task.name, pictures=task.pictures)
     if answer is None:
         return blank
     # With two labels no Grover step helps, so the textbook search starts from four.

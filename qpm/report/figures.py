@@ -25,8 +25,10 @@ _MOST_BARS = 64
 MOST_QUERIES = 12
 
 
-def check_picture_path(path: PathLike) -> None:
+def check_picture_path(path: PathLike | None) -> None:
     """Raise `InputError` now if a figure could not be saved there later."""
+    if path is None:
+        return
     if Path(path).suffix.lower()[1:] not in _FORMATS:
         raise InputError(f"cannot draw {path}: end its name in .png, .svg, .pdf or .jpg.")
     check_writable(path)

@@ -56,7 +56,7 @@ class Answer:
         return self.matches[0].overlap if self.matches else None
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Bill:
     """What some shots cost. Bills add up; `cnots` is that of the deepest circuit."""
 
@@ -65,11 +65,8 @@ class Bill:
     cnots: int = 0
 
     def __add__(self, other: "Bill") -> "Bill":
-        return Bill(
-            calls=self.calls + other.calls,
-            shots=self.shots + other.shots,
-            cnots=max(self.cnots, other.cnots),
-        )
+        deepest = max(self.cnots, other.cnots)
+        return Bill(self.calls + other.calls, self.shots + other.shots, deepest)
 
 
 class Pictures(NamedTuple):

@@ -9,7 +9,7 @@ from qpm.errors import InputError
 from qpm.index.index import Index
 from qpm.search.execution import Execution
 from qpm.search.method import SearchMethod
-from qpm.search.results import Pictures, SearchPlan, SearchResult, result_of
+from qpm.search.results import SearchPlan, SearchResult, result_of
 from qpm.search.task import SearchTask
 
 Methods = Sequence[SearchMethod]
@@ -53,10 +53,10 @@ def search_one(task: SearchTask, methods: Methods, execution: Execution) -> Sear
         execution.bill,
         method=method.name,
         checks=task.checker.count,
-        query=task.query.names[0],
+        query=task.name,
         device=execution.backend.name,
         query_fidelity=query_fidelity,
-        pictures=Pictures(task.query.pixels[0], index.images.pixels),
+        pictures=task.pictures,
     )
 
 
@@ -71,7 +71,7 @@ def plan_one(task: SearchTask, methods: Methods, execution: Execution) -> Search
     estimate = method.plan(task, execution)
     cost = backend.cost(estimate.circuit)
     return SearchPlan(
-        query=task.query.names[0],
+        query=task.name,
         method=method.name,
         device=backend.name,
         **vars(cost),

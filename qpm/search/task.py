@@ -11,8 +11,9 @@ from qpm.encoders import Encoder
 from qpm.errors import InputError
 from qpm.images import ImageSet
 from qpm.index.index import Index
-from qpm.search.checks import Checker
+from qpm.search.candidates import Checker
 from qpm.search.registers import ShardCircuits
+from qpm.search.results import Pictures
 from qpm.trainer import TrainingOptions, train_query
 
 
@@ -33,6 +34,16 @@ class SearchTask:
     training: TrainingOptions
     seed: int
 
+    @property
+    def name(self) -> str:
+        """The query's name."""
+        return self.query.names[0]
+
+    @property
+    def pictures(self) -> Pictures:
+        """The pixels that plots need."""
+        return Pictures(self.query.pixels[0], self.index.images.pixels)
+
     @cached_property
     def checker(self) -> Checker:
         """The only way to a classical overlap of this query."""
@@ -43,7 +54,7 @@ class SearchTask:
         """Each shard's A, with B trained for it."""
         if not self.vector.any():
             raise InputError(
-                f"nothing of {self.query.names[0]} is left after encoding, so it has no circuit. "
+                f"nothing of {self.name} is left after encoding, so it has no circuit. "
                 "Train with more --components."
             )
         shards = []

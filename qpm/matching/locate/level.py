@@ -13,8 +13,7 @@ from qpm.matching.locate.result import Level
 from qpm.matching.locate.vectors import WindowVectors
 from qpm.search.best import find_maximum
 from qpm.search.best.policy import Policy
-from qpm.search.candidates import Candidates
-from qpm.search.checks import Checker
+from qpm.search.candidates import Candidates, Checker
 from qpm.search.execution import Execution
 from qpm.search.registers import ShardCircuits
 from qpm.search.results import Answer, Bill

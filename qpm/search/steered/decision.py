@@ -9,7 +9,7 @@ import numpy as np
 
 from qpm.circuits import survival
 from qpm.index.index import Index
-from qpm.search.checks import Checker
+from qpm.search.candidates import Checker
 from qpm.search.registers import ShardCircuits
 from qpm.search.results import TIE, Answer, Match
 from qpm.search.steered.histogram import Histogram

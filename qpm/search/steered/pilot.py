@@ -33,7 +33,7 @@ class Pilot:
 
     def record(self, steps: int, tally: Tally) -> None:
         """Take account of shots with `steps` plain Grover steps."""
-        self.tallies[steps] = self.tallies.get(steps, self.runner.nothing()) + tally
+        self.tallies[steps] = self.tallies.get(steps, self.runner.nothing) + tally
 
     def look(self, shots: int | None) -> None:
         """Take unamplified shots; None asks for the exact kept share."""
@@ -55,7 +55,7 @@ class Pilot:
     @property
     def total(self) -> Tally:
         """All the shots recorded."""
-        return sum(self.tallies.values(), self.runner.nothing())
+        return sum(self.tallies.values(), self.runner.nothing)
 
     def survival(self, steps: int) -> float:
         """The chance that a shot of `steps` steps meets no error."""

@@ -48,6 +48,7 @@ class ShardRunner:
         self.shard = shard
         self.execution = execution
         self.form = form
+        self.nothing = Tally(np.zeros(len(shard.items)), 0)
 
     def circuit(self, how: Amplification) -> Circuit:
         """Return the circuit for one way to amplify."""
@@ -57,14 +58,10 @@ class ShardRunner:
         """Return the two-qubit gates of that circuit on this backend."""
         return self.execution.backend.cost(self.circuit(how)).cnots
 
-    def nothing(self) -> Tally:
-        """Return the tally of no shots."""
-        return Tally(np.zeros(len(self.shard.items)), 0)
-
     def run(self, how: Amplification, shots: int | None, *, main: bool = False) -> Tally:
         """Take `shots` shots, or give exact probabilities where `shots` is None."""
         if shots == 0:
-            return self.nothing()
+            return self.nothing
         job = Job(
             circuit=partial(self.circuit, how),
             closed_form=partial(self._closed_form, how),

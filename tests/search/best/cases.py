@@ -9,8 +9,7 @@ from qpm.devices import open_backend
 from qpm.encoders import Encoder, Gate, GateBuilder, Loader, exact_encoder, exact_loader
 from qpm.search.best import find_maximum
 from qpm.search.best.policy import Policy
-from qpm.search.candidates import Candidates
-from qpm.search.checks import Checker
+from qpm.search.candidates import Candidates, Checker
 from qpm.search.execution import Execution
 from qpm.search.registers import ShardCircuits
 

@@ -6,7 +6,7 @@ from sklearn.neighbors import NearestNeighbors
 from qpm import Database, InputError
 from qpm.devices import open_backend
 from qpm.encoders import exact_encoder, exact_loader
-from qpm.search.checks import Checker
+from qpm.search.candidates import Checker
 from qpm.search.registers import ShardCircuits
 from tests.search.best.cases import (
     random_case,
