@@ -8,6 +8,7 @@ import numpy as np
 from qpm.aliases import Arrays
 from qpm.encoders import Basis, CurvePoint, Encoder, Loader
 from qpm.index.archive import DamagedFile
+from qpm.trainer import BUILDERS
 
 
 def loader_record(loader: Loader) -> tuple[dict[str, Any], Arrays]:
