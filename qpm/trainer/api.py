@@ -13,7 +13,7 @@ from qpm.errors import InputError
 from qpm.progress import shown
 from qpm.trainer.builders import BUILDERS
 from qpm.trainer.options import TrainingOptions
-from qpm.trainer.problem import Checkpoint, Parallel, Problem, TrainingRun, data_pairs
+from qpm.trainer.problem import Checkpoint, OnShots, Parallel, Problem, TrainingRun, data_pairs
 from qpm.trainer.target import Target
 
 # B is far cheaper than A, and its error touches every overlap, so it is held this much tighter.
@@ -49,10 +49,18 @@ def train_loader(
     return _train(vectors, options, pairs, run, rotate=rotate)
 
 
-def train_query(vector: np.ndarray, options: TrainingOptions, *, first_wire: int = 0) -> Encoder:
+def train_query(
+    vector: np.ndarray,
+    options: TrainingOptions,
+    *,
+    first_wire: int = 0,
+    on_shots: OnShots | None = None,
+) -> Encoder:
     """Train the circuit B as A was trained, but to a tenth of its infidelity and with no budget.
 
     `first_wire` is where the data register starts in A's coupling map. B's own wires count from 0.
+    With loss mmd, `on_shots(circuits, shots_each, cnots_each, wires)` is called for every batch of
+    circuits that goes to the training device.
 
     >>> train_query(np.array([0.6, 0, 0, -0.8]), TrainingOptions()).cnots
     1
@@ -64,7 +72,8 @@ def train_query(vector: np.ndarray, options: TrainingOptions, *, first_wire: int
     if options.loss == "fidelity":
         fidelity = 1 - _QUERY_ERROR_SHARE * (1 - options.fidelity)
         options = replace(options, fidelity=fidelity, restarts=None)
-    return _train(target[None], options, pairs, TrainingRun("Training B", _QUERY_EFFORT)).encoder
+    run = TrainingRun("Training B", _QUERY_EFFORT, on_shots=on_shots)
+    return _train(target[None], options, pairs, run).encoder
 
 
 def train_encoder(
@@ -141,7 +150,13 @@ def _train(
         target, start = Target(vectors[first.order], first.order), first.encoder
         target = target.with_signs_of(simulator.run(start))
     encoder = train_from_shots(
-        target.aim(), options, items=len(vectors), start=start, pairs=pairs, parallel=run.parallel
+        target.aim(),
+        options,
+        items=len(vectors),
+        start=start,
+        pairs=pairs,
+        parallel=run.parallel,
+        on_shots=run.on_shots,
     )
     return Loader(encoder, target.order)
 

@@ -8,6 +8,7 @@ from scipy.ndimage import convolve1d
 from qpm.devices import Backend
 from qpm.encoders import Gate, GateBuilder, GateList
 from qpm.simulator import run
+from qpm.trainer.problem import OnShots
 
 # exp(-(x - y)^2 / 0.25) on integer outcomes. Past a distance of 3 it is below 1e-27.
 _KERNEL = np.exp(-(np.arange(-3, 4) ** 2) / 0.25)
@@ -29,10 +30,16 @@ class MmdLoss:
     """
 
     def __init__(
-        self, layout: GateList, free: np.ndarray, target: np.ndarray, backend: Backend, shots: int
+        self,
+        layout: GateList,
+        free: np.ndarray,
+        target: np.ndarray,
+        backend: Backend,
+        shots: int,
+        on_shots: OnShots | None = None,
     ) -> None:
         self.free = free
-        self._backend, self._shots = backend, shots
+        self._backend, self._shots, self._on_shots = backend, shots, on_shots
         turn, turned = GateBuilder(layout.qubits), GateBuilder(layout.qubits)
         for wire in range(layout.qubits):
             turn.add(Gate.H, wire)
@@ -83,6 +90,9 @@ class MmdLoss:
         layout = self._layouts[basis]
         rows = np.pad(rows, ((0, 0), (0, len(layout.gates) - rows.shape[1])))
         size = max(1, _BATCH_COUNTS >> layout.qubits)
-        batches = (rows[first : first + size] for first in range(0, len(rows), size))
-        counts = [self._backend.sample_angles(layout, batch, self._shots) for batch in batches]
+        counts = []
+        for batch in (rows[first : first + size] for first in range(0, len(rows), size)):
+            counts.append(self._backend.sample_angles(layout, batch, self._shots))
+            if self._on_shots is not None:
+                self._on_shots(len(batch), self._shots, layout.cnots, layout.qubits)
         return np.concatenate(counts) / self._shots

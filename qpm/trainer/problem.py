@@ -28,6 +28,8 @@ from qpm.trainer.routing import route
 from qpm.trainer.target import Target
 
 Parallel = Callable[[Callable[..., Any], list[tuple[Any, ...]]], list[Any]]
+# Is told of each batch sent to a device: its circuits, and each one's shots, CNOTs and wires.
+OnShots = Callable[[int, int, int, int], None]
 
 _TAIL_SHARE = 0.4  # of the infidelity, that leaving out the weakest axes may use up
 _ROUNDING = 1e-24  # the weight of an axis that holds nothing but rounding errors
@@ -53,6 +55,7 @@ class TrainingRun:
     restarts: int = 1
     checkpoint: Checkpoint | None = None
     parallel: Parallel | None = None
+    on_shots: OnShots | None = None
 
 
 @dataclass(frozen=True, eq=False)

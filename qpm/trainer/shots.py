@@ -15,7 +15,7 @@ from qpm.simulator import run
 from qpm.trainer.builders import BUILDERS
 from qpm.trainer.mmd import MmdLoss
 from qpm.trainer.options import TrainingOptions
-from qpm.trainer.problem import Parallel
+from qpm.trainer.problem import OnShots, Parallel
 from qpm.trainer.shots_layouts import Start, fits, layered_start, tree_start, tuning_start
 
 MOST_QUBITS = 12
@@ -49,6 +49,7 @@ def train_from_shots(
     start: Encoder | None = None,
     pairs: Pairs | None = None,
     parallel: Parallel | None = None,
+    on_shots: OnShots | None = None,
 ) -> Encoder:
     """Return an encoder of the unit vector `target`, trained on `options.train_device`.
 
@@ -62,6 +63,7 @@ def train_from_shots(
         start: A trained encoder to fine-tune. Its gates stay, and only their angles change.
         pairs: The wires that a two-qubit gate may join.
         parallel: `parallel(function, argument_tuples)` returns the results, for the restarts.
+        on_shots: Is told of every batch of circuits, in the process that sends it.
 
     >>> options = TrainingOptions(loss="mmd", ansatz="free")
     >>> encoder = train_from_shots(np.array([0.6, -0.8]), options)
@@ -80,7 +82,7 @@ def train_from_shots(
         starts = [tuning_start(start)] * (options.restarts or 1)
     # Post-selection keeps half of the state and may keep all of its error.
     goal = 1 - _MARGIN * (1 - options.fidelity) * len(target) / len(aim)
-    jobs = [(each, aim, backend, options, number) for number, each in enumerate(starts)]
+    jobs = [(each, aim, backend, options, number, on_shots) for number, each in enumerate(starts)]
     attempts = [_descend(*jobs[0])]
     while len(attempts) < len(jobs) and all(each.measured < goal for each in attempts):
         rest = jobs[len(attempts) :]
@@ -146,14 +148,19 @@ def _open(options: TrainingOptions, qubits: int) -> Backend:
 
 
 def _descend(
-    start: Start, aim: np.ndarray, backend: Backend, options: TrainingOptions, number: int
+    start: Start,
+    aim: np.ndarray,
+    backend: Backend,
+    options: TrainingOptions,
+    number: int,
+    on_shots: OnShots | None,
 ) -> _Attempt:
     """Run Adam from one start, at a rate that falls along a cosine."""
     import torch
 
     jitter, draws = np.random.default_rng([options.seed, number]).spawn(2)
     free = np.flatnonzero(start.rates)
-    mmd = MmdLoss(start.encoder, free, aim, backend.reseeded(draws), options.train_shots)
+    mmd = MmdLoss(start.encoder, free, aim, backend.reseeded(draws), options.train_shots, on_shots)
     steps = (options.train_steps or start.steps) if free.size else 0
     first = start.encoder.angles.copy()
     first[free] += start.fresh * _JITTER * jitter.normal(size=free.size)

@@ -10,7 +10,7 @@ from qpm.devices import Backend, open_backend
 from qpm.encoders import Encoder, exact_encoder, exact_loader
 from qpm.errors import InputError
 from qpm.simulator import run
-from qpm.trainer import shots
+from qpm.trainer import shots, train_query
 from qpm.trainer.mmd import MmdLoss
 from qpm.trainer.options import TrainingOptions
 from qpm.trainer.shots import train_from_shots
@@ -152,3 +152,20 @@ def test_a_step_is_one_batch_for_each_basis_on_a_plugin():
 def test_what_cannot_be_trained_is_refused(target, keywords, cause):
     with pytest.raises(InputError, match=cause):
         train_from_shots(target, OPTIONS, **keywords)
+
+
+@pytest.mark.parametrize("choices", [{"restarts": 2}, {"fine_tune": True}])
+def test_a_query_reports_every_batch_that_its_training_sends(monkeypatch, choices):
+    kind, sent, told = type(open_backend("qpm.qubit")), [], []
+    sample = kind.sample_angles
+
+    def watched(self, layout, angles, shots):
+        sent.append((len(angles), shots, int((layout.gates[:, 2] >= 0).sum()), layout.qubits))
+        return sample(self, layout, angles, shots)
+
+    monkeypatch.setattr(kind, "sample_angles", watched)
+    options = replace(OPTIONS, train_steps=3, **choices)
+    train_query(SIGNED, options, on_shots=lambda *batch: told.append(batch))
+    assert told == sent
+    # Each start: three steps, the fidelity and the last loss, in two bases.
+    assert len(told) >= 10 * choices.get("restarts", 1)
