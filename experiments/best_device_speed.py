@@ -11,7 +11,7 @@ from experiments import datasets
 from experiments.common import print_rows, save_rows
 from qpm import Database
 from qpm.circuits import qsvt_filter
-from qpm.search.task import query_encoder
+from qpm.search.query import query_encoder
 
 QUERIES = 3
 

@@ -8,10 +8,12 @@ import numpy as np
 
 # The phase solver needs |P| < 1, and slows down as the peak nears 1.
 PEAK = 0.99
-# The Kaiser window's shape. Its first side lobe is under 1% of the step, and the rest fall away.
-_WINDOW = 3.5
+# The Kaiser window's shape. Its first side lobe is under 2% of the step, and the rest fall away.
+_WINDOW = 2.7
 # Edges lie on a grid of this many radians / degree, so that searches share filters.
 _GRID = 0.1
+# By Bernstein's inequality, P dips at most this far between angles 0.1 / degree apart.
+_BETWEEN_POINTS = 0.00125
 
 
 @dataclass(frozen=True)
@@ -19,7 +21,7 @@ class StepFilter:
     """An odd polynomial P that is near 1 above an overlap of `cos(edge)`, and near 0 below it.
 
     It is the Chebyshev series of that step, cut off by a Kaiser window. In the angle
-    `arccos(overlap)` it is half-way up at `edge`, and falls to 0 within `3.7 / degree` of it.
+    `arccos(overlap)` it is half-way up at `edge`, and falls to 0 within `3.3 / degree` of it.
 
     >>> StepFilter.at(0.8, degree=31)(np.array([0.5, 0.8, 0.95])).round(1).tolist()
     [0.0, 0.5, 1.0]
@@ -40,9 +42,23 @@ class StepFilter:
         orders = self._orders
         window = np.i0(_WINDOW * np.sqrt(1 - (orders / (self.degree + 1)) ** 2))
         weights = window * np.sin(orders * self.edge) / orders
+        return weights * PEAK / np.abs(self._on_grid(weights)).max()
+
+    def least_from(self, overlap: float) -> float:
+        """Return a lower bound on P over all overlaps from this one up to 1."""
+        lows = self._running_minimum
+        place = int(acos(min(overlap, 1.0)) / pi * (len(lows) - 1))
+        return min(float(lows[place]), float(self(overlap))) - _BETWEEN_POINTS
+
+    @cached_property
+    def _running_minimum(self) -> np.ndarray:
+        return np.minimum.accumulate(self._on_grid(self.coefficients))
+
+    def _on_grid(self, weights: np.ndarray) -> np.ndarray:
+        """The series at angles from 0 to pi, under 0.1 / degree apart."""
         series = np.zeros(64 << self.degree.bit_length())
-        series[orders] = weights
-        return weights * PEAK / np.abs(np.fft.rfft(series).real).max()
+        series[self._orders] = weights
+        return np.fft.rfft(series).real
 
     def __call__(self, overlaps: np.ndarray | float) -> np.ndarray:
         """Return P at each overlap from -1 to 1."""

@@ -50,6 +50,10 @@ class Backend:
         """Return how many work wires there is room for beside `qubits` wires: 1 or 0."""
         return 1
 
+    def jobs_for(self, shots: int) -> int:
+        """Return how many jobs it takes to run one circuit so often."""
+        return 1
+
     def cost(self, circuit: Circuit) -> Cost:
         """Return the circuit's size as CNOTs and one-qubit gates, given the room here."""
         return cost(circuit, work_wires=self.work_wires(circuit.qubits))

@@ -44,6 +44,9 @@ class PluginBackend(Backend):
     def work_wires(self, qubits: int) -> int:
         return int(qubits != self._source.capacity and self._memory(qubits + 1) <= machine_memory())
 
+    def jobs_for(self, shots: int) -> int:
+        return -(-shots // _MOST_SHOTS)
+
     def probabilities(self, circuit: Circuit) -> np.ndarray:
         self._require_exact()
         if not circuit.measured:

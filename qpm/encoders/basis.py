@@ -39,6 +39,11 @@ class Basis:
         """Return the map that puts the rows' strongest directions first."""
         return cls.from_axes(np.linalg.svd(vectors, full_matrices=False)[2])
 
+    @property
+    def multiplications(self) -> int:
+        """The multiplications that it takes to map one vector."""
+        return 2 * self.mirrors.size + self.phases.size
+
     def apply(self, vectors: np.ndarray) -> np.ndarray:
         """Map vectors of shape (..., M)."""
         return _reflect(vectors, self.mirrors) * self.phases

@@ -126,21 +126,26 @@ class Encoding:
         vectors = _unit_or_zero(rows)
         if self.directions is None:
             return vectors
-        rows = vectors[:, : self.full_length] @ self.directions.conj().T
-        rows[np.linalg.norm(rows, axis=1) < _NOTHING] = 0
+        rows = self.project(vectors)[0]
         if not allow_zero and not rows.any(axis=1).all():
             raise InputError(
                 f"{items.mention(int(rows.any(axis=1).argmin()))} is orthogonal to all "
                 f"{counted(len(self.directions), 'component')}. Ask for more with --components."
             )
-        return _unit_or_zero(rows)
+        return rows
+
+    def project(self, whole: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Project unit rows on the components. Return unit or zero rows, and the weights kept."""
+        if self.directions is None:
+            return whole, np.ones(len(whole))
+        rows = whole[:, : self.full_length] @ self.directions.conj().T
+        lengths = np.linalg.norm(rows, axis=1)
+        rows[lengths < _NOTHING] = 0
+        return _unit_or_zero(rows), lengths**2
 
     def kept_weight(self, items: ImageSet) -> np.ndarray:
         """Return the share of each item's squared length that the components keep."""
-        if self.directions is None:
-            return np.ones(len(items))
-        whole = replace(self, directions=None).encode(items, allow_zero=True)[:, : self.full_length]
-        return np.linalg.norm(whole @ self.directions.conj().T, axis=1) ** 2
+        return self.project(replace(self, directions=None).encode(items, allow_zero=True))[1]
 
     def decode(self, vectors: np.ndarray) -> np.ndarray:
         """Return real pixels to display for one vector, or for each row of vectors.

@@ -21,7 +21,7 @@ def tie_notes(items: ImageSet, vectors: np.ndarray, encoding: Encoding) -> tuple
     Items 0 (x), 1 (3x) tie in every search: they differ only in brightness or sign, which
     amplitude ignores. --encoding frqi tells them apart.
     """
-    groups = _tied_groups(vectors)
+    groups = tied_groups(vectors)
     notes = [
         f"Items {listed([f'{row} ({items.names[row]})' for row in group])} tie in every search: "
         + _reason(items.select(group), encoding)
@@ -32,7 +32,8 @@ def tie_notes(items: ImageSet, vectors: np.ndarray, encoding: Encoding) -> tuple
     return tuple(notes)
 
 
-def _tied_groups(vectors: np.ndarray) -> list[list[int]]:
+def tied_groups(vectors: np.ndarray) -> list[list[int]]:
+    """Return each group of rows that are equal up to a sign or phase."""
     # Tied vectors have equal overlaps with any probe, so sorting by one brings them together.
     probes = np.random.default_rng(0).normal(size=(vectors.shape[1], 4))
     keys = np.abs(vectors @ (probes / np.linalg.norm(probes, axis=0)))

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from qpm.encoders import Encoder
-from qpm.encodings import Encoding
+from qpm.encodings import Encoding, tied_groups
 from qpm.errors import InputError
 from qpm.images import ImageSet, read_like
-from qpm.index.shards import Shard, slot_states
+from qpm.index.shards import Loading, Shard, slot_states
 from qpm.text import counted
 from qpm.trainer import BUILDERS, TrainingOptions
 from qpm.validation import whole
@@ -58,10 +58,12 @@ class Index:
 
     def encode_queries(self, queries: ImageSet) -> np.ndarray:
         """Return unit vectors; zeros, which match nothing, where no component sees a query."""
-        if self.encoding.components:
-            # A blank picture is still bad input, so it is refused before the projection.
-            replace(self.encoding, directions=None).encode(queries)
-        return self.encoding.encode(queries, allow_zero=bool(self.encoding.components))
+        return self.project_queries(queries)[0]
+
+    def project_queries(self, queries: ImageSet) -> tuple[np.ndarray, np.ndarray]:
+        """Return those vectors, and the share of each query's weight that the components keep."""
+        # A blank picture is still bad input, so it is refused before the projection.
+        return self.encoding.project(replace(self.encoding, directions=None).encode(queries))
 
     def shard(self, number: int) -> Shard:
         """Return a shard by its number."""
@@ -90,6 +92,11 @@ class Index:
         return float(min(shard.loader.encoder.fidelity for shard in self.shards))
 
     @property
+    def worst_fidelity(self) -> float:
+        """The lowest fidelity with which A loads any single item. It sets a search's margin."""
+        return float(np.cos(max(each.angles.max() for each in self.loading)) ** 2)
+
+    @property
     def reached(self) -> bool:
         """Whether training reached the fidelity that was asked for."""
         return self.fidelity >= self.training.fidelity - 1e-12
@@ -108,6 +115,7 @@ class Index:
             "qubits": self.qubits,
             "cnots": self.cnots,
             "fidelity": self.fidelity,
+            "worst_fidelity": self.worst_fidelity,
             "reached": self.reached,
             "asked_fidelity": self.training.fidelity,
             "ansatz": self.training.ansatz,
@@ -146,10 +154,24 @@ class Index:
         """The overlaps of a sample of the items with all of them: a model of a typical query."""
         return np.abs(self.vectors[:: -(-len(self) // _SAMPLED_ITEMS)] @ self.vectors.conj().T)
 
+    @cached_property
+    def loading(self) -> tuple[Loading, ...]:
+        """How well each shard's A loads each of its items."""
+        parts = (self.vectors[shard.first :][: len(shard)] for shard in self.shards)
+        return tuple(map(Loading.of, (shard.loader for shard in self.shards), parts))
+
+    @cached_property
+    def twin_groups(self) -> dict[int, list[int]]:
+        """For each item that is the same vector as another, all such items, itself included."""
+        return {item: group for group in tied_groups(self.vectors) for item in group}
+
     def twins(self, item: int) -> list[int]:
         """Return the other items that are the same vector as this one."""
-        likeness = np.abs(self.vectors @ self.vectors[item].conj())
-        return [other for other in np.flatnonzero(likeness > 1 - 3.2e-14).tolist() if other != item]
+        return [other for other in self.twin_groups.get(item, ()) if other != item]
+
+    def prepare(self) -> None:
+        """Work out now what every search needs of the items alone, so that no worker repeats it."""
+        _ = self.loading, self.twin_groups
 
     def __len__(self) -> int:
         return len(self.vectors)

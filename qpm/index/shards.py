@@ -6,6 +6,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from qpm.encoders import Loader
+from qpm.trainer import BUILDERS
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,3 +47,30 @@ def slot_states(loader: Loader) -> np.ndarray:
         shape = (2**loader.index_qubits, 2**loader.data_qubits, -1)
         _slot_states[loader] = run(loader.encoder).reshape(shape)[:, :, 0]
     return _slot_states[loader]
+
+
+@dataclass(frozen=True, eq=False)
+class Loading:
+    """How well a circuit loads each of its slots.
+
+    Attributes:
+        angles: Between the slot's state and its vector. The item's fidelity is its squared cosine.
+        weights: The slot's amplitude, over that of an even share. An indexed circuit has 1, or
+            about 0.71 if its ancilla must read 0.
+    """
+
+    angles: np.ndarray
+    weights: np.ndarray
+
+    @classmethod
+    def of(cls, loader: Loader, vectors: np.ndarray) -> "Loading":
+        """Simulate the loader of these unit vectors, unless it is the exact one."""
+        count, encoder = len(vectors), loader.encoder
+        if encoder.fidelity == 1 and not BUILDERS[encoder.ansatz].trained:
+            return cls(np.zeros(count), np.ones(count))
+        wanted, states = loader.to_circuit_basis(vectors[loader.order]), slot_states(loader)[:count]
+        along = np.sum(wanted.conj() * states, axis=1)
+        # The arc cosine of the overlap would lose half the digits of a small angle.
+        across = np.linalg.norm(states - along[:, None] * wanted, axis=1)
+        angles = np.arctan2(across + 1e-300, np.abs(along))
+        return cls(angles, np.hypot(across, np.abs(along)) * count**0.5)

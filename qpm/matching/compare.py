@@ -1,7 +1,7 @@
 """The methods side by side on the same queries, between brute force and ideal Grover."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field
 from functools import partial
 from itertools import product
 from typing import Any
@@ -122,7 +122,7 @@ def compare(
     probe = max(tasks, key=lambda task: np.linalg.norm(task.vector))
     entrants, notes = [], []
     for method, index in product(methods, indexes):
-        if reason := _left_out(method, _against(probe, index), execution):
+        if reason := _left_out(method, probe.against(index), execution):
             notes.append(f"{method.name} has no {_loader_name(index)} row: {reason}")
         else:
             entrants.append((method, index))
@@ -169,8 +169,9 @@ def _answer(
 ) -> dict[Key, SearchResult]:
     """Answer one query by every method. The rows of one name stand together."""
     rows: dict[str, dict[str, SearchResult]] = {}
+    tasks: dict[Index, SearchTask] = {}
     for method, index in entrants:
-        loader, own = _loader_name(index), _against(task, index)
+        loader, own = _loader_name(index), tasks.setdefault(index, task.against(index))
         earlier = [row[loader] for row in rows.values() if loader in row]
         for name, variant in method.compared(earlier, baseline=index is not task.index).items():
             row = rows.setdefault(name, {})
@@ -209,10 +210,6 @@ def _left_out(method: SearchMethod, task: SearchTask, execution: Execution) -> s
         return refusal
     reason = task.vector.any() and method.too_noisy(task, execution)
     return f"{reason}." if reason else None
-
-
-def _against(task: SearchTask, index: Index) -> SearchTask:
-    return replace(task, index=index, training=index.training)
 
 
 def _loader_name(index: Index) -> str:

@@ -162,7 +162,7 @@ def decode_counts(
     hits = {order: _hits(readings, part.loader, order) for order in BIT_ORDERS}
     shots = readings.total()
     tally = Tally(hits.pop(bit_order), shots)
-    answer = answer_from_tally(tally, part.items, database, steps)
+    answer = answer_from_tally(tally, steps, database, number)
     ((other, rival),) = hits.items()
     if rival.sum() > 2 * tally.kept + 10:
         notes.append(
@@ -173,7 +173,9 @@ def decode_counts(
     if len(database.shards) > 1:
         notes.append(f"Only the {counted(len(part), 'item')} of shard {number} are ranked.")
     if answer.decided:
-        notes.append("The decision allows for shot noise, but not for the device's errors.")
+        notes.append(
+            "The decision allows for shot noise and the encoders, but not for the device's errors."
+        )
     answer = replace(answer, notes=(*answer.notes, *notes))
     bill = Bill(calls=shots * (2 * steps + 1), shots=shots)
     return result_of(answer, database, bill, method=Steered.name, checks=0)

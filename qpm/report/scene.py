@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from qpm.report.figures import BLUE, ORANGE, new_figure
+from qpm.report.tables import bill_line
 from qpm.text import counted
 
 if TYPE_CHECKING:
@@ -43,7 +44,12 @@ def location_lines(found: "Location") -> list[str]:
             f"qubits, {counted(level.calls, 'call')}, {counted(level.checks, 'check')}"
         )
     work = (found.calls, "call"), (found.checks, "check"), (found.shots, "shot")
-    return [*lines, "In all: " + ", ".join(counted(*part) for part in work), *found.notes]
+    return [
+        *lines,
+        "In all: " + ", ".join(counted(*part) for part in work),
+        bill_line(found),
+        *found.notes,
+    ]
 
 
 def scene_figure(scene: np.ndarray, template: np.ndarray, found: "Location") -> "Figure":

@@ -15,7 +15,8 @@ if TYPE_CHECKING:
     from qpm.matching.compare import Comparison
 
 _ANSWER = ("query", "method", "item", "name", "label", "overlap", "decided")
-_WORK = ("calls", "checks", "shots", "cnots", "iterations", "kept")
+_WORK: tuple[str, ...] = ("calls", "checks", "shots", "cnots", "iterations", "kept")
+_WORK += ("total_cnots", "wires", "jobs", "multiplications")
 
 
 def save_results_csv(results: Sequence[SearchResult], path: PathLike) -> None:

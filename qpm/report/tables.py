@@ -69,6 +69,8 @@ def summary_grid(summary: Mapping[str, Any]) -> Grid:
         ("CNOTs", cnots),
         ("fidelity", fidelity),
     ]
+    if summary["worst_fidelity"] < 1:
+        rows.append(("worst item", f"{summary['worst_fidelity']:.4f}"))
     if summary["rotated"]:
         rows.append(("basis", "learnt from the items; each query is rotated into it classically"))
     return Grid(("", ""), rows, labels=2)
@@ -99,7 +101,15 @@ def verdict_lines(result: "SearchResult") -> list[str]:
     return [
         f"{result.query or 'query'} -> {answer}: {verdict}",
         f"{result.method}{where}: {', '.join(work)}",
+        *[bill_line(result)] * bool(result.jobs),
     ]
+
+
+def bill_line(found: Any) -> str:
+    """Return the whole cost of a search or a location, quantum and classical."""
+    quantum = f"{counted(found.total_cnots, 'CNOT')} in all on {counted(found.wires, 'wire')}"
+    classical = counted(found.multiplications, "classical multiplication")
+    return f"{quantum}, {counted(found.jobs, 'job')}, {classical}"
 
 
 def remarks(result: "SearchResult") -> list[str]:

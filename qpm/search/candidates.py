@@ -32,6 +32,11 @@ class Checker:
         return len(self.seen)
 
 
+def matches_wanted(top: int | None, above: float | None) -> int | None:
+    """Return how many items were asked for, or None for all that pass `above`."""
+    return 1 if above is None and top is None else top
+
+
 class Candidates:
     """Checks items and ranks them.
 
@@ -40,7 +45,7 @@ class Candidates:
     """
 
     def __init__(self, checker: Checker, top: int | None, above: float | None) -> None:
-        self.wanted = 1 if above is None and top is None else top
+        self.wanted = matches_wanted(top, above)
         self._above = above or 0.0
         self._checker = checker
         self._ranked: list[tuple[float, int]] = []

@@ -27,6 +27,7 @@ class Job:
         slots: The filled slots of the index register.
         calls: The calls of A in one shot.
         cnots: The two-qubit gates of one shot.
+        wires: Its wires, work wires included.
     """
 
     circuit: Callable[[], Circuit]
@@ -34,6 +35,11 @@ class Job:
     slots: int
     calls: int
     cnots: int
+    wires: int
+
+    def bill(self, shots: int, jobs: int) -> Bill:
+        """Return the cost of so many shots, sent as so many jobs."""
+        return Bill.of(shots, jobs=jobs, cnots=self.cnots, wires=self.wires, calls=self.calls)
 
     def hits(self, outcomes: np.ndarray) -> np.ndarray:
         """Return each slot's hits, from the counts or chances of the circuit's outcomes."""
@@ -76,7 +82,7 @@ class Execution:
 
     def sample(self, job: Job, shots: int) -> np.ndarray:
         """Take shots, put them on the bill, and return each slot's hits."""
-        self.bill += Bill(calls=shots * job.calls, shots=shots, cnots=job.cnots)
+        self.bill += job.bill(shots, self.backend.jobs_for(shots))
         if not self.backend.analytic:
             return job.hits(self.backend.sample(job.circuit(), shots))
         table = job.closed_form()
@@ -84,7 +90,7 @@ class Execution:
 
     def probabilities(self, job: Job) -> np.ndarray:
         """Return the exact chance that a shot hits each slot, as only a simulator can."""
-        self.bill += Bill(cnots=job.cnots)
+        self.bill += job.bill(0, 1)
         if self.backend.analytic:
             return job.closed_form()[: job.slots, 0]
         return job.hits(self.backend.probabilities(job.circuit()))

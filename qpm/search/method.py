@@ -12,6 +12,9 @@ from qpm.search.results import Answer, SearchResult
 from qpm.search.task import SearchTask
 from qpm.validation import whole
 
+# The most that a search may be `decided` and wrong, at an effort of 1.
+RISK = 0.02
+
 
 @dataclass(frozen=True)
 class Estimate:

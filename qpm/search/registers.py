@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from qpm.encoders import Encoder, Loader
-from qpm.index.shards import slot_states
+from qpm.index.shards import Loading, slot_states
+from qpm.search.margin import Margin
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,11 +18,21 @@ class ShardCircuits:
         loader: A, for one shard.
         query: B, in that loader's basis.
         items: Shape (R,). The user's number for the item in each slot.
+        margin: How far each slot's overlap, as these circuits show it, can be from the truth.
     """
 
     loader: Loader
     query: Encoder
     items: np.ndarray
+    margin: Margin
+
+    @classmethod
+    def of(
+        cls, loader: Loader, loading: Loading, query: Encoder, target: np.ndarray, items: np.ndarray
+    ) -> "ShardCircuits":
+        """Return A, whose `loading` is known, with the circuit B that was made for `target`."""
+        of_query = Loading.of(Loader(query, np.zeros(1, dtype=int)), target[None])
+        return cls(loader, query, items, Margin.of(loading, of_query))
 
     @property
     def qubits(self) -> int:

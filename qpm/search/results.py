@@ -56,17 +56,32 @@ class Answer:
         return self.matches[0].overlap if self.matches else None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Bill:
-    """What some shots cost. Bills add up; `cnots` is that of the deepest circuit."""
+    """What some jobs cost. Bills add up. `SearchResult` explains the fields."""
 
     calls: int = 0
     shots: int = 0
+    jobs: int = 0
+    total_cnots: int = 0
     cnots: int = 0
+    wires: int = 0
+
+    @classmethod
+    def of(cls, shots: int, *, jobs: int, cnots: int, wires: int, calls: int = 0) -> "Bill":
+        """Return the bill for `shots` shots, each of so many CNOTs, wires and calls."""
+        totals = {"calls": shots * calls, "total_cnots": shots * cnots}
+        return cls(shots=shots, jobs=jobs, cnots=cnots, wires=wires, **totals)
 
     def __add__(self, other: "Bill") -> "Bill":
-        deepest = max(self.cnots, other.cnots)
-        return Bill(self.calls + other.calls, self.shots + other.shots, deepest)
+        return Bill(
+            calls=self.calls + other.calls,
+            shots=self.shots + other.shots,
+            jobs=self.jobs + other.jobs,
+            total_cnots=self.total_cnots + other.total_cnots,
+            cnots=max(self.cnots, other.cnots),
+            wires=max(self.wires, other.wires),
+        )
 
 
 class Pictures(NamedTuple):
@@ -86,14 +101,20 @@ class SearchResult(ShownInNotebooks):
         name: That item's name.
         label: That item's label, if it has one.
         overlap: That item's overlap with the query, where a check computed it.
-        decided: Whether the search settled its answer before its shots or budget ran out.
+        decided: Whether the answer is proven. Whatever the data and the loader, a search is
+            `decided` and wrong with a chance of at most `0.02^effort`.
         calls: Applications of A or its inverse, summed over all shots.
         checks: Distinct items whose overlap was computed classically.
-        shots: Circuit runs, pilot shots included.
+        shots: Circuit runs, with the pilots and any that trained B.
         matches: The items asked for (`top` or `above`), best first.
         ranking: Every item that the search met, best first.
         ties: Other items that match as well as `item` does.
         cnots: Two-qubit gates in the deepest circuit that ran.
+        total_cnots: Two-qubit gates, summed over all shots.
+        wires: Those of the widest circuit, work wires included.
+        jobs: Circuits sent to a device, each with its shots.
+        multiplications: Classical ones that combine this query with stored data: in checks, and
+            in a projection on components or a change of basis.
         iterations: Amplification steps in each shot (`steered`).
         kept: The share of shots in which the data register matched (`steered`).
         probabilities: By item, the chance of that item given a kept shot (`steered`).
@@ -118,6 +139,10 @@ class SearchResult(ShownInNotebooks):
     ranking: tuple[Match, ...] = field(default=(), repr=False)
     ties: tuple[int, ...] = ()
     cnots: int = 0
+    total_cnots: int = 0
+    wires: int = 0
+    jobs: int = 0
+    multiplications: int = 0
     iterations: int | None = None
     kept: float | None = None
     probabilities: tuple[float, ...] | None = None

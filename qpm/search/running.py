@@ -39,20 +39,21 @@ def search_one(task: SearchTask, methods: Methods, execution: Execution) -> Sear
     if task.vector.any():
         method, notes = _choose(task, methods, execution)
         answer = method.run(task, execution)
-        query_fidelity = min(shard.query.fidelity for shard in task.shards)
+        query_fidelity = min((shard.query.fidelity for shard in task.loaded.shards), default=1.0)
     else:
         method, answer = methods[0], methods[0].no_match(index)
         notes = ["Nothing of the query is left after encoding, so no circuit ran."]
     notes += answer.notes
     if index.encoding.components:
-        kept = index.encoding.kept_weight(task.query)[0]
+        kept = task.kept_weight
         notes.append(f"{index.projection_note} It keeps {kept:.1%} of this query's weight.")
     return result_of(
         replace(answer, notes=tuple(notes)),
         index,
-        execution.bill,
+        execution.bill + task.loaded.bill,
         method=method.name,
         checks=task.checker.count,
+        multiplications=task.multiplications,
         query=task.name,
         device=execution.backend.name,
         query_fidelity=query_fidelity,
@@ -64,7 +65,7 @@ def plan_one(task: SearchTask, methods: Methods, execution: Execution) -> Search
     """Return what `search_one` would cost, and run no circuit."""
     backend, estimated = execution.backend, task.training.loss == "mmd"
     if estimated:
-        task = replace(task, training=replace(task.training, loss="fidelity", fine_tune=False))
+        task = task.against(task.index, replace(task.training, loss="fidelity", fine_tune=False))
     method, notes = _choose(task, able_methods(methods, task.index), execution)
     if estimated:
         notes.append("B's gates are estimated. A real search first trains B from shots.")

@@ -2,19 +2,19 @@
 
 import hashlib
 from collections import Counter
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
-from qpm.encoders import Encoder
 from qpm.errors import InputError
 from qpm.images import ImageSet
 from qpm.index.index import Index
 from qpm.search.candidates import Checker
+from qpm.search.query import QueryCircuits
 from qpm.search.registers import ShardCircuits
 from qpm.search.results import Pictures
-from qpm.trainer import TrainingOptions, train_query
+from qpm.trainer import TrainingOptions
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +26,8 @@ class SearchTask:
         vector: Its unit vector; zeros, which match nothing, where no component sees it.
         training: How B is trained.
         seed: Seeds its shots.
+        kept_weight: The share of its squared length that the components keep.
+        loaded: Its circuits B, and what making them cost.
     """
 
     index: Index
@@ -33,6 +35,8 @@ class SearchTask:
     vector: np.ndarray
     training: TrainingOptions
     seed: int
+    kept_weight: float = 1.0
+    loaded: QueryCircuits = field(default_factory=QueryCircuits)
 
     @property
     def name(self) -> str:
@@ -49,21 +53,32 @@ class SearchTask:
         """The only way to a classical overlap of this query."""
         return Checker.of(self.index.vectors, self.vector)
 
-    @cached_property
+    @property
     def shards(self) -> list[ShardCircuits]:
-        """Each shard's A, with B trained for it."""
+        """Each shard's A, with B trained for it when it is first needed."""
         if not self.vector.any():
             raise InputError(
                 f"nothing of {self.name} is left after encoding, so it has no circuit. "
                 "Train with more --components."
             )
-        shards = []
-        for shard in self.index.shards:
-            target = shard.loader.to_circuit_basis(self.vector)
-            first_wire = shard.loader.index_qubits if self.training.coupling else 0
-            query = query_encoder(target.tobytes(), target.dtype.str, self.training, first_wire)
-            shards.append(ShardCircuits(shard.loader, query, shard.items))
-        return shards
+        if not self.loaded.shards:
+            self.loaded.load(self.index, self.vector, self.training)
+        return self.loaded.shards
+
+    @property
+    def multiplications(self) -> int:
+        """The classical ones so far that combined this query with stored data."""
+        directions = self.index.encoding.directions
+        projection = 0 if directions is None else directions.size
+        return projection + self.loaded.multiplications + self.checker.count * len(self.vector)
+
+    def against(self, index: Index, training: TrainingOptions | None = None) -> "SearchTask":
+        """Return the task for other circuits of the same items, or with B trained another way."""
+        if index is self.index and training is None:
+            return self
+        return replace(
+            self, index=index, training=training or index.training, loaded=QueryCircuits()
+        )
 
     @property
     def costliest_shard(self) -> int:
@@ -75,16 +90,11 @@ def tasks_for(index: Index, queries: ImageSet, seed: int = 0) -> list[SearchTask
     """Return a task for each query. Its seed does not depend on the others, or on their order."""
     tasks = []
     repeats: Counter[bytes] = Counter()
-    for row, vector in enumerate(index.encode_queries(queries)):
+    index.prepare()
+    for row, (vector, kept) in enumerate(zip(*index.project_queries(queries), strict=True)):
         content = hashlib.sha256((vector.round(6) + 0.0).tobytes()).digest()
         repeats[content] += 1
         own = hashlib.sha256(f"{seed} {repeats[content]}".encode() + content).digest()[:8]
         query = queries.select([row])
-        tasks.append(SearchTask(index, query, vector, index.training, int.from_bytes(own)))
+        tasks.append(SearchTask(index, query, vector, index.training, int.from_bytes(own), kept))
     return tasks
-
-
-@lru_cache(maxsize=1024)
-def query_encoder(data: bytes, dtype: str, options: TrainingOptions, first_wire: int) -> Encoder:
-    """Return B for the vector with these bytes. Shards and methods share it."""
-    return train_query(np.frombuffer(data, dtype).copy(), options, first_wire=first_wire)

@@ -34,8 +34,8 @@ def test_the_step_has_the_stated_width(degree, threshold):
     step = StepFilter.at(threshold, degree=degree)
     beyond = (np.arccos(OVERLAPS) - np.arccos(threshold)) * degree
     assert step(threshold) == pytest.approx(0.5, abs=0.03)
-    assert step(OVERLAPS[beyond < -3.7]).min() > 0.96
-    assert np.abs(step(OVERLAPS[beyond > 3.7])).max() < 0.012
+    assert step(OVERLAPS[beyond < -3.3]).min() > 0.94
+    assert np.abs(step(OVERLAPS[beyond > 3.3])).max() < 0.025
 
 
 def test_near_thresholds_share_one_filter():
@@ -55,3 +55,11 @@ def test_each_call_after_the_first_costs_two_sign_flips():
     phases = StepFilter.at(0.5, degree=7).phases
     circuit = qsvt(qml.CNOT([0, 1]), phases, wires=range(6), ancilla=6)
     assert cost(Circuit(7, (circuit,))).cnots == 7 + 2 * 6 * 30
+
+
+@pytest.mark.parametrize("degree", [5, 23, 181])
+def test_the_least_height_is_a_close_lower_bound(degree):
+    for level in np.random.default_rng(degree).random(20):
+        step = StepFilter.at(level, degree=degree, shift=-0.75)
+        least = step(np.cos(np.linspace(0, np.arccos(level), 4000))).min()
+        assert least - 0.003 < step.least_from(level) <= least

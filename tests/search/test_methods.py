@@ -74,6 +74,7 @@ class Toy(SearchMethod):
             slots=count,
             calls=1,
             cnots=shard.loader.encoder.cnots,
+            wires=shard.loader.encoder.qubits,
         )
         seen = shard.items[execution.sample(job, self.draws or 200) > 0].tolist()
         ranking = [Match(item, overlap=task.checker(item)) for item in seen]

@@ -8,6 +8,7 @@ import numpy as np
 
 from qpm import progress
 from qpm.encoders import qubits_for
+from qpm.index.shards import Loading
 from qpm.matching.locate.pyramid import Budget, Step
 from qpm.matching.locate.result import Level
 from qpm.matching.locate.vectors import WindowVectors
@@ -44,6 +45,7 @@ class Searcher:
             circuits = _LazyShards(source, shards, self.training, report)
             checker, execution = Checker(source.overlap), replace(self.execution, bill=Bill())
             result = find_maximum(circuits, Candidates(checker, top, None), execution, self.policy)
+        self.execution.bill += execution.bill
         return result, Level(
             grid=(down, across),
             stride=step.stride,
@@ -53,6 +55,7 @@ class Searcher:
             calls=execution.bill.calls,
             checks=checker.count,
             shots=execution.bill.shots,
+            multiplications=checker.count * length,
         )
 
 
@@ -71,6 +74,7 @@ class _LazyShards(Sequence[ShardCircuits]):
         self._training = training
         self._report = report
         self._built = 0
+        self._query = train_query(source.query, training)
 
     def __len__(self) -> int:
         return len(self._shards)
@@ -79,6 +83,7 @@ class _LazyShards(Sequence[ShardCircuits]):
         numbers = self._shards[shard]
         self._report(self._built / len(self), f"shard {self._built + 1} of {len(self)}")
         self._built += 1
-        loader = train_loader(self._source.vectors(numbers), self._training)
-        query = train_query(loader.to_circuit_basis(self._source.query), self._training)
-        return ShardCircuits(loader, query, numbers[loader.order])
+        vectors, target = self._source.vectors(numbers), self._source.query
+        loader = train_loader(vectors, self._training)
+        loading = Loading.of(loader, vectors)
+        return ShardCircuits.of(loader, loading, self._query, target, numbers[loader.order])

@@ -24,6 +24,7 @@ class Level:
     calls: int
     checks: int
     shots: int
+    multiplications: int = 0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,10 +37,11 @@ class Location:
         height: The template's height.
         width: The template's width.
         overlap: That window's overlap with the template; by default their correlation.
-        decided: Whether the last search settled its answer, and the coarse ones were conclusive.
+        decided: Whether it is proven that no window is better, as in `SearchResult`.
         calls: Applications of A or its inverse, over all shots and levels.
         checks: Overlaps computed classically, over all levels.
         shots: Circuit runs, over all levels.
+        total_cnots, wires, jobs, multiplications: As in `SearchResult`, over all levels.
         ties: The (row, column) of other windows that the search met and that match as well.
         levels: The searches that ran, in order.
         notes: Remarks for the user.
@@ -59,6 +61,10 @@ class Location:
     ansatz: str
     device: str
     levels: tuple[Level, ...]
+    total_cnots: int = 0
+    wires: int = 0
+    jobs: int = 0
+    multiplications: int = 0
     notes: tuple[str, ...] = ()
 
     def to_json(self) -> dict[str, Any]:

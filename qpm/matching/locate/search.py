@@ -70,7 +70,7 @@ def locate(
     one_of("--encoding", encoding, ENCODINGS)
     one_of("--ansatz", ansatz, sorted(name for name, each in BUILDERS.items() if each.indexed))
     policy, trained = Policy(effort), BUILDERS[ansatz].trained
-    training = TrainingOptions(ansatz=ansatz, fidelity=fidelity, seed=seed)
+    training = TrainingOptions(ansatz=ansatz, fidelity=fidelity, rotate=False, seed=seed)
     scene, template = _read_pictures(scene, template, encoding)
     shape = template.shape[0], template.shape[1]
     places = Windows(scene, shape).places
@@ -92,17 +92,17 @@ def locate(
     descend, notes = partial(_descend, scene, template, encoding, searcher, levels), []
     with bars.shown(progress):
         answer = descend(steps)
-        if len(steps) > 1 and (answer is None or answer.weak or not answer.foreseen):
-            if Step().amplitudes(places, shape) <= budget.again:
-                notes.append("The coarse search was inconclusive, so every window was searched.")
-                answer = descend(steps := [Step()])
-            else:
-                notes.append(
-                    "The coarse search was inconclusive, so a better window may remain. Crop the "
-                    "scene, or use --exhaustive."
-                )
+        inconclusive = len(steps) > 1 and (answer is None or answer.weak or not answer.foreseen)
+        if inconclusive and Step().amplitudes(places, shape) <= budget.again:
+            notes.append("The coarse search was inconclusive, so every window was searched.")
+            answer = descend(steps := [Step()])
     if answer is None:
         raise _nothing_to_search(encoding, shape, coarse=len(steps) > 1)
+    if len(steps) > 1 and answer.score <= 1 - TIE:
+        notes.append(
+            "A coarse search passed over most windows, so a better one may remain. Crop the "
+            "scene, or use --exhaustive."
+        )
 
     result, windows = answer.result, answer.source.windows
     matched = result.item is not None and answer.score > TIE
@@ -113,10 +113,14 @@ def locate(
         height=shape[0],
         width=shape[1],
         overlap=answer.score if matched else None,
-        decided=result.decided and (len(steps) == 1 or not notes),
-        calls=sum(level.calls for level in levels),
+        decided=result.decided and (len(steps) == 1 or answer.score > 1 - TIE),
+        calls=execution.bill.calls,
         checks=sum(level.checks for level in levels),
-        shots=sum(level.shots for level in levels),
+        shots=execution.bill.shots,
+        total_cnots=execution.bill.total_cnots,
+        wires=execution.bill.wires,
+        jobs=execution.bill.jobs,
+        multiplications=sum(level.multiplications for level in levels),
         ties=tuple(windows.corner(number) for number in result.ties if matched),
         encoding=encoding,
         ansatz=ansatz,

@@ -1,15 +1,19 @@
 """Runs of amplified shots, each ending at the first unchecked item to pass the filter."""
 
+import numpy as np
+
 from qpm.circuits import survival
 from qpm.circuits.qsvt_filter import StepFilter
 from qpm.search.best.jobs import FilterJobs
-from qpm.search.best.schedule import iteration_schedule
+from qpm.search.best.schedule import iteration_schedule, passes_needed
 from qpm.search.execution import Execution
 from qpm.search.registers import ShardCircuits
 
-# Below the first, a failed run proves nothing. Below the second, amplifying only spends gates.
-_TRUSTED_SURVIVAL = 0.8
+# Under noise a run may take its schedule this often. Below this survival, amplifying is useless.
+_MOST_PASSES = 4
 _HOPELESS_SURVIVAL = 0.01
+# A run starts within this share of its longest shot, which suits the few items that may be left.
+_LATEST = 0.62
 
 
 class OutOfCalls(Exception):
@@ -21,18 +25,15 @@ class AmplifiedSearch:
 
     Attributes:
         count: The items in the shard.
-        scale: What the circuits multiply each overlap by. An encoder's ancilla reads 0 half the
-            time.
-        found: The slots found so far. Later circuits do not amplify them.
+        found: The slots found or checked so far. Later circuits do not amplify them.
         passing: Roughly how many items passed in the last run that found one.
-        trusted: Whether the circuits of the last run were likely to survive the noise.
+        trusted: Whether the last run kept its promise in spite of the noise.
     """
 
     def __init__(self, shard: ShardCircuits, execution: Execution, budget: float) -> None:
         execution.backend.require(shard.qubits + 1)
         self.shard = shard
         self.count = len(shard.items)
-        self.scale = 0.5 ** ((shard.loader.encoder.ancillas + shard.query.ancillas) / 2)
         self.found: frozenset[int] = frozenset()
         self.passing = float(self.count)
         self.trusted = True
@@ -45,19 +46,31 @@ class AmplifiedSearch:
         """Whether every item has been found."""
         return len(self.found) == self.count
 
-    def run(self, step: StepFilter, amplitude: float, miss: float) -> int | None:
+    @property
+    def left(self) -> np.ndarray:
+        """Which slots have not been found."""
+        left = np.ones(self.count, dtype=bool)
+        left[list(self.found)] = False
+        return left
+
+    def run(self, step: StepFilter, amplitude: float, risk: float, *, sure: bool) -> int | None:
         """Return the number of an item not found before, or None.
 
-        If such items pass `step` with a joint amplitude of `amplitude` or more, the chance of
-        None is at most `miss`.
+        It takes `iteration_schedule(amplitude, risk)`; if it must be `sure`, as often as the
+        noise needs.
         """
-        self.trusted = True
+        self.trusted, rate = True, self._execution.backend.error_rate
         if self.exhausted:
             return None
-        for iterations in self._in_order(iteration_schedule(amplitude, miss)):
-            job = self._jobs.job(step, iterations, self.found)
-            survives = survival(job.cnots, self._execution.backend.error_rate)
-            self.trusted &= survives >= _TRUSTED_SURVIVAL
+        schedule, passes = self._in_order(iteration_schedule(amplitude, risk)), 1.0
+        jobs = [self._jobs.job(step, iterations, self.found) for iterations in schedule]
+        survivals = [survival(job.cnots, rate) for job in jobs]
+        if rate and sure:
+            counted = [chance * (chance >= _HOPELESS_SURVIVAL) for chance in survivals]
+            passes = passes_needed(schedule, counted, amplitude, risk)
+            self.trusted = passes <= _MOST_PASSES
+        shots = list(zip(schedule, jobs, survivals, strict=True))
+        for iterations, job, survives in shots * (int(passes) if self.trusted else 1):
             if iterations and survives < _HOPELESS_SURVIVAL:
                 continue
             if self._execution.bill.calls + job.calls > self._limit:
@@ -71,5 +84,6 @@ class AmplifiedSearch:
 
     def _in_order(self, schedule: tuple[int, ...]) -> list[int]:
         """Start at the depth of the last success, since thresholds rise and fewer items pass."""
-        start = round(((self.count / self.passing) ** 0.5 - 1) / 2)
+        length = min((self.count / self.passing) ** 0.5, _LATEST * (2 * schedule[-1] + 1))
+        start = round((length - 1) / 2)
         return [j for j in schedule if j >= start] + [j for j in reversed(schedule) if j < start]

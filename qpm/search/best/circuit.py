@@ -6,7 +6,7 @@ from math import pi
 
 import pennylane as qml
 
-from qpm.circuits import BitPhase, Block, Circuit, amplify, cost, inverse
+from qpm.circuits import BitPhase, Block, Circuit, Cost, amplify, cost, inverse
 from qpm.circuits.qsvt import qsvt
 from qpm.circuits.qsvt_filter import StepFilter
 from qpm.search.registers import ShardCircuits
@@ -50,20 +50,21 @@ def shot_circuit(
         return Circuit(len(wires), (amplify(prepare, oracle, iterations, wires=wires),), wires)
 
 
-def shot_cnots(
+def shot_size(
     shard: ShardCircuits, degree: int, iterations: int, checked: int, work_wires: int
-) -> int:
-    """Return the two-qubit gates of `shot_circuit`, without solving for phases or building it."""
+) -> tuple[int, int]:
+    """Return the CNOTs and wires of `shot_circuit`, without solving for phases or building it."""
     qubits, encoder = shard.qubits + 1, shard.loader.encoder
-    flip = _flip_cnots(len(shard.match_wires) + 1, qubits, work_wires)
-    wide_flip = _flip_cnots(qubits, qubits, work_wires)
+    flip = _flip_cost(len(shard.match_wires) + 1, qubits, work_wires)
+    wide = _flip_cost(qubits, qubits, work_wires)
     signal = encoder.select.cnots + shard.query.cnots
-    prepare = encoder.uniform.cnots + degree * signal + 2 * (degree - 1) * flip
-    return (2 * iterations + 1) * prepare + iterations * (flip + (checked + 1) * wide_flip)
+    prepare = encoder.uniform.cnots + degree * signal + 2 * (degree - 1) * flip.cnots
+    cnots = (2 * iterations + 1) * prepare + iterations * (flip.cnots + (checked + 1) * wide.cnots)
+    return cnots, wide.qubits if iterations else flip.qubits if degree > 1 else qubits
 
 
 @lru_cache(maxsize=256)
-def _flip_cnots(width: int, qubits: int, work_wires: int) -> int:
+def _flip_cost(width: int, qubits: int, work_wires: int) -> Cost:
     with qml.QueuingManager.stop_recording():
         flip = Circuit(qubits, (BitPhase(pi, range(width)),))
-    return cost(flip, work_wires=work_wires).cnots
+    return cost(flip, work_wires=work_wires)

@@ -7,7 +7,7 @@ import numpy as np
 
 from qpm.circuits import Block, Circuit
 from qpm.circuits.qsvt_filter import StepFilter
-from qpm.search.best.circuit import filtered_state, overlap_block, shot_circuit, shot_cnots
+from qpm.search.best.circuit import filtered_state, overlap_block, shot_circuit, shot_size
 from qpm.search.execution import Job
 from qpm.search.registers import ShardCircuits
 
@@ -25,12 +25,16 @@ class FilterJobs:
 
     def job(self, step: StepFilter, iterations: int, checked: frozenset[int]) -> Job:
         """Return the job that filters by `step`, and amplifies the unchecked slots that pass."""
+        cnots, wires = shot_size(
+            self._shard, step.degree, iterations, len(checked), self._work_wires
+        )
         return Job(
             circuit=partial(self._circuit, step, iterations, checked),
             closed_form=partial(self._closed_form, step, iterations, checked),
             slots=len(self._shard.items),
             calls=step.degree * (2 * iterations + 1),
-            cnots=shot_cnots(self._shard, step.degree, iterations, len(checked), self._work_wires),
+            cnots=cnots,
+            wires=wires,
         )
 
     @cached_property

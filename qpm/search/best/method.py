@@ -11,10 +11,9 @@ from qpm.search.best.circuit import filtered_state, shot_circuit
 from qpm.search.best.maximum import FINAL_SHIFT, find_maximum
 from qpm.search.best.policy import Policy
 from qpm.search.best.schedule import iteration_schedule
-from qpm.search.candidates import Candidates
+from qpm.search.candidates import Candidates, matches_wanted
 from qpm.search.execution import Execution
 from qpm.search.method import Estimate, SearchMethod
-from qpm.search.registers import ShardCircuits
 from qpm.search.results import Answer
 from qpm.search.task import SearchTask
 from qpm.validation import fraction
@@ -24,7 +23,8 @@ _LEAST_SURVIVAL = 0.5
 # The course of a typical search on digits: where it ends, and its cost in full schedules.
 _LEVEL = 0.9
 _CHECKED = 4
-_FIRST_SHARD_RUNS, _LATER_SHARD_RUNS, _RUNS_PER_MATCH = 1.8, 1.2, 0.8
+_LAST_DEGREE = 7
+_FIRST_SHARD_RUNS, _LATER_SHARD_RUNS, _RUNS_PER_MATCH = 2.1, 1.5, 0.7
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,18 +69,20 @@ class Best(SearchMethod):
     def circuit(self, task: SearchTask, shard: int) -> Circuit:
         """Return the deepest circuit of a typical search. Close or faint overlaps go deeper."""
         circuits = task.shards[shard]
-        step, schedule = self._last_run(circuits)
+        step, schedule = self._last_run(task, shard)
         checked = range(min(_CHECKED + self._more_matches(task.index), len(circuits.items) - 1))
         return shot_circuit(circuits, filtered_state(circuits, step), schedule[-1], checked)
 
     def plan(self, task: SearchTask, execution: Execution) -> Estimate:
         shots = calls = 0.0
-        more = _RUNS_PER_MATCH * self._more_matches(task.index) ** 0.75 / len(task.shards)
-        for number, shard in enumerate(task.shards):
-            step, schedule = self._last_run(shard)
-            runs = more + (_LATER_SHARD_RUNS if number else _FIRST_SHARD_RUNS)
-            shots += runs * len(schedule) * (1 if number else 1.6)
-            calls += runs * step.degree * sum(2 * iterations + 1 for iterations in schedule)
+        more = _RUNS_PER_MATCH * self._more_matches(task.index) ** 0.75 / sqrt(len(task.shards))
+        for number in range(len(task.shards)):
+            step, schedule = self._last_run(task, number)
+            # Only the first shard must raise the threshold from nothing.
+            runs = _LATER_SHARD_RUNS if number else _FIRST_SHARD_RUNS
+            runs = 1.0 if self.above else runs
+            shots += (runs + more / 3) * len(schedule) * (1 if number or self.above else 1.4)
+            calls += (runs + more) * step.degree * sum(2 * j + 1 for j in schedule)
         note = "These figures are for a typical search. Close runners-up need deeper ones."
         deepest = self.circuit(task, task.costliest_shard)
         return Estimate(deepest, round(shots), round(calls), notes=(note,))
@@ -102,8 +104,11 @@ class Best(SearchMethod):
         passing = round(float((index.mutual_overlaps >= self.above).mean()) * len(index))
         return max(0, min(passing, self.top or passing) - 1)
 
-    def _last_run(self, shard: ShardCircuits) -> tuple[StepFilter, tuple[int, ...]]:
-        count, policy, level = len(shard.items), self._policy(), self.above or _LEVEL
-        degree = policy.degree_for(level, shard, round(9 * count**0.25))
+    def _last_run(self, task: SearchTask, number: int) -> tuple[StepFilter, tuple[int, ...]]:
+        shard, policy = task.shards[number], self._policy()
+        count, lowest = len(shard.items), shard.margin.lowest_shown(self.above or _LEVEL).min()
+        level = max(float(lowest), policy.floor(shard.margin))
+        degree = policy.degree_for(level, shard.margin, _LAST_DEGREE * count**0.25)
         step = StepFilter.at(level, degree=degree, shift=FINAL_SHIFT)
-        return step, iteration_schedule(float(step(level)) / sqrt(count), policy.miss(count))
+        risk = policy.risk(count, matches_wanted(self.top, self.above), len(task.shards))
+        return step, iteration_schedule(step.least_from(level) / sqrt(count), risk)

@@ -1,50 +1,87 @@
 """The iteration counts of one run, for a marked share of unknown size."""
 
+from collections.abc import Sequence
 from functools import lru_cache
-from math import acos, asin, ceil, floor, log2, pi, sqrt
+from math import asin, ceil, floor, log, log2, pi
 
 import numpy as np
 
-# The deepest shot stops short of a quarter turn: the last stretch buys little.
-_TOP_ANGLE = 1.35
-_LOWEST_LENGTH = 0.7
-_MOST_TIGHTENING = 50
-_AMPLITUDES_PER_OCTAVE = 16
+# A shot of j iterations has length L = 2j + 1, and misses with chance cos^2(L angle). These are
+# the lengths, times the least angle, of the shortest schedule that a numerical search found for a
+# risk of 0.02. Shorter shots follow geometrically.
+_PROFILE, _PROFILE_RISK, _TAIL_RATIO = (1.334, 0.765, 0.54, 0.327, 0.288, 0.207, 0.127), 0.02, 0.666
+_STRETCHES = (0.94, 0.97, 1.0, 1.03, 1.06)
+_AMPLITUDES_PER_OCTAVE = 32
+_ANGLES_PER_LENGTH = 24
+# Room for what lies between the angles of the grid.
+_SLACK = 0.96
 
 
-def iteration_schedule(amplitude: float, miss: float) -> tuple[int, ...]:
+def iteration_schedule(amplitude: float, risk: float) -> tuple[int, ...]:
     """Return iteration counts, smallest first, for one shot each.
 
-    Whatever the marked amplitude is, from `amplitude` up to 1, the chance that no shot reads a
-    marked state is at most `miss`, and less for larger ones. The counts grow geometrically, as in
-    Boyer, Brassard, Hoyer and Tapp (1998), so a large share is found early and the whole
-    schedule costs O(1 / amplitude).
+    Let one marked item have `amplitude` or more, and the others anything. Then the chance that no
+    shot reads a marked item is at most `risk` times the chance that the first one read is this
+    one. The counts grow geometrically, as in Boyer, Brassard, Hoyer and Tapp (1998), so a large
+    share is found early and the whole schedule costs O(1 / amplitude).
 
-    >>> iteration_schedule(0.02, 0.02)
-    (0, 0, 0, 1, 1, 2, 3, 5, 8, 10, 13, 21, 34)
+    >>> sum(2 * iterations + 1 for iterations in iteration_schedule(0.02, 0.02)) < 4.2 / 0.02
+    True
     """
-    return _schedule(floor(_AMPLITUDES_PER_OCTAVE * log2(amplitude)), miss)
+    return _schedule(floor(_AMPLITUDES_PER_OCTAVE * log2(amplitude)), risk)
 
 
-@lru_cache(maxsize=1024)
-def _schedule(grade: int, miss: float) -> tuple[int, ...]:
-    least = asin(2 ** (grade / _AMPLITUDES_PER_OCTAVE))
-    # A shot of j iterations has length L = 2j + 1, and misses with chance cos^2(L angle).
-    top = min(_TOP_ANGLE, 0.95 * acos(sqrt(miss))) / least
-    # Each shot in an octave cuts the miss by a factor of about 14.
-    density = max(1.0, log2(1 / miss) / 3.8)
-    count = ceil(density * log2(top / _LOWEST_LENGTH))
-    schedule = [max(0, round((top / 2 ** (shot / density) - 1) / 2)) for shot in range(count)]
-    angles = np.linspace(least, pi / 2, 200 + 12 * ceil(top))
-    # Shallow shots are cheap, and missing many items is worse than missing one item.
-    excess = np.minimum((angles / least) ** 2, min(_MOST_TIGHTENING, 1 / miss)) / miss
-    for iterations in schedule:
-        excess *= np.cos((2 * iterations + 1) * angles) ** 2
+def passes_needed(
+    schedule: Sequence[int], survivals: Sequence[float], amplitude: float, risk: float
+) -> float:
+    """Return how often to run a schedule for the same promise, if a shot works only so often."""
+    angles, allowed = _allowance(amplitude, risk)
+    reads = np.sin(np.outer(2 * np.array(schedule) + 1, angles)) ** 2
+    logs = np.log(np.maximum(1 - np.array(survivals)[:, None] * reads, 1e-300)).sum(axis=0)
+    return float(np.ceil((np.log(allowed) / np.minimum(logs, -1e-300)).max()))
+
+
+def _allowance(amplitude: float, risk: float) -> tuple[np.ndarray, np.ndarray]:
+    """The joint angles that the marked items may have, and the chance of a miss allowed at each."""
+    least = asin(amplitude)
+    # The allowance is tightest against the cost just above the least angle.
+    near = least * np.linspace(1, min(3, pi / 2 / least), 100)
+    angles = np.append(near, np.linspace(least, pi / 2, ceil(_ANGLES_PER_LENGTH * 2 / least)))
+    odds = risk * (amplitude / np.sin(angles)) ** 2
+    return angles, _SLACK * odds / (1 + odds)
+
+
+@lru_cache(maxsize=4096)
+def _schedule(grade: int, risk: float) -> tuple[int, ...]:
+    amplitude = 2 ** (grade / _AMPLITUDES_PER_OCTAVE)
+    angles, allowed = _allowance(amplitude, risk)
+    tail = ceil(max(0.0, log(angles[0] / _PROFILE[-1]) / log(_TAIL_RATIO)))
+    profile = np.append(_PROFILE, _PROFILE[-1] * _TAIL_RATIO ** np.arange(1, tail + 1)) / angles[0]
+    copies = max(1, floor(log(risk) / log(_PROFILE_RISK)))
+    start = np.concatenate([profile * 0.65 ** (copy / copies) for copy in range(copies)])
+    tried = (_completed(stretch * start, angles, allowed) for stretch in _STRETCHES)
+    return tuple(length // 2 for length in sorted(min(tried, key=sum)))
+
+
+def _completed(start: np.ndarray, angles: np.ndarray, allowed: np.ndarray) -> list[int]:
+    """Return odd lengths near `start`, with shots added or dropped to just keep the promise."""
+
+    def miss(length: int) -> np.ndarray:
+        return np.cos(length * angles) ** 2 + 1e-30
+
+    lengths = [2 * round((length - 1) / 2) + 1 for length in start.tolist() if length > 0.7]
+    excess = 1 / allowed
+    for length in lengths:
+        excess *= miss(length)
     # Fill the worst gap with the shot that closes most of it for its length, until none is left.
-    lengths = np.arange(1, top + 3, 2)
-    while excess.max() > 0.95:
-        cuts = np.cos(lengths * angles[excess.argmax()]) ** 2
-        gains = -np.log(np.maximum(cuts, min(0.3, 0.9 / excess.max())))
-        schedule.append(int(np.argmax(gains / lengths)))
-        excess *= np.cos(lengths[schedule[-1]] * angles) ** 2
-    return tuple(sorted(schedule))
+    choices = np.arange(1, start.max() + 3, 2, dtype=int)
+    while excess.max() > 1:
+        cuts = np.cos(choices * angles[excess.argmax()]) ** 2
+        gains = -np.log(np.maximum(cuts, min(0.7, 0.95 / excess.max())))
+        lengths.append(int(choices[np.argmax(gains / choices)]))
+        excess *= miss(lengths[-1])
+    for length in sorted(lengths, reverse=True):
+        if (without := excess / miss(length)).max() <= 1:
+            excess = without
+            lengths.remove(length)
+    return lengths

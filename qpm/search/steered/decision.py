@@ -1,179 +1,151 @@
-"""Reads an answer from the histogram of the steered search, and says whether it is settled."""
+"""Reads an answer from the shots of the steered search, and says whether they prove it."""
 
-from collections.abc import Sequence
-from dataclasses import replace
-from itertools import pairwise
-from math import sqrt
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from math import acos, ceil, inf, log10
 
 import numpy as np
 
-from qpm.circuits import survival
 from qpm.index.index import Index
 from qpm.search.candidates import Checker
-from qpm.search.registers import ShardCircuits
+from qpm.search.margin import Margin
 from qpm.search.results import TIE, Answer, Match
+from qpm.search.steered.bounds import Bounds, Evidence
 from qpm.search.steered.histogram import Histogram
-from qpm.search.steered.pilot import Pilot
-from qpm.search.steered.tally import Tally
-from qpm.search.task import SearchTask
+from qpm.search.steered.tally import Batch, Tally
+from qpm.trainer import BUILDERS
 
-# Below this chance of a shot with no error, a histogram shows the noise and not the data.
-_LEAST_SURVIVAL = 0.1
-# "No match" is decided once the shots rule out any overlap above this.
-_FAINT_OVERLAP = 0.25
-# How far, as a share of the encoders' error angle, one item's amplitude may gain on another's. An
-# indexed circuit can only turn its items, and the others can also misweigh them.
-_INDEXED_BLUR, _FREE_BLUR = 0.25, 1.0
+# If the shots show no overlap above this, and the items are no more than this, checks settle it.
+_FAINT_OVERLAP, _MOST_CHECKED = 0.25, 64
+# A lead far inside the noise says only that the true one is small, so advice stops at the last.
+_MORE_SHOTS = [2 ** (half / 2) for half in range(1, 17)]
+# Shots that are just expected to decide would do so only half the time.
+_SAFETY = 1.5
 
 
-def decide(
-    result: Answer,
-    histogram: Histogram,
-    pilots: Sequence[Pilot],
-    task: SearchTask,
-    *,
-    top: int,
-    checks: int,
-) -> Answer:
-    """Rank the items, and allow for leaks, noise, imperfect encoders and twins."""
-    bill, backend = pilots[0].runner.execution.bill, pilots[0].runner.execution.backend
-    result = _rank(result, histogram, bill.shots, top, checks, task.checker)
-    result = _rule_out_leaks(result, pilots, task.checker, exact=histogram.exact)
-    result = _allow_for_noise(result, task.shards, bill.cnots, backend.error_rate)
-    return _allow_for_twins(_allow_for_encoders(result, task.shards), task.index)
+@dataclass(frozen=True)
+class Decision:
+    """The shots of one search, and how many leading items were asked for."""
+
+    index: Index
+    histogram: Histogram
+    shards: Sequence[Evidence]
+    top: int = 1
+
+    def answer(self, checked: Mapping[int, float]) -> Answer:
+        """Rank the items, those that were `checked` first."""
+        shares, order = self.histogram.probabilities, self._order(checked)
+        low, high = (bound.tolist() for bound in self.histogram.intervals())
+        ranking = tuple(
+            Match(k, overlap=checked.get(k), probability=float(shares[k]), low=low[k], high=high[k])
+            for k in (order if shares.any() or checked else ())
+        )
+        found = Answer(decided=False, ranking=ranking, probabilities=tuple(shares.tolist()))
+        if checked.get(order[0], float(shares.any())) <= TIE:
+            return self._no_match(found, checked)
+        found = replace(found, matches=ranking[: self.top], ties=self._ties(order))
+        rival = self._bounds(checked).last_rival(order, self.top)
+        if self.index.twins(order[0]) or found.ties:
+            return found
+        if rival is None:
+            return replace(found, decided=True)
+        return self._with_advice(found, checked, order, rival)
+
+    def check(self, checker: Checker, count: int) -> None:
+        """Check `count` leaders, and more where noise, a leak or the lack of a match needs it."""
+        order, kept = self._order({}), self.histogram.probabilities.any()
+        # Errors can raise an item's share as far as they like, so only a check shows a lead.
+        count = max(count, self.top * self._noisy, self._may_be_leak())
+        if kept and max(map(checker, order[:count]), default=1.0) > TIE:
+            return
+        high = self._bounds(checker.seen).high
+        in_question = [item for item in order if high[item] > TIE]
+        if len(in_question) <= _MOST_CHECKED and (kept or self._all_faint(high)):
+            for item in in_question:
+                checker(item)
+
+    @property
+    def _noisy(self) -> bool:
+        return any(batch.survival < 1 for shard in self.shards for batch in shard.batches)
+
+    @property
+    def _widest_margin(self) -> float:
+        return max(float(shard.margin.angles.max()) for shard in self.shards)
+
+    def _bounds(self, checked: Mapping[int, float], repeats: float = 1.0) -> Bounds:
+        repeats = inf if self.histogram.exact else repeats
+        return Bounds.of(self.shards, checked, len(self.index), self.top, repeats)
+
+    def _order(self, checked: Mapping[int, float]) -> list[int]:
+        """The items that were searched: by overlap if checked, then by share over known weight."""
+        scores = self.histogram.probabilities.copy()
+        for items, margin, _ in self.shards:
+            scores[items] /= np.maximum(margin.weights**2, 1e-12)
+        order = np.argsort(-scores.round(12), kind="stable")
+        searched = order[self.histogram.shard[order] >= 0].tolist()
+        return sorted(searched, key=lambda item: -checked.get(item, -1.0))
+
+    def _ties(self, order: list[int]) -> tuple[int, ...]:
+        """The items that exact probabilities of exact circuits show to equal the winner."""
+        if not self.histogram.exact or self._noisy or self._widest_margin > TIE:
+            return ()
+        shares = self.histogram.probabilities
+        return tuple(item for item in order[1:] if abs(shares[order[0]] - shares[item]) <= TIE)
+
+    def _may_be_leak(self) -> bool:
+        """Whether imperfect circuits could have kept as many shots of an orthogonal query."""
+        return self._widest_margin > TIE and not np.any(self._bounds({}).low > TIE)
+
+    def _all_faint(self, high: np.ndarray) -> bool:
+        return bool(np.arcsin(high.max()) - self._widest_margin < _FAINT_OVERLAP)
+
+    def _no_match(self, found: Answer, checked: Mapping[int, float]) -> Answer:
+        high = float(self._bounds(checked).high.max())
+        if high <= TIE:
+            note = "The shots showed no match, and checks found every item orthogonal."
+            return replace(found, decided=True, notes=(note,) * bool(checked))
+        note = (
+            f"No match was found, but an overlap of up to {high:.2g} could have been missed. "
+            "Raise --shots, or train to a higher --fidelity."
+        )
+        return replace(found, notes=(note,))
+
+    def _with_advice(
+        self, found: Answer, checked: Mapping[int, float], order: list[int], rival: int
+    ) -> Answer:
+        """Say what would settle an open result: more shots, or else checks."""
+
+        def settles(repeats: float) -> bool:
+            return self._bounds(checked, repeats).last_rival(order, self.top) is None
+
+        perfect = not self._noisy and self._widest_margin <= TIE
+        if not self.histogram.exact and (perfect or settles(inf)):
+            if not self.histogram.hits[order[: self.top][-1]]:
+                return found
+            repeats = next(filter(settles, _MORE_SHOTS), _MORE_SHOTS[-1])
+            shots = sum(batch.tally.runs for shard in self.shards for batch in shard.batches)
+            step = 10 ** max(0, int(log10(needed := _SAFETY * repeats * shots)) - 1)
+            return replace(found, shots_to_decide=ceil(needed / step) * step)
+        if perfect:
+            return found
+        cause = f"The lead is within the error of the encoders, {self._widest_margin:.2g} radians"
+        fix = "a higher --fidelity"
+        if self._noisy:
+            whole = min(batch.survival for shard in self.shards for batch in shard.batches)
+            cause = f"Noise may have made this ranking: about {whole:.1%} of shots meet no error"
+            fix = "a shallower encoder (--max-cnots) or --iterations 0"
+        note = f"{cause}. More shots will not settle it; --checks {rival + 1}, or {fix}, may."
+        return replace(found, notes=(note,))
 
 
-def answer_from_tally(tally: Tally, items: np.ndarray, index: Index, steps: int) -> Answer:
-    """Rank one shard's `items` from shots that were taken elsewhere."""
+def answer_from_tally(tally: Tally, steps: int, index: Index, shard: int) -> Answer:
+    """Rank one shard's items from shots that were taken elsewhere, of an unknown query."""
+    items, loading = index.shards[shard].items, index.loading[shard]
+    # B is trained at least as closely as A was asked to be.
+    query = acos(index.training.fidelity**0.5) * BUILDERS[index.training.ansatz].trained
+    evidence = Evidence(
+        items, Margin(loading.angles + query, loading.weights), [Batch(tally, steps)]
+    )
     histogram = Histogram.merge([items], [tally], [tally], exact=False, size=len(index))
-    result = Answer(decided=False, iterations=steps, kept=tally.share)
-    return _allow_for_twins(_rank(result, histogram, tally.runs, 1, 0, None), index)
-
-
-def _allow_for_twins(result: Answer, index: Index) -> Answer:
-    tied = result.item is not None and index.twins(result.item)
-    return replace(result, decided=False, shots_to_decide=None) if tied else result
-
-
-def _rank(
-    result: Answer, histogram: Histogram, shots: int, top: int, checks: int, checker: Checker | None
-) -> Answer:
-    """Fill in the ranking, the winner, and whether the shots settle it."""
-    shares = histogram.probabilities
-    result = replace(result, probabilities=tuple(shares.tolist()))
-    if not shares.any():
-        return result
-    order = histogram.order().tolist()
-    overlaps = {item: checker(item) for item in order[:checks]} if checker else {}
-    order[: len(overlaps)] = sorted(overlaps, key=lambda item: -overlaps[item])
-    low, high = (bound.tolist() for bound in histogram.intervals())
-    ranking = tuple(
-        Match(
-            item,
-            overlap=overlaps.get(item),
-            probability=float(shares[item]),
-            low=low[item],
-            high=high[item],
-        )
-        for item in order
-    )
-    # Checks settle the order of the checked items; the shots must settle the rest.
-    contests = list(pairwise(order[len(overlaps) : top + 1]))
-    if 0 < len(overlaps) < len(order):
-        contests.append((order[min(top, len(overlaps)) - 1], order[len(overlaps)]))
-    open_contests = [pair for pair in contests if not histogram.separates(*pair)]
-    needed = None
-    if not histogram.exact:
-        needed = max(
-            (
-                histogram.shots_to_separate(*pair, shots)
-                for pair in open_contests
-                if shares[list(pair)].any()
-            ),
-            default=None,
-        )
-    winner = order[0]
-    ties = [
-        item for item in order[1:] if histogram.exact and abs(shares[winner] - shares[item]) <= TIE
-    ]
-    return replace(
-        result,
-        decided=not open_contests,
-        matches=ranking[:top],
-        ranking=ranking,
-        ties=tuple(ties),
-        shots_to_decide=needed,
-    )
-
-
-def _rule_out_leaks(
-    result: Answer, pilots: Sequence[Pilot], checker: Checker, *, exact: bool
-) -> Answer:
-    """Report "no match" where nothing was kept, or only what imperfect circuits let through."""
-    noisy = bool(pilots[0].runner.execution.backend.error_rate)
-    if result.item is None:
-        reach = max(sqrt(len(pilot.runner.shard.items) * pilot.share(0.99)) for pilot in pilots)
-        if exact or reach < _FAINT_OVERLAP:
-            return replace(result, decided=True)
-        note = "No shot was kept, but so few shots could miss a real match. Raise --shots."
-        return replace(result, notes=(*result.notes, note))
-    suspect = all(_could_be_leak(pilot) for pilot in pilots)
-    if not suspect or checker(result.item) > TIE:
-        return result
-    note = "The few kept shots came from errors: a check found their leading item orthogonal."
-    return replace(
-        result,
-        decided=not noisy,
-        matches=(),
-        ties=(),
-        shots_to_decide=None,
-        notes=(*result.notes, note),
-    )
-
-
-def _could_be_leak(pilot: Pilot) -> bool:
-    """Whether a query orthogonal to every item could have kept as many shots."""
-    shard = pilot.runner.shard
-    errors = [sqrt(max(0.0, 1 - e.fidelity)) for e in (shard.loader.encoder, shard.query)]
-    leak = sum(errors) ** 2 + 1 - pilot.survival(0)
-    return leak > 0 and pilot.share(0.01) <= leak
-
-
-def _allow_for_noise(
-    result: Answer, shards: Sequence[ShardCircuits], cnots: int, error_rate: float
-) -> Answer:
-    """Withdraw the decision where shots that met an error could have made the lead."""
-    if not error_rate:
-        return result
-    whole = survival(cnots, error_rate)
-    washed_out = whole < _LEAST_SURVIVAL
-    if result.kept and len(result.ranking) > 1:
-        junk = (1 - whole) * 0.5 ** len(shards[0].match_wires) / result.kept
-        first, second = (match.probability or 0.0 for match in result.ranking[:2])
-        # Real errors do not spread evenly, so a lead must exceed an item's even part of them.
-        washed_out |= not result.overlap and first - second < junk / len(result.ranking)
-    if not washed_out:
-        return result
-    note = (
-        f"Noise may have made this ranking: about {whole:.1%} of shots pass {cnots:,} "
-        "CNOTs with no error. More shots will not help; a shallower encoder (--max-cnots) may."
-    )
-    return replace(result, decided=False, shots_to_decide=None, notes=(*result.notes, note))
-
-
-def _allow_for_encoders(result: Answer, shards: Sequence[ShardCircuits]) -> Answer:
-    """Withdraw the decision where the encoders' own error could have made the lead."""
-    rival = next((match for match in result.ranking[1:] if match.overlap is None), None)
-    if not result.decided or result.item is None or rival is None:
-        return result
-    worst = min(shards, key=lambda each: each.loader.encoder.fidelity + each.query.fidelity)
-    encoder = worst.loader.encoder
-    error = sqrt(max(0.0, 2 - encoder.fidelity - worst.query.fidelity))
-    lead = 1 - sqrt((rival.probability or 0.0) / (result.ranking[0].probability or 1.0))
-    if lead >= error * (_INDEXED_BLUR if encoder.indexed else _FREE_BLUR) or error < 1e-6:
-        return result
-    note = (
-        f"The lead is within the error of encoders of fidelity {encoder.fidelity:.3f}. More shots "
-        "will not help; more --checks, or training to a higher --fidelity, will."
-    )
-    return replace(result, decided=False, notes=(*result.notes, note))
+    answer = Decision(index, histogram, [evidence]).answer({})
+    return replace(answer, iterations=steps, kept=tally.share)

@@ -2,15 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import ceil, sqrt
 
 import numpy as np
 
-from qpm.search.results import TIE
 from qpm.search.steered.tally import Tally
 
-# Standard errors in a two-sided 95% interval, in a 99% test, and for 80% power.
-_INTERVAL, _DECISION, _POWER = 1.96, 2.576, 0.842
+# Standard errors in a two-sided 95% interval.
+_INTERVAL = 1.96
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,11 +62,6 @@ class Histogram:
         worth /= hits @ worth or 1.0
         return cls(hits * worth, hits, worth, shard, variance, exact)
 
-    def order(self) -> np.ndarray:
-        """The items that were searched, likeliest first."""
-        order = np.argsort(-self.probabilities.round(12), kind="stable")
-        return order[self.shard[order] >= 0]
-
     def intervals(self) -> tuple[np.ndarray, np.ndarray]:
         """Wilson's 95% interval for each item, widened by the error of its shard's weight."""
         share = self.probabilities
@@ -78,31 +71,3 @@ class Histogram:
         centre = (share + spread / 2) / (1 + spread)
         half = np.sqrt(np.abs(spread * share * (1 - share)) + spread**2 / 4) / (1 + spread)
         return np.clip(centre - half, 0, share), np.clip(centre + half, share, 1)
-
-    def separates(self, ahead: int, behind: int) -> bool:
-        """Whether one item leads another by more than shot noise allows, at 99%.
-
-        Testing the top two against each other is enough to confirm a winner among many (Hung
-        and Fithian, 2019).
-        """
-        lead = self.probabilities[ahead] - self.probabilities[behind]
-        if self.exact:
-            return bool(lead > TIE)
-        return bool(lead - self.worth[ahead] > _DECISION * self._error(ahead, behind))
-
-    def shots_to_separate(self, ahead: int, behind: int, shots: int) -> int:
-        """About how many shots would separate two items, if the lead seen so far is real."""
-        error = self._error(ahead, behind)
-        lead = self.probabilities[ahead] - self.probabilities[behind]
-        # A lead far inside the noise says only that the true one is small.
-        needed = shots * ((_DECISION + _POWER) * error / max(lead, error / 4)) ** 2
-        needed = max(needed, 2 * shots)
-        step = 10 ** max(0, len(str(int(needed))) - 2)
-        return ceil(needed / step) * step
-
-    def _error(self, first: int, second: int) -> float:
-        pair = [first, second]
-        variance = self.hits[pair] @ self.worth[pair] ** 2
-        if self.shard[first] != self.shard[second]:
-            variance += self.probabilities[pair] ** 2 @ self.weight_variance[pair]
-        return sqrt(variance)

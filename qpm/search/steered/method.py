@@ -12,8 +12,9 @@ from qpm.index.index import Index
 from qpm.search.execution import Execution
 from qpm.search.method import Estimate, SearchMethod
 from qpm.search.results import Answer, SearchResult
+from qpm.search.steered.bounds import Evidence
 from qpm.search.steered.circuit import Amplification, steered_circuit
-from qpm.search.steered.decision import decide
+from qpm.search.steered.decision import Decision
 from qpm.search.steered.histogram import Histogram
 from qpm.search.steered.pilot import AMPLIFIERS, Pilot, amplification_for
 from qpm.search.steered.tally import ShardRunner
@@ -89,7 +90,7 @@ class Steered(SearchMethod):
         for pilot, shots in zip(pilots, _share_out(self.total_shots, items), strict=True):
             self._take_pilots(pilot, shots, sharded=len(pilots) > 1)
             how = pilot.amplification(self.amplify) if self.iterations == "auto" else self._fixed
-            main = pilot.runner.run(how, None if exact else shots - pilot.total.runs, main=True)
+            main = pilot.runner.run(how, None if exact else shots - pilot.total.runs)
             totals.append(pilot.total + main)
             if how.plain:
                 pilot.record(how.steps, main)
@@ -99,8 +100,12 @@ class Steered(SearchMethod):
         histogram = Histogram.merge(items, totals, plain, exact=exact, size=len(task.index))
         weights = [len(each) for each in items] if exact else [main.runs for main in mains]
         kept = float(np.average([main.share for main in mains], weights=weights))
-        answer = Answer(decided=False, iterations=steps, kept=kept)
-        return decide(answer, histogram, pilots, task, top=self.top or 1, checks=self.checks)
+        shards = [
+            Evidence(p.runner.shard.items, p.runner.shard.margin, p.runner.batches) for p in pilots
+        ]
+        decision = Decision(task.index, histogram, shards, self.top or 1)
+        decision.check(task.checker, self.checks)
+        return replace(decision.answer(task.checker.seen), iterations=steps, kept=kept)
 
     def no_match(self, index: Index) -> Answer:
         return Answer(decided=True, iterations=0, kept=0.0, probabilities=(0.0,) * len(index))

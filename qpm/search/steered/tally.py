@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from qpm.circuits import Circuit
+from qpm.circuits import Circuit, survival
 from qpm.grover.schedules import schedule_success
 from qpm.search.execution import Execution, Job
 from qpm.search.registers import ShardCircuits
@@ -41,6 +42,14 @@ class Tally:
         return Tally(self.hits + other.hits, self.runs + other.runs)
 
 
+class Batch(NamedTuple):
+    """The shots of one job, its amplification steps, and the chance that a shot met no error."""
+
+    tally: Tally
+    steps: int
+    survival: float = 1.0
+
+
 class ShardRunner:
     """Runs one shard's circuit on a backend. All that a search learns comes through `run`."""
 
@@ -48,6 +57,7 @@ class ShardRunner:
         self.shard = shard
         self.execution = execution
         self.form = form
+        self.batches: list[Batch] = []
         self.nothing = Tally(np.zeros(len(shard.items)), 0)
 
     def circuit(self, how: Amplification) -> Circuit:
@@ -58,21 +68,27 @@ class ShardRunner:
         """Return the two-qubit gates of that circuit on this backend."""
         return self.execution.backend.cost(self.circuit(how)).cnots
 
-    def run(self, how: Amplification, shots: int | None, *, main: bool = False) -> Tally:
+    def run(self, how: Amplification, shots: int | None) -> Tally:
         """Take `shots` shots, or give exact probabilities where `shots` is None."""
         if shots == 0:
             return self.nothing
+        circuit, backend = self.circuit(how), self.execution.backend
+        cost = backend.cost(circuit)
         job = Job(
-            circuit=partial(self.circuit, how),
+            circuit=lambda: circuit,
             closed_form=partial(self._closed_form, how),
             slots=len(self.shard.items),
             calls=2 * how.steps + 1,
-            cnots=self.cnots(how) if main else 0,
+            cnots=cost.cnots,
+            wires=cost.qubits,
         )
         if shots is None:
             hits = self.execution.probabilities(job)
-            return Tally(np.where(hits > _ROUNDING, hits, 0.0), 1)
-        return Tally(self.execution.sample(job, shots).astype(float), shots)
+            tally = Tally(np.where(hits > _ROUNDING, hits, 0.0), 1)
+        else:
+            tally = Tally(self.execution.sample(job, shots).astype(float), shots)
+        self.batches.append(Batch(tally, how.steps, survival(cost.cnots, backend.error_rate)))
+        return tally
 
     def _closed_form(self, how: Amplification) -> np.ndarray:
         """The chance of (slot, match) and of (slot, no match), with all misses put on slot 0."""

@@ -50,6 +50,7 @@ def test_large_scenes_go_coarse_to_fine(tight_budget, shape, levels):
     found = locate(CAMERA, template, device="analytic")
     assert (found.row, found.column) == peak(CAMERA, template)[0]
     assert len(found.levels) == levels
+    assert not found.decided
     assert found.levels[-1].grid == shape
     assert found.levels[-1].windows < found.levels[0].windows
     assert found.checks == sum(level.checks for level in found.levels)

@@ -7,10 +7,12 @@ import numpy as np
 
 from qpm.devices import open_backend
 from qpm.encoders import Encoder, Gate, GateBuilder, Loader, exact_encoder, exact_loader
+from qpm.index.shards import Loading
 from qpm.search.best import find_maximum
 from qpm.search.best.policy import Policy
 from qpm.search.candidates import Candidates, Checker
 from qpm.search.execution import Execution
+from qpm.search.margin import Margin
 from qpm.search.registers import ShardCircuits
 
 
@@ -31,15 +33,19 @@ def with_overlaps(overlaps):
     return np.column_stack([overlaps, np.sqrt(1 - overlaps**2)]), np.array([1.0, 0.0])
 
 
-def shards_of(items, query, shard_size=None, *, loaded=None, fidelity=1.0):
-    """`loaded` are the vectors that A really holds, and `fidelity` is what it says of itself."""
-    loaded = items if loaded is None else loaded
-    size, encoder = shard_size or len(items), exact_encoder(query)
-    shards = []
+def shard_of(loader, items, query, numbers, encoder=None):
+    loading = Loading.of(loader, items)
+    return ShardCircuits.of(loader, loading, encoder or exact_encoder(query), query, numbers)
+
+
+def shards_of(items, query, shard_size=None, *, loaded=None):
+    """`loaded` are the vectors that A really holds."""
+    size, shards = shard_size or len(items), []
     for first in range(0, len(items), size):
-        loader = exact_loader(loaded[first : first + size])
-        loader = Loader(replace(loader.encoder, fidelity=fidelity), loader.order)
-        shards.append(ShardCircuits(loader, encoder, first + loader.order))
+        loader = exact_loader((items if loaded is None else loaded)[first : first + size])
+        if loaded is not None:
+            loader = Loader(replace(loader.encoder, fidelity=0.9), loader.order)
+        shards.append(shard_of(loader, items[first : first + size], query, first + loader.order))
     return shards
 
 
@@ -52,7 +58,8 @@ def with_ancilla(encoder):
 
 def widened(shard):
     loader = Loader(with_ancilla(shard.loader.encoder), shard.loader.order)
-    return replace(shard, loader=loader, query=with_ancilla(shard.query))
+    margin = Margin(shard.margin.angles, shard.margin.weights / 2)
+    return replace(shard, loader=loader, query=with_ancilla(shard.query), margin=margin)
 
 
 def search_best(shards, checker, backend, *, top=None, above=None, effort=1.0, degree=None):

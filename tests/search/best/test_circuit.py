@@ -69,7 +69,8 @@ def test_gates_and_closed_form_give_one_distribution(
 def test_the_stated_cnots_are_those_of_the_lowered_circuit(count, length, checked, work_wires):
     (shard,) = shards_of(*random_case(count, length, 0))
     job = FilterJobs(shard, work_wires).job(STEP, 2, frozenset(range(checked)))
-    assert job.cnots == lower(job.circuit(), work_wires=work_wires).cnots
+    lowered = lower(job.circuit(), work_wires=work_wires)
+    assert (job.cnots, job.wires) == (lowered.cnots, lowered.qubits)
 
 
 def test_a_repeated_shot_reuses_its_circuit():

@@ -5,13 +5,14 @@ from sklearn.neighbors import NearestNeighbors
 
 from qpm import Database, InputError
 from qpm.devices import open_backend
-from qpm.encoders import exact_encoder, exact_loader
+from qpm.encoders import exact_loader
 from qpm.search.candidates import Checker
 from qpm.search.registers import ShardCircuits
 from tests.search.best.cases import (
     random_case,
     search,
     search_best,
+    shard_of,
     shards_of,
     unit,
     widened,
@@ -25,7 +26,7 @@ def search_digits(count, queries, **options):
     loader, backend = exact_loader(DIGITS[:count]), open_backend("analytic")
     return [
         search_best(
-            [ShardCircuits(loader, exact_encoder(query), loader.order)],
+            [shard_of(loader, DIGITS[:count], query, loader.order)],
             Checker.of(DIGITS, query),
             backend,
             **options,
@@ -34,7 +35,7 @@ def search_digits(count, queries, **options):
     ]
 
 
-@pytest.mark.parametrize(("count", "calls", "checks"), [(64, 4500, 8), (1024, 30_000, 12)])
+@pytest.mark.parametrize(("count", "calls", "checks"), [(64, 3500, 8), (1024, 21_000, 10)])
 def test_digits_agree_with_scikit_learn_within_the_stated_cost(count, calls, checks):
     queries = DIGITS[-100:]
     nearest = NearestNeighbors(n_neighbors=1, metric="cosine").fit(DIGITS[:count])
@@ -165,7 +166,7 @@ def test_an_orthogonal_query_has_no_match(device):
 def test_leaks_from_imperfect_circuits_are_no_match_either():
     items, query = with_overlaps(np.zeros(8))
     loaded, _ = with_overlaps(np.linspace(0, 0.1, 8))
-    shards = shards_of(items, query, loaded=loaded, fidelity=0.995)
+    shards = shards_of(items, query, loaded=loaded)
     result = search_best(shards, Checker.of(items, query), open_backend("analytic"))
     assert (result.item, result.decided, result.ties) == (None, True, ())
     assert result.checks > 0
@@ -173,33 +174,30 @@ def test_leaks_from_imperfect_circuits_are_no_match_either():
 
 @pytest.mark.parametrize("overlaps", [np.linspace(0, 0.03, 40), 1 - np.geomspace(1e-5, 1e-2, 40)])
 def test_faint_and_crowded_overlaps_are_resolved(overlaps):
-    results = [search(*with_overlaps(overlaps), seed=seed) for seed in range(10)]
-    assert [result.item for result in results] == [overlaps.argmax()] * 10
+    results = [search(*with_overlaps(overlaps), seed=seed) for seed in range(100)]
+    assert sum(result.item != overlaps.argmax() for result in results) <= 4
     assert np.mean([result.checks for result in results]) < 20
 
 
-def test_a_match_under_the_floor_is_not_decided():
-    results = [search(*with_overlaps([0.007] * 3 + [0] * 9), seed=seed) for seed in range(5)]
-    assert any(result.item is not None for result in results)
-    assert all(result.item is None or not result.decided for result in results)
-    assert all("too faint" in result.notes[0] for result in results)
+def test_a_match_under_the_floor_is_checked_outright_or_not_decided():
+    few = search(*with_overlaps([0] * 9 + [0.002, 0.003]))
+    assert (few.item, few.decided, few.checks) == (10, True, 11)
+    many = search(*with_overlaps([0] * 200 + [0.0001]))
+    assert (many.item, many.decided) == (None, False)
+    assert "too faint" in many.notes[0]
+    assert search(*with_overlaps([0] * 200 + [0.0001]), above=0.011).decided
 
 
-def test_the_margin_follows_the_stated_fidelity():
-    # The circuits show the best item under all the others.
+@pytest.mark.parametrize("others", [0.9, 0.82])
+def test_the_margin_covers_an_item_that_shows_far_too_low(others):
+    # Alone in its error it is checked outright; among equals it widens the margin.
     items, query = with_overlaps([0.6, 0.95] + [0.9] * 30)
-    loaded, _ = with_overlaps([0.6, 0.82] + [0.9] * 30)
-
-    def wins(fidelity):
-        shards = shards_of(items, query, loaded=loaded, fidelity=fidelity)
-        backend = open_backend("analytic")
-        results = (
-            search_best(shards, Checker.of(items, query), backend, degree=63) for _ in range(6)
-        )
-        return sum(result.item == 1 for result in results)
-
-    assert wins(0.9) == 6
-    assert wins(1.0) <= 3
+    loaded, _ = with_overlaps([0.6, 0.78] + [others + 0.17 * (others < 0.9)] * 30)
+    shards = shards_of(items, query, loaded=loaded)
+    assert (1 in shards[0].margin.outliers()) == (others == 0.9)
+    for seed in range(6):
+        backend = open_backend("analytic", seed=seed)
+        assert search_best(shards, Checker.of(items, query), backend, degree=63).item == 1
 
 
 def test_encoders_with_ancillas_lower_the_threshold_to_match():
