@@ -28,7 +28,7 @@ docs: $(VENV)/.installed-docs
 # Braket's own pins clash with constraints.txt, so the plugins get an environment of their own.
 test-plugins:
 	$(PYTHON) -m venv .venv-plugins
-	.venv-plugins/bin/python -m pip install --quiet --editable ".[qiskit,cirq,qulacs,braket]" \
+	.venv-plugins/bin/python -m pip install --quiet --editable ".[qiskit,cirq,qulacs,braket,ionq]" \
 		pytest $(shell grep '^torch==' constraints.txt)
 	.venv-plugins/bin/python -m pytest -q -rs tests/devices/test_plugins.py
 

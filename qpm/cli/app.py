@@ -10,6 +10,7 @@ from qpm import progress
 from qpm.cli.add import add
 from qpm.cli.common import tell
 from qpm.cli.compare import compare
+from qpm.cli.consent import ask_without_plan
 from qpm.cli.decode import decode
 from qpm.cli.demo import demo
 from qpm.cli.draw import draw
@@ -67,6 +68,7 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
     def run(**arguments: Any) -> None:
         try:
             with progress.shown():
+                ask_without_plan(arguments)
                 command(**arguments)
         except (InputError, DeviceError) as error:
             tell([f"Error: {_with_flag(str(error), arguments)}"])

@@ -21,9 +21,10 @@ def export(
         int | None, option("N", "Seeds the query's circuit; as `search` by default.")
     ] = None,
     method: Annotated[str, option("NAME", "Whose circuit.")] = "steered",
+    qasm_version: Annotated[int, option("2|3", "3 suits Braket as well as Qiskit.")] = 2,
     json: common.Json = False,
 ) -> None:
-    """Write a database's encoder, or a search circuit, as OpenQASM 2.
+    """Write a database's encoder, or a search circuit, as OpenQASM.
 
     Example: qpm export digits.qpm digits:1500 -o search.qasm
     """

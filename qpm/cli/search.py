@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from qpm.cli import common
 from qpm.cli.common import option, print_json, show, switch, tell
+from qpm.cli.consent import ask_to_send
 from qpm.defaults import DEFAULT_DEVICE
 from qpm.errors import DeviceError
 
@@ -30,6 +31,14 @@ def search(
     device: common.Device = DEFAULT_DEVICE,
     device_option: common.DeviceOptions = None,
     noise: common.Noise = 0.0,
+    error_rate: Annotated[
+        float | None, option("P", "The device's error for each CNOT; else stated or measured.")
+    ] = None,
+    min_shots: Annotated[int | None, option("N", "The fewest shots that a job may have.")] = None,
+    max_shots: Annotated[int | None, option("N", "The most shots that a job may have.")] = None,
+    max_jobs: Annotated[int | None, option("N", "A hard cap on jobs, for all queries.")] = None,
+    journal: Annotated[Path | None, option("FOLDER", "Keep each job's counts, and resume.")] = None,
+    yes: Annotated[bool, switch("--yes", "Send jobs to a remote device without asking.")] = False,
     dry_run: Annotated[bool, switch("--dry-run", "Print the cost, and run nothing.")] = False,
     skip_bad: common.SkipBad = False,
     plot: common.Plot = None,
@@ -43,22 +52,35 @@ def search(
 
     Example: qpm search digits.qpm digits:1500 --plot match.png
     """
-    options = common.keywords(locals(), "file", "queries", "dry_run", "skip_bad", "plot", "csv")
+    options = common.keywords(
+        locals(), "file", "queries", "dry_run", "yes", "skip_bad", "plot", "csv"
+    )
     options["iterations"] = common.parse_iterations(iterations)
 
+    from qpm.devices.vendors import is_remote
     from qpm.matching.database import Database
     from qpm.report import figures, tables
+    from qpm.search.query import training_note
 
     common.check_outputs([plot, csv], [file, *queries])
     figures.check_picture_path(plot)
     database = Database.load(file)
     items = database.read_queries(queries, skip_bad=skip_bad)
     tell(items.notes)
-    if dry_run:
-        del options["seed"], options["jobs"], options["scheduler"]
+    training = [database.training.train_device] * bool(note := training_note(database.training))
+    if dry_run or any(map(is_remote, [device, *training])):
         plans = database.plan(items, **options)
-        common.report([plan.to_json() for plan in plans], tables.plans_parts(plans), json=json)
-        return
+        if dry_run:
+            parts = [*tables.plans_parts(plans), "This was a dry run: no circuit ran."]
+            return common.report([plan.to_json() for plan in plans], parts, json=json)
+        cap = (
+            f"No more than {max_jobs:,} jobs will be sent."
+            if max_jobs
+            else "--max-jobs N sets a hard cap."
+        )
+        ask_to_send([device, *training], [*tables.plans_parts(plans), cap], yes=yes)
+    elif note:
+        tell([note])
     try:
         results = database.search_many(items, **options)
     except (DeviceError, KeyboardInterrupt) as error:

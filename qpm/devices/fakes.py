@@ -85,6 +85,12 @@ def coupler_errors(backend: Any) -> dict[tuple[int, int], float]:
     return errors
 
 
+def readout_errors(backend: Any) -> list[float]:
+    """Return the calibrated readout error of each qubit of a Qiskit backend."""
+    facts = backend.target["measure"].values() if "measure" in backend.target else ()
+    return [each.error for each in facts if getattr(each, "error", None)]
+
+
 def _short(name: str) -> str:
     return name.lower().removeprefix("fake").lstrip(":_").removesuffix("v2")
 

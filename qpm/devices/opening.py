@@ -47,7 +47,7 @@ def open_backend(
         return Backend(seed)
     source = Source(device, options or {})
     _check_noise(source.name, noise)
-    if source.kind in STATE_COPIES:
+    if source.kind in STATE_COPIES and source.is_stock:
         return SimulatorBackend(source, seed, noise)
     return PluginBackend(source, seed)
 

@@ -1,24 +1,29 @@
 """Plugins and hardware: they get plain gates, and every shot really runs there."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections import Counter
+from collections.abc import Sequence
+from itertools import groupby
 from statistics import median
 from typing import Any
 
 import numpy as np
 import pennylane as qml
 
+from qpm import progress
 from qpm.circuits.circuit import Circuit
 from qpm.circuits.lowering import lower
+from qpm.devices import vendors
 from qpm.devices.backend import Backend, Seed, check_shots, normalised
-from qpm.devices.fakes import coupler_errors
+from qpm.devices.fakes import coupler_errors, readout_errors
 from qpm.devices.simulators import execute
-from qpm.devices.source import Source, check_room, machine_memory, unwrapped
-from qpm.encoders import GateList
-from qpm.errors import InputError
+from qpm.devices.source import Source, check_room, machine_memory
+from qpm.encoders import Gate, GateList
+from qpm.errors import DeviceError, InputError
+from qpm.text import counted
 
-_EXACT = ("cirq.simulator", "qulacs.simulator", "braket.local.qubit", "reference.qubit")
-_LOCAL = (*_EXACT, "qiskit.aer")
+# Plain gates, and the wires to read.
+Lowered = tuple[GateList, tuple[int, ...]]
+
 _STATE_COPIES = 2
 # A job holds every shot's bits, so more shots than this go as several jobs.
 _MOST_SHOTS = 100_000
@@ -34,9 +39,13 @@ class PluginBackend(Backend):
     def __init__(self, source: Source, seed: Seed) -> None:
         super().__init__(seed)
         self.name = source.name
-        self.exact = source.kind in _EXACT
-        self.error_rate = _error_rate(source)
-        self._source = source
+        self.exact = source.kind in vendors.EXACT_SIMULATORS
+        self._source, device = source, source.device(1)
+        self.remote = vendors.is_remote(source.name)
+        self.error_rate, self.wire_error = source.guard(lambda: _stated_errors(source))
+        self.noise_known = bool(self.error_rate) or vendors.is_noiseless(source.kind, device)
+        least, most = vendors.stated_shots(device)
+        self.min_shots, self.max_shots = least or 1, min(most or _MOST_SHOTS, _MOST_SHOTS)
 
     def require(self, qubits: int) -> None:
         check_room(self._source, qubits, self._memory(qubits))
@@ -44,35 +53,40 @@ class PluginBackend(Backend):
     def work_wires(self, qubits: int) -> int:
         return int(qubits != self._source.capacity and self._memory(qubits + 1) <= machine_memory())
 
-    def jobs_for(self, shots: int) -> int:
-        return -(-shots // _MOST_SHOTS)
-
     def probabilities(self, circuit: Circuit) -> np.ndarray:
         self._require_exact()
         if not circuit.measured:
             return np.ones(1)
-        return normalised(self._run([circuit], None)[0])
+        self.require(circuit.qubits)
+        (tape,), device = self._tapes([self._lowered(circuit)], None)
+        return normalised(self._source.guard(lambda: execute([tape], device))[0])
 
     def state(self, circuit: Circuit) -> np.ndarray:
         self._require_exact()
         self.require(circuit.qubits)
         gates = lower(circuit)
         device = self._source.device(gates.qubits)
-        tape = qml.tape.QuantumScript(self._operations(gates, gates.qubits), [qml.state()])
+        tape = qml.tape.QuantumScript(self._operations(gates, gates.qubits, None), [qml.state()])
         state = np.asarray(self._source.guard(lambda: execute([tape], device))[0])
         return np.exp(1j * gates.phase) * state.reshape(2**circuit.qubits, -1)[:, 0]
 
     def sample_many(self, circuits: Sequence[Circuit], shots: int) -> list[np.ndarray]:
         check_shots(shots)
-        counts = [np.zeros(2 ** len(circuit.measured), dtype=np.int64) for circuit in circuits]
-        sent = [place for place, circuit in enumerate(circuits) if circuit.measured]
-        for done in range(0, shots if sent else 0, _MOST_SHOTS):
-            size = min(_MOST_SHOTS, shots - done)
-            # Shares of the shots are the one measurement that every plugin gives alike.
-            results = self._run([circuits[place] for place in sent], size)
-            for place, shares in zip(sent, results, strict=True):
-                counts[place] += np.rint(size * np.ravel(shares)).astype(np.int64)
-        return [row if len(row) > 1 else row + shots for row in counts]
+        sent = [circuit for circuit in circuits if circuit.measured]
+        self.require(max(circuit.qubits for circuit in circuits))
+        replies = iter(self._pooled(list(map(self._lowered, sent)), shots))
+        tables = []
+        for circuit in circuits:
+            table = np.zeros(2 ** len(circuit.measured), dtype=np.int64)
+            for bits, count in (next(replies) if circuit.measured else {"0": shots}).items():
+                table[int(bits, 2)] = count
+            # Searches ask for whole jobs. Anyone else gets just the shots that they asked for.
+            surplus = table.sum() > shots
+            tables.append(self._rng.multivariate_hypergeometric(table, shots) if surplus else table)
+        return tables
+
+    def read(self, circuits: Sequence[GateList], shots: int) -> list[Counter[str]]:
+        return self._pooled([(gates, tuple(range(gates.qubits))) for gates in circuits], shots)
 
     def _require_exact(self) -> None:
         if not self.exact:
@@ -82,78 +96,107 @@ class PluginBackend(Backend):
             )
 
     def _memory(self, qubits: int) -> float:
-        if self._source.kind not in _LOCAL and self._source.chip is None:
+        if self._source.kind not in vendors.SIMULATORS and self._source.chip is None:
             return 0.0
         return 16 * _STATE_COPIES * 2.0 ** min(self._source.width(qubits), 200)
 
-    def _run(self, circuits: Sequence[Circuit], shots: int | None) -> Any:
-        self.require(max(circuit.qubits for circuit in circuits))
-        lowered = [lower(each, work_wires=self.work_wires(each.qubits)) for each in circuits]
-        width = max(gates.qubits for gates in lowered)
+    def _lowered(self, circuit: Circuit) -> Lowered:
+        return lower(circuit, work_wires=self.work_wires(circuit.qubits)), circuit.measured
+
+    def _pooled(self, circuits: Sequence[Lowered], shots: int) -> list[Counter[str]]:
+        """Split each circuit's shots into jobs that fit, and add up their counts."""
+        totals: list[Counter[str]] = [Counter() for _ in circuits]
+        # Plugins give a whole batch the shots of its first circuit, so each size goes by itself.
+        for size, equal in groupby(self.job_sizes(shots)):
+            jobs = [place for _ in equal for place in range(len(circuits))]
+            # This plugin makes a job of each circuit anyway, and would give them all one seed.
+            step = 1 if self._source.kind == "qiskit.remote" else max(1, len(jobs))
+            for batch in (jobs[first : first + step] for first in range(0, len(jobs), step)):
+                replies = self._batch([circuits[place] for place in batch], size)
+                for place, counts in zip(batch, replies, strict=True):
+                    totals[place] += counts
+        return totals
+
+    def _batch(self, circuits: Sequence[Lowered], shots: int) -> list[Counter[str]]:
+        """Send as one batch those jobs that the journal does not hold."""
+        draw, journal = int(self._rng.integers(2**31)), self.journal
+        machine = [self.name, *vendors.public_identity(self._source.device(1))]
+        shared = {"device": machine, "shots": shots, "draw": draw}
+        jobs = [
+            shared | {"place": place, "circuit": gates.digest, "measured": list(measured)}
+            for place, (gates, measured) in enumerate(circuits)
+        ]
+        known = {n: c for n, job in enumerate(jobs) if journal and (c := journal.counts(job))}
+        waiting = [place for place in range(len(jobs)) if place not in known]
+        replies = self._send([circuits[place] for place in waiting], shots, draw) if waiting else ()
+        fault = f"{counted(len(replies), 'result')} for {counted(len(waiting), 'job')}"
+        for place, reply in zip(waiting, replies, strict=False):
+            bits, width = np.asarray(reply), len(circuits[place][1])
+            if bits.size != shots * width or not np.isin(bits, (0, 1)).all():
+                came = (
+                    counted(bits.size // width, "shot") if bits.dtype.kind in "iub" else "no bits"
+                )
+                fault = f"{came} for a job of {shots:,}"
+                continue
+            rows, counts = np.unique(
+                bits.reshape(shots, width).astype(int), axis=0, return_counts=True
+            )
+            keys = ("".join(map(str, row)) for row in rows.tolist())
+            known[place] = Counter(dict(zip(keys, counts.tolist(), strict=True)))
+            if journal:
+                journal.store(jobs[place], known[place])
+        if len(known) < len(jobs):
+            raise DeviceError(
+                f"the device {self.name} returned {fault}. If it limits a job's shots, give "
+                "--min-shots and --max-shots."
+            )
+        return [known[place] for place in range(len(jobs))]
+
+    def _send(self, circuits: Sequence[Lowered], shots: int, seed: int) -> Sequence[Any]:
+        tapes, device = self._tapes(circuits, shots)
+        try:
+            with vendors.seeded(device, seed):
+                return self._source.guard(lambda: execute(tapes, device))
+        except KeyboardInterrupt as interruption:
+            if self.remote:
+                cancelled = counted(vendors.cancel_pending(device, interruption), "pending job")
+                progress.remark([f"Cancelled {cancelled}. Check the queue of {self.name} too."])
+            raise
+
+    def _tapes(self, circuits: Sequence[Lowered], shots: int | None) -> tuple[list[Any], Any]:
+        width = max(gates.qubits for gates, _ in circuits)
         labels, device = self._source.labels(width), self._source.device(width)
+        missing = vendors.missing_gate(device) if self.remote else None
+        # Some services answer `probs` exactly whatever the shots, so only samples are true shots.
+        reading = qml.probs if shots is None else qml.sample
         with qml.QueuingManager.stop_recording():
             tapes = [
                 qml.tape.QuantumScript(
-                    self._operations(gates, width),
-                    [qml.probs(wires=[labels[wire] for wire in circuit.measured])],
+                    self._operations(gates, width, missing),
+                    [reading(wires=[labels[wire] for wire in measured])],
                     shots=shots,
                     trainable_params=[],
                 )
-                for circuit, gates in zip(circuits, lowered, strict=True)
+                for gates, measured in circuits
             ]
-        if self._source.kind == "qiskit.remote":
-            # It makes a job of each circuit anyway, and would give them all one seed.
-            return [self._job([tape], device)[0] for tape in tapes]
-        return self._job(tapes, device)
+        return tapes, device
 
-    def _job(self, tapes: Sequence[qml.tape.QuantumScript], device: Any) -> Any:
-        with _seeded(device, int(self._rng.integers(2**31))):
-            return self._source.guard(lambda: execute(tapes, device))
-
-    def _operations(self, gates: GateList, width: int) -> list[Any]:
+    def _operations(self, gates: GateList, width: int, missing: Gate | None) -> list[Any]:
         labels = self._source.labels(width)
+        gates = gates if missing is None else gates.without(missing)
+        # Deep circuits repeat a few gates, and PennyLane is slow to make each.
+        rows = np.column_stack([gates.gates, gates.angles])
+        rows, uses = np.unique(rows, axis=0, return_inverse=True)
         with qml.QueuingManager.stop_recording():
-            plain = GateList(gates.qubits, gates.gates, gates.angles)(labels[: gates.qubits])
+            distinct = GateList(gates.qubits, rows[:, :3], rows[:, 3])(labels[: gates.qubits])
+            made = distinct.decomposition()
             # Some plugins drop the wires that no gate touches, or number wires by first use.
-            return [qml.RZ(0.0, [label]) for label in labels] + plain.decomposition()
+            return [qml.RZ(0.0, [label]) for label in labels] + [made[use] for use in uses.ravel()]
 
 
-def _error_rate(source: Source) -> float:
-    """The median over a Qiskit backend's couplers; 0 where the device has no calibration."""
-    if source.qiskit_backend is None:
-        return 0.0
-    errors = source.guard(lambda: coupler_errors(source.qiskit_backend))
-    return _STRENGTH_PER_ERROR * median(errors.values()) if errors else 0.0
-
-
-@contextmanager
-def _seeded(device: Any, seed: int) -> Iterator[None]:
-    """Give one job its own seed, in each place where a known plugin looks, then put all back.
-
-    A seed given once would not do: Qiskit's devices then return the same counts for every job.
-    """
-    inner = unwrapped(device)
-    changes: dict[str, Any] = {}
-    if isinstance(getattr(inner, "run_args", None), dict) and _is_aer(inner.backend):
-        changes["run_args"] = {**inner.run_args, "seed_simulator": seed}
-    if isinstance(getattr(inner, "_transpile_args", None), dict):
-        changes["_transpile_args"] = {"seed_transpiler": 0, **inner._transpile_args}
-        if _is_aer(inner.backend) or "fake_provider" in type(inner.backend).__module__:
-            simulator = {**inner._kwargs.get("simulator", {}), "seed_simulator": seed}
-            changes["_kwargs"] = {**inner._kwargs, "simulator": simulator}
-    if isinstance(getattr(inner, "_rng", None), np.random.Generator):
-        changes["_rng"] = np.random.default_rng(seed)
-    before = {name: getattr(inner, name) for name in changes}
-    # Cirq, Qulacs and PennyLane's older device class draw from NumPy's global stream.
-    stream = np.random.get_state()  # noqa: NPY002
-    np.random.seed(seed)  # noqa: NPY002
-    vars(inner).update(changes)
-    try:
-        yield
-    finally:
-        vars(inner).update(before)
-        np.random.set_state(stream)  # noqa: NPY002
-
-
-def _is_aer(backend: Any) -> bool:
-    return hasattr(getattr(backend, "options", None), "seed_simulator")
+def _stated_errors(source: Source) -> tuple[float, float]:
+    """The median errors of a Qiskit backend's couplers and readouts; 0 with no calibration."""
+    if source.qiskit_backend is None or not (errors := coupler_errors(source.qiskit_backend)):
+        return 0.0, 0.0
+    readouts = readout_errors(source.qiskit_backend)
+    return _STRENGTH_PER_ERROR * median(errors.values()), median(readouts or [0.0])

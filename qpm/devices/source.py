@@ -18,7 +18,7 @@ from qpm.text import counted, printable, suggestion
 
 Value = TypeVar("Value")
 
-_EXTRAS = ("qiskit", "cirq", "qulacs", "braket")
+_EXTRAS = ("qiskit", "cirq", "qulacs", "braket", "ionq")
 # Installed with PennyLane, but unable to run these circuits.
 _UNFIT = {
     "default.clifford": "runs Clifford gates only",
@@ -64,7 +64,7 @@ class Source:
         self._secrets = Secrets(self._options)
         if is_fake(name):
             self.kind, self._options["backend"] = "qiskit.remote", name
-        _check_installed(self.kind)
+        check_installed(self.kind)
         if "shots" in self._options:
             raise InputError("shots is no device option here. Use --shots, or shots= in Python.")
         if self.kind == "qiskit.remote":
@@ -95,6 +95,13 @@ class Source:
         """The fake IBM chip, if one was named."""
         name = self._options.get("backend")
         return fake_chip(name) if self.kind == "qiskit.remote" and isinstance(name, str) else None
+
+    @property
+    def is_stock(self) -> bool:
+        """Whether it is as its makers ship it. A subclass or a wrapper may add errors unseen."""
+        inner = unwrapped(self.device(1))
+        shipped = type(inner).__module__.startswith(("pennylane.devices", "pennylane_light", "qpm"))
+        return shipped and not getattr(inner, "readout_err", None)
 
     def labels(self, qubits: int) -> tuple[Hashable, ...]:
         """Return the device's names for wires 0 to `qubits - 1`."""
@@ -172,7 +179,8 @@ def check_room(source: Source, qubits: int, memory: float) -> None:
         )
 
 
-def _check_installed(name: str) -> None:
+def check_installed(name: str) -> None:
+    """Refuse a name that no installed plugin has."""
     installed = {*qml.plugin_devices} | {p.name for p in entry_points(group="pennylane.plugins")}
     if name in installed:
         return

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from qpm.encoders.qasm import qasm_text
 from qpm.errors import InputError
-from qpm.text import printable
 
 if TYPE_CHECKING:
     from qpm.encoders.operation import GateListOperation
@@ -29,7 +29,6 @@ class Gate(IntEnum):
 
 ROTATIONS = (Gate.RY, Gate.RZ)
 TWO_QUBIT = (Gate.CZ, Gate.CNOT)
-_QASM_NAMES = ("ry", "rz", "cz", "cx", "h", "x")
 
 
 def qubits_for(count: int) -> int:
@@ -107,30 +106,24 @@ class GateList:
 
         return GateListOperation(self, wires=range(self.qubits) if wires is None else wires)
 
-    def to_qasm(self, *, comments: Sequence[str] = (), measure: Sequence[int] = ()) -> str:
-        """Return OpenQASM 2 text in which `q[i]` is wire i, and `c[j]` reads `measure[j]`.
+    def without(self, kind: Gate) -> "GateList":
+        """Return the circuit with each CZ as a CNOT between Hadamards, or the other way round."""
+        swapped = self.gates[:, 0] == kind
+        copies = 1 + 2 * swapped
+        gates, starts = self.gates.repeat(copies, axis=0), (copies.cumsum() - copies)[swapped]
+        gates[starts + 1, 0] = Gate.CZ + Gate.CNOT - kind
+        for side in (starts, starts + 2):
+            gates[side, 0], gates[side, 2] = Gate.H, -1
+        return GateList(self.qubits, gates, self.angles.repeat(copies), self.phase)
 
-        OpenQASM 2 has no global phase, so `phase` is left out.
+    def to_qasm(
+        self, *, comments: Sequence[str] = (), measure: Sequence[int] = (), version: int = 2
+    ) -> str:
+        """Return OpenQASM 2 or 3 text in which `q[i]` is wire i, and `c[j]` reads `measure[j]`.
+
+        The global `phase` is left out.
         """
-        lines = ["OPENQASM 2.0;", 'include "qelib1.inc";']
-        # ASCII escapes, because some parsers refuse any other byte, even in a comment.
-        lines += [
-            "// " + printable(comment).encode("ascii", "backslashreplace").decode()
-            for comment in comments
-        ]
-        lines.append(f"qreg q[{self.qubits}];")
-        if len(measure):
-            lines.append(f"creg c[{len(measure)}];")
-        for kind, target, control, angle in self.rows():
-            name = _QASM_NAMES[kind]
-            if kind in ROTATIONS:
-                lines.append(f"{name}({angle:.16e}) q[{target}];")
-            elif kind in TWO_QUBIT:
-                lines.append(f"{name} q[{control}],q[{target}];")
-            else:
-                lines.append(f"{name} q[{target}];")
-        lines += [f"measure q[{wire}] -> c[{bit}];" for bit, wire in enumerate(measure)]
-        return "\n".join(lines) + "\n"
+        return qasm_text(self.qubits, self.rows(), comments, measure, version)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, GateList) and self.digest == other.digest

@@ -19,7 +19,7 @@ from qpm.search.execution import Execution
 from qpm.search.method import SearchMethod
 from qpm.search.registry import METHODS, with_options
 from qpm.search.results import TIE, SearchResult
-from qpm.search.running import search_one
+from qpm.search.running import able_methods, calibrated, search_one
 from qpm.search.task import SearchTask, tasks_for
 from qpm.trainer import BUILDERS
 
@@ -120,7 +120,9 @@ def compare(
     truth = tuple(int(row.argmax()) if row.max() > TIE else None for row in overlaps)
     indexes = [database, database.exact()] if _loader_name(database) == "trained" else [database]
     probe = max(tasks, key=lambda task: np.linalg.norm(task.vector))
-    entrants, notes = [], []
+    usual = able_methods([method for method in methods if method.automatic], database)
+    execution, remark = calibrated(tasks, usual, execution)
+    entrants, notes = [], list(filter(None, [remark]))
     for method, index in product(methods, indexes):
         if reason := _left_out(method, probe.against(index), execution):
             notes.append(f"{method.name} has no {_loader_name(index)} row: {reason}")

@@ -144,6 +144,11 @@ class Database(Index, ShownInNotebooks):
         jobs: int = 1,
         scheduler: str | None = None,
         progress: bool = False,
+        error_rate: float | None = None,
+        min_shots: int | None = None,
+        max_shots: int | None = None,
+        max_jobs: int | None = None,
+        journal: PathLike | None = None,
         **options: Any,
     ) -> list[SearchResult]:
         """Return a result for each query.
@@ -157,6 +162,13 @@ class Database(Index, ShownInNotebooks):
             jobs: Processes to share the queries between.
             scheduler: A Dask scheduler's address, to search on its workers.
             progress: Show progress bars.
+            error_rate: The device's chance of an error for each CNOT. By default it is the
+                device's own figure, and where there is none, it is measured.
+            min_shots, max_shots: The limits of one job, where the device does not state them.
+            max_jobs: The most jobs for all the queries together, which then run in this process.
+                A search that it cuts short is not decided.
+            journal: A folder for the counts of each job that a plugin runs. The same call then
+                resumes, and sends no job twice.
             **options: `SearchOptions`, such as `method`, `top`, `effort` and `shots`.
 
         Raises:
@@ -165,7 +177,19 @@ class Database(Index, ShownInNotebooks):
         from qpm.search import execution, registry, running, task
 
         methods, items = registry.methods_for(options), self.read_queries(queries)
-        opened = execution.Execution.open(device, device_options, noise, seed, jobs, scheduler)
+        opened = execution.Execution.open(
+            device,
+            device_options,
+            noise,
+            seed,
+            jobs,
+            scheduler,
+            error_rate=error_rate,
+            min_shots=min_shots,
+            max_shots=max_shots,
+            max_jobs=max_jobs,
+            journal=journal,
+        )
         with bars.shown(progress):
             return running.search_all(task.tasks_for(self, items, seed), methods, opened)
 
@@ -177,14 +201,23 @@ class Database(Index, ShownInNotebooks):
         device_options: dict[str, Any] | None = None,
         noise: float = 0.0,
         progress: bool = False,
+        error_rate: float | None = None,
+        min_shots: int | None = None,
+        max_shots: int | None = None,
         **options: Any,
     ) -> list[SearchPlan]:
         """Return what `search_many` would cost for each query, and run no circuit."""
         from qpm.search import execution, registry, running, task
 
+        for name in ("seed", "jobs", "scheduler", "max_jobs", "journal"):
+            options.pop(name, None)  # they change no estimate
         methods, items = registry.methods_for(options), self.read_queries(queries)
-        opened = execution.Execution.open(device, device_options, noise)
-        work = [partial(running.plan_one, t, methods, opened) for t in task.tasks_for(self, items)]
+        limits: dict[str, Any] = {"min_shots": min_shots, "max_shots": max_shots}
+        opened = execution.Execution.open(
+            device, device_options, noise, error_rate=error_rate, **limits
+        )
+        tasks = task.tasks_for(self, items)
+        work = [partial(running.plan_one, t, methods, opened, t is tasks[0]) for t in tasks]
         with bars.shown(progress):
             return opened.each_query("Planning", work)
 

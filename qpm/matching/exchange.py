@@ -1,12 +1,7 @@
-"""Circuits out as OpenQASM 2, and counts measured elsewhere back in."""
+"""Circuits out as OpenQASM, and counts measured elsewhere back in."""
 
-import json
-import re
 from collections import Counter
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from numbers import Real
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,25 +9,27 @@ import numpy as np
 from qpm.circuits import Circuit, lower
 from qpm.encoders import GateList, Loader
 from qpm.errors import InputError
-from qpm.files import PathLike
 from qpm.index.index import Index
+from qpm.matching.counts import bit_counts
+from qpm.matching.counts import read_counts as read_counts
 from qpm.search.method import SearchMethod
 from qpm.search.registry import methods_for
 from qpm.search.results import Bill, SearchResult, result_of
 from qpm.search.running import able_methods
-from qpm.search.steered import MAX_ITERATIONS, MAX_SHOTS, Steered, Tally, answer_from_tally
+from qpm.search.steered import MAX_ITERATIONS, Steered, Tally, answer_from_tally
 from qpm.search.task import tasks_for
-from qpm.text import counted, printable
+from qpm.text import counted
 from qpm.validation import whole
 
 BIT_ORDERS = ("qiskit", "pennylane")
 _ORDER_HELP = "qiskit (q[0] is the last character) or pennylane (q[0] is the first)"
-_EXAMPLE = '{"000101": 12, "100000": 488}'
+# Qiskit's parser recurses once for each comment, and crashes on many thousands.
+_MOST_LISTED = 64
 
 
 @dataclass(frozen=True, kw_only=True)
 class Export:
-    """A circuit as OpenQASM 2, in which `q[i]` is wire i.
+    """A circuit as OpenQASM, in which `q[i]` is wire i.
 
     Attributes:
         qasm: The text.
@@ -77,8 +74,9 @@ def export_qasm(
     work_wires: int = 1,
     seed: int | None = None,
     method: str = Steered.name,
+    qasm_version: int = 2,
 ) -> Export:
-    """Return the circuit A, or with a `query` a search circuit, as OpenQASM 2.
+    """Return the circuit A, or with a `query` a search circuit, as OpenQASM.
 
     Args:
         iterations: Grover steps in the search; 0 by default, which suits noisy hardware.
@@ -86,6 +84,7 @@ def export_qasm(
         work_wires: 1 adds a wire where that saves CNOTs, and 0 never does.
         seed: Seeds the training of B. By default it is the B that a search uses.
         method: Whose circuit. One that adapts as it runs gives its typical deepest.
+        qasm_version: 2, or 3, which Braket takes too.
 
     >>> import qpm
     >>> database = qpm.Database.train("patterns:3,5", encoding="neqr", ansatz="exact")
@@ -118,7 +117,7 @@ def export_qasm(
             heading.append(f"qpm decode FILE.qpm COUNTS.json --bit-order qiskit|pennylane {flags}")
     comments = heading + _index_comments(database, part.items, part.loader.index_qubits)
     return Export(
-        qasm=gates.to_qasm(comments=comments, measure=range(measured)),
+        qasm=gates.to_qasm(comments=comments, measure=range(measured), version=qasm_version),
         qubits=gates.qubits,
         cnots=gates.cnots,
         depth=gates.depth,
@@ -132,7 +131,7 @@ def export_qasm(
 
 def decode_counts(
     database: Index,
-    counts: Mapping[str, int],
+    counts: Any,
     *,
     bit_order: str,
     iterations: int = 0,
@@ -141,7 +140,8 @@ def decode_counts(
     """Rank the items from the counts of an exported search.
 
     Args:
-        counts: The shots of each bit string.
+        counts: The shots of each bit string, or of each number; a list of shots; or a result of
+            Qiskit or Braket that holds one of these.
         bit_order: `qiskit`, where q[0] is the last character, or `pennylane`, where it is first.
         iterations: Those of the export. They set `calls`, and do not change the ranking.
         shard: That of the export.
@@ -157,8 +157,11 @@ def decode_counts(
     steps = whole("--iterations", iterations, 0, MAX_ITERATIONS)
     number = _shard_number(database, shard)
     part = database.shard(number)
-    readings = _checked_counts(counts)
-    notes = _check_width(len(next(iter(readings))), part.loader, database.training.loss == "mmd")
+    # A query trained from shots may have added an ancilla, which moves every bit of a number.
+    unsure = database.training.loss == "mmd"
+    width = None if unsure and bit_order != "qiskit" else part.loader.encoder.qubits + unsure
+    readings = bit_counts(counts, width)
+    notes = _check_width(len(next(iter(readings))), part.loader, unsure)
     hits = {order: _hits(readings, part.loader, order) for order in BIT_ORDERS}
     shots = readings.total()
     tally = Tally(hits.pop(bit_order), shots)
@@ -179,23 +182,6 @@ def decode_counts(
     answer = replace(answer, notes=(*answer.notes, *notes))
     bill = Bill(calls=shots * (2 * steps + 1), shots=shots)
     return result_of(answer, database, bill, method=Steered.name, checks=0)
-
-
-def read_counts(path: PathLike) -> Any:
-    """Read a JSON object of counts, which may stand alone or under the key `counts`."""
-
-    def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        if len(table := dict(pairs)) < len(pairs):
-            raise ValueError("a key appears twice")
-        return table
-
-    try:
-        value = json.loads(Path(path).read_bytes(), object_pairs_hook=without_repeats)
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}.") from error
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"cannot read {path}: {error}. Expected JSON like {_EXAMPLE}.") from error
-    return value.get("counts", value) if isinstance(value, dict) else value
 
 
 def _shard_number(database: Index, shard: int | None) -> int:
@@ -222,40 +208,17 @@ def _index_comments(database: Index, items: np.ndarray, qubits: int) -> list[str
     names = database.images.names
     if not qubits:
         return [f"There is no index register, only item {items[0]} ({names[items[0]]})."]
-    return [f"Index: {_span(0, qubits)}, most significant first. Unlisted values are padding."] + [
-        f"index {slot} = {slot:0{qubits}b} -> item {item} ({names[item]})"
-        for slot, item in enumerate(items.tolist())
-    ]
+    lines = [f"Index: {_span(0, qubits)}, most significant first. From {len(items)} on, padding."]
+    if len(items) <= _MOST_LISTED:
+        listed = enumerate(items.tolist())
+        return lines + [f"index {k} = {k:0{qubits}b} -> item {i} ({names[i]})" for k, i in listed]
+    if np.array_equal(items, items[0] + np.arange(len(items))):
+        return [*lines, f"Index k holds item {items[0]} + k."]
+    return [*lines, "The key `items` of `qpm export --json` gives the item at each index."]
 
 
 def _span(first: int, end: int) -> str:
     return f"q[{first}]" + f" to q[{end - 1}]" * (end - first > 1)
-
-
-def _checked_counts(counts: Any) -> Counter[str]:
-    if not isinstance(counts, Mapping):
-        raise InputError(
-            f"counts: expected an object like {_EXAMPLE}, got {type(counts).__name__}."
-        )
-    readings: Counter[str] = Counter()
-    for key, count in counts.items():
-        shown = printable(key)[:60]
-        if not isinstance(key, str) or not re.fullmatch("[01][01 ]*", key):
-            raise InputError(f"counts: the key '{shown}' is not a bit string, as in {_EXAMPLE}.")
-        is_number = isinstance(count, Real) and not isinstance(count, bool)
-        if not (is_number and 0 <= count <= MAX_SHOTS and count == int(count)):
-            raise InputError(
-                f"counts: {shown} has {printable(repr(count))[:60]}, and not a whole number of "
-                "shots. Give counts, not probabilities."
-            )
-        readings[key.replace(" ", "")] += int(count)
-    if not readings.total():
-        raise InputError("counts: there are no shots in them.")
-    if len(widths := sorted(set(map(len, readings)))) > 1:
-        raise InputError(
-            f"counts: some keys have {widths[0]} bits and some {widths[-1]}. Keep leading zeros."
-        )
-    return readings
 
 
 def _check_width(width: int, loader: Loader, query_may_have_ancilla: bool) -> list[str]:

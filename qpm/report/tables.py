@@ -162,16 +162,16 @@ def plans_parts(plans: Iterable["SearchPlan"]) -> list[RenderableType]:
     rows = []
     notes: dict[str, None] = {}
     for plan in plans:
-        counts = (plan.qubits, plan.cnots, plan.depth, plan.shots, plan.calls)
+        counts = (plan.qubits, plan.cnots, plan.depth, plan.jobs, plan.shots, plan.calls)
         rows.append((plan.query, plan.method, *(f"{n:,}" for n in counts), f"{plan.survival:.3g}"))
         basis = (
             f"Survival is the chance of a shot with no error, at {plan.error_rate:.2g} a CNOT."
             if plan.error_rate
-            else f"No error rate is known for {plan.device}; --noise P gives the survival at P."
+            else f"No error rate is known for {plan.device}; --error-rate P gives the survival."
         )
         notes |= dict.fromkeys((basis, *plan.notes))
-    columns = ("query", "method", "qubits", "CNOTs", "depth", "shots", "calls", "survival")
-    return [Grid(columns, rows, labels=2), *notes, "This was a dry run: no circuit ran."]
+    columns = ("query", "method", "qubits", "CNOTs", "depth", "jobs", "shots", "calls", "survival")
+    return [Grid(columns, rows, labels=2), *notes]
 
 
 def _number(value: float | None, style: str) -> str:

@@ -1,5 +1,6 @@
 """Where and how a search runs, and the bill that it runs up."""
 
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
@@ -9,8 +10,13 @@ import numpy as np
 from qpm import progress
 from qpm.circuits import Circuit
 from qpm.devices import Backend, open_backend
+from qpm.devices.journal import Journal
+from qpm.encoders import GateList
 from qpm.errors import DeviceError
+from qpm.files import PathLike
+from qpm.search.budget import JobBudget
 from qpm.search.results import Bill
+from qpm.validation import fraction, whole
 from qpm.workers import Workers
 
 Result = TypeVar("Result")
@@ -37,10 +43,6 @@ class Job:
     cnots: int
     wires: int
 
-    def bill(self, shots: int, jobs: int) -> Bill:
-        """Return the cost of so many shots, sent as so many jobs."""
-        return Bill.of(shots, jobs=jobs, cnots=self.cnots, wires=self.wires, calls=self.calls)
-
     def hits(self, outcomes: np.ndarray) -> np.ndarray:
         """Return each slot's hits, from the counts or chances of the circuit's outcomes."""
         return outcomes.reshape(1 << (self.slots - 1).bit_length(), -1)[: self.slots, 0]
@@ -53,12 +55,14 @@ class Execution:
     Attributes:
         rng: For a method's own random choices. The backend has the stream for shots.
         bill: What the shots have cost so far.
+        budget: The jobs that are left to all the queries of this call.
     """
 
     backend: Backend
     workers: Workers = field(default_factory=Workers)
     rng: np.random.Generator = field(default_factory=lambda: np.random.default_rng(0))
     bill: Bill = field(default_factory=Bill)
+    budget: JobBudget = field(default_factory=JobBudget)
 
     @classmethod
     def open(
@@ -69,10 +73,25 @@ class Execution:
         seed: int = 0,
         jobs: int = 1,
         scheduler: str | None = None,
+        *,
+        error_rate: float | None = None,
+        min_shots: int | None = None,
+        max_shots: int | None = None,
+        max_jobs: int | None = None,
+        journal: PathLike | None = None,
     ) -> "Execution":
-        """Check the user's choices, and open the device."""
+        """Check the user's choices, and open the device. `Database.search_many` explains them."""
+        counts = {"min-shots": min_shots, "max-shots": max_shots, "max-jobs": max_jobs}
+        least, most, cap = (v if v is None else whole(f"--{k}", v, 1) for k, v in counts.items())
         workers = Workers(jobs, scheduler)
-        return cls(open_backend(device, options=options, seed=seed, noise=noise), workers)
+        backend = open_backend(device, options=options, seed=seed, noise=noise)
+        backend = backend.with_limits(least, most, None if journal is None else Journal(journal))
+        if error_rate is not None:
+            stated = fraction("--error-rate", error_rate, zero=True, one=False)
+            backend = backend.with_noise(max(stated, backend.noise))
+        # A cap on all queries together can be kept only where they run one after another.
+        workers = workers if cap is None else Workers()
+        return cls(backend, workers, budget=JobBudget(cap))
 
     def restarted(self, seed: int) -> "Execution":
         """Return an execution for one search, with its own random streams and an empty bill."""
@@ -82,15 +101,37 @@ class Execution:
 
     def sample(self, job: Job, shots: int) -> np.ndarray:
         """Take shots, put them on the bill, and return each slot's hits."""
-        self.bill += job.bill(shots, self.backend.jobs_for(shots))
+        return self.sample_all([job], shots)[0]
+
+    def sample_all(self, jobs: Sequence[Job], shots: int) -> list[np.ndarray]:
+        """Do so for several jobs in one batch. Each gets `self.whole_jobs(shots)` shots."""
+        shots = self._pay([(job.cnots, job.wires, job.calls) for job in jobs], shots)
         if not self.backend.analytic:
-            return job.hits(self.backend.sample(job.circuit(), shots))
-        table = job.closed_form()
-        return self.backend.draw(table.ravel(), shots).reshape(table.shape)[: job.slots, 0]
+            counts = self.backend.sample_many([job.circuit() for job in jobs], shots)
+            return [job.hits(each) for job, each in zip(jobs, counts, strict=True)]
+        tables = [(job.closed_form(), job.slots) for job in jobs]
+        return [self.backend.draw(t.ravel(), shots).reshape(t.shape)[:n, 0] for t, n in tables]
+
+    def read(self, circuits: Sequence[GateList], shots: int) -> list[Counter[str]]:
+        """Run plain circuits that load no data, put them on the bill, and return their bits."""
+        shots = self._pay([(gates.cnots, gates.qubits, 0) for gates in circuits], shots)
+        return self.backend.read(circuits, shots)
+
+    def whole_jobs(self, shots: int) -> int:
+        """Return the shots that the device's limits make of so many."""
+        return sum(self.backend.job_sizes(shots))
+
+    def _pay(self, circuits: Sequence[tuple[int, int, int]], shots: int) -> int:
+        sizes = self.backend.job_sizes(shots)
+        self.budget.spend(len(circuits) * len(sizes))
+        for cnots, wires, calls in circuits:
+            self.bill += Bill.of(sum(sizes), jobs=len(sizes), cnots=cnots, wires=wires, calls=calls)
+        return sum(sizes)
 
     def probabilities(self, job: Job) -> np.ndarray:
         """Return the exact chance that a shot hits each slot, as only a simulator can."""
-        self.bill += job.bill(0, 1)
+        self.budget.spend(1)
+        self.bill += Bill(jobs=1, cnots=job.cnots, wires=job.wires)
         if self.backend.analytic:
             return job.closed_form()[: job.slots, 0]
         return job.hits(self.backend.probabilities(job.circuit()))

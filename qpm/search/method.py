@@ -14,17 +14,23 @@ from qpm.validation import whole
 
 # The most that a search may be `decided` and wrong, at an effort of 1.
 RISK = 0.02
+# The share of it that measuring a device's errors may use up.
+CALIBRATION_SHARE = 0.1
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """What a search is likely to run: its deepest circuit, and its shots and calls in all."""
+    """What a search is likely to run: its deepest circuit, and its shots and calls in all.
+
+    `jobs` is None where all the shots are of one circuit.
+    """
 
     circuit: Circuit
     shots: int
     calls: int
     iterations: int | None = None
     notes: tuple[str, ...] = ()
+    jobs: int | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,6 +62,11 @@ class SearchMethod(ABC):
     @abstractmethod
     def run(self, task: SearchTask, execution: Execution) -> Answer:
         """Search. It may learn overlaps only from `execution`'s shots and from `task.checker`."""
+
+    @property
+    def risk(self) -> float:
+        """The most that it may be `decided` and wrong."""
+        return max(RISK ** (getattr(self, "effort", None) or 1), 1e-15)
 
     def refusal(self, index: Index) -> str | None:
         """Say why it cannot search this index, and what would help."""

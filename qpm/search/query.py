@@ -7,6 +7,7 @@ import numpy as np
 
 from qpm.encoders import Basis, Encoder
 from qpm.index.index import Index
+from qpm.search.execution import Execution
 from qpm.search.registers import ShardCircuits
 from qpm.search.results import Bill
 from qpm.trainer import TrainingOptions, train_query
@@ -19,11 +20,13 @@ class QueryCircuits:
     Attributes:
         bill: The shots that trained B, if it was trained from shots.
         multiplications: Those that took the query into the items' bases.
+        execution: Whose cap on jobs, and journal, a training from shots keeps to.
     """
 
     shards: list[ShardCircuits] = field(default_factory=list)
     bill: Bill = field(default_factory=Bill)
     multiplications: int = 0
+    execution: Execution | None = None
 
     def load(self, index: Index, vector: np.ndarray, training: TrainingOptions) -> None:
         """Train B for a unit vector, and set it beside each shard's A."""
@@ -49,7 +52,16 @@ class QueryCircuits:
         self.shards = shards
 
     def _add_shots(self, circuits: int, shots: int, cnots: int, wires: int) -> None:
+        if self.execution:
+            self.execution.budget.spend(circuits)
         self.bill += Bill.of(circuits * shots, jobs=circuits, cnots=cnots, wires=wires)
+
+
+def training_note(training: TrainingOptions) -> str | None:
+    """Say so if every query will send jobs to the device that the database was trained on."""
+    if training.loss != "mmd":
+        return None
+    return f"Each query's circuit B is trained from shots on {training.train_device}, as A was."
 
 
 @lru_cache(maxsize=1024)

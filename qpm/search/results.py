@@ -105,7 +105,7 @@ class SearchResult(ShownInNotebooks):
             `decided` and wrong with a chance of at most `0.02^effort`.
         calls: Applications of A or its inverse, summed over all shots.
         checks: Distinct items whose overlap was computed classically.
-        shots: Circuit runs, with the pilots and any that trained B.
+        shots: Circuit runs, with the pilots, and any that trained B or measured the device.
         matches: The items asked for (`top` or `above`), best first.
         ranking: Every item that the search met, best first.
         ties: Other items that match as well as `item` does.
@@ -168,9 +168,11 @@ class SearchPlan:
         qubits: Wires of the deepest circuit, work wires included.
         cnots: Its two-qubit gates, before a device routes it.
         depth: Its depth.
-        shots: Circuit runs: exact for `steered`, and typical for `best`.
+        shots: Circuit runs: exact for `steered`, and typical for `best`. The first query's
+            include any mirror circuits that measure the device's errors.
+        jobs: The jobs that those shots go in.
         calls: Calls of A over those shots.
-        survival: The chance that one shot of that circuit meets no two-qubit error.
+        survival: The chance that one shot of that circuit meets no error.
         iterations: The Grover steps that these figures assume (`steered`).
     """
 
@@ -185,6 +187,7 @@ class SearchPlan:
     error_rate: float
     survival: float
     iterations: int | None = None
+    jobs: int = 0
     notes: tuple[str, ...] = ()
 
     def to_json(self) -> dict[str, Any]:

@@ -4,12 +4,16 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
-from qpm.circuits import survival
+from qpm.circuits import Circuit
 from qpm.errors import InputError
 from qpm.index.index import Index
+from qpm.search.budget import OutOfJobs
+from qpm.search.calibration import calibrate, calibration_bill
+from qpm.search.candidates import Candidates
 from qpm.search.execution import Execution
 from qpm.search.method import SearchMethod
-from qpm.search.results import SearchPlan, SearchResult, result_of
+from qpm.search.query import training_note
+from qpm.search.results import Answer, Bill, SearchPlan, SearchResult, result_of
 from qpm.search.task import SearchTask
 
 Methods = Sequence[SearchMethod]
@@ -28,29 +32,53 @@ def search_all(
     """Answer each task by the first of the methods that suits the index and the device."""
     methods = able_methods(methods, tasks[0].index)
     execution.backend.require(tasks[0].index.qubits)
-    work = [partial(search_one, task, methods, execution) for task in tasks]
+    execution, note = calibrated(tasks, methods, execution)
+    # The first query bears the cost of the mirror circuits, which serve them all.
+    work = [partial(search_one, tasks[0], methods, execution, execution.bill, note)]
+    work += [partial(search_one, task, methods, execution) for task in tasks[1:]]
     return execution.each_query("Searching", work)
 
 
-def search_one(task: SearchTask, methods: Methods, execution: Execution) -> SearchResult:
-    """Answer one task, with a bill and a count of checks of its own."""
+def calibrated(
+    tasks: Sequence[SearchTask], methods: Methods, execution: Execution
+) -> tuple[Execution, str | None]:
+    """Return an execution that knows its device's errors, if the cap allows, and a note."""
+    task = next((task for task in tasks if task.vector.any()), None)
+    if execution.backend.noise_known or task is None:
+        return execution, None
+    circuits = _typical_circuits(task, methods)
+    if 2 * calibration_bill(circuits, execution).jobs > execution.budget.left:
+        return execution, None
+    execution = execution.restarted(task.seed + 1)
+    return execution, calibrate(circuits, execution, min(method.risk for method in methods))
+
+
+def search_one(
+    task: SearchTask,
+    methods: Methods,
+    execution: Execution,
+    spent: Bill = Bill(),  # noqa: B008 (it is frozen)
+    remark: str | None = None,
+) -> SearchResult:
+    """Answer one task, with a count of checks of its own, and a bill that starts from `spent`."""
     task, execution = replace(task), execution.restarted(task.seed)
-    index, query_fidelity = task.index, 1.0
+    index, method, notes = task.index, methods[0], list(filter(None, [remark]))
     if task.vector.any():
-        method, notes = _choose(task, methods, execution)
-        answer = method.run(task, execution)
-        query_fidelity = min((shard.query.fidelity for shard in task.loaded.shards), default=1.0)
+        method, answer = _run_within_limits(task, methods, execution)
     else:
-        method, answer = methods[0], methods[0].no_match(index)
-        notes = ["Nothing of the query is left after encoding, so no circuit ran."]
+        answer = method.no_match(index)
+        notes.append("Nothing of the query is left after encoding, so no circuit ran.")
     notes += answer.notes
+    if shots := task.loaded.bill.shots:
+        notes.append(f"{training_note(task.training)} That took {shots:,} of the shots.")
+    query_fidelity = min((shard.query.fidelity for shard in task.loaded.shards), default=1.0)
     if index.encoding.components:
         kept = task.kept_weight
         notes.append(f"{index.projection_note} It keeps {kept:.1%} of this query's weight.")
     return result_of(
         replace(answer, notes=tuple(notes)),
         index,
-        execution.bill + task.loaded.bill,
+        spent + execution.bill + task.loaded.bill,
         method=method.name,
         checks=task.checker.count,
         multiplications=task.multiplications,
@@ -61,28 +89,72 @@ def search_one(task: SearchTask, methods: Methods, execution: Execution) -> Sear
     )
 
 
-def plan_one(task: SearchTask, methods: Methods, execution: Execution) -> SearchPlan:
-    """Return what `search_one` would cost, and run no circuit."""
-    backend, estimated = execution.backend, task.training.loss == "mmd"
-    if estimated:
-        task = task.against(task.index, replace(task.training, loss="fidelity", fine_tune=False))
-    method, notes = _choose(task, able_methods(methods, task.index), execution)
-    if estimated:
-        notes.append("B's gates are estimated. A real search first trains B from shots.")
+def plan_one(task: SearchTask, methods: Methods, execution: Execution, first: bool) -> SearchPlan:
+    """Return what `search_one` would cost, and run no circuit. The `first` also calibrates."""
+    backend, methods = execution.backend, able_methods(methods, task.index)
+    note, task = training_note(task.training), _without_shots(task)
+    method, notes = _choose(task, methods, execution)
+    notes += [f"{note} Those jobs are not counted here, and B's gates are estimated."] * bool(note)
     estimate = method.plan(task, execution)
     cost = backend.cost(estimate.circuit)
+    bill = Bill(shots=estimate.shots, jobs=estimate.jobs or len(backend.job_sizes(estimate.shots)))
+    if first and not backend.noise_known:
+        bill += (mirrors := calibration_bill(_typical_circuits(task, methods), execution))
+        notes.append(
+            f"{backend.name} states no error rate. Up to {mirrors.jobs} of these jobs will measure "
+            "it, and the method may change with what they show; --error-rate P skips them."
+        )
     return SearchPlan(
         query=task.name,
         method=method.name,
         device=backend.name,
         **vars(cost),
-        shots=estimate.shots,
+        shots=bill.shots,
+        jobs=bill.jobs,
         calls=estimate.calls,
         error_rate=backend.error_rate,
-        survival=survival(cost.cnots, backend.error_rate),
+        survival=backend.survival(cost.cnots, cost.qubits),
         iterations=estimate.iterations,
         notes=(*notes, *estimate.notes),
     )
+
+
+def _run_within_limits(
+    task: SearchTask, methods: Methods, execution: Execution
+) -> tuple[SearchMethod, Answer]:
+    """Run a method. What the cap on jobs cut short, or unknown noise may have made, is open."""
+    budget, method, refusals = execution.budget, methods[0], execution.budget.refusals
+    task.loaded.execution = execution
+    try:
+        method, notes = _choose(task, methods, execution)
+        answer = method.run(task, execution)
+    except OutOfJobs:
+        met, notes = Candidates(task.checker, method.top, getattr(method, "above", None)), []
+        for item in list(task.checker.seen):
+            met.check(item)
+        answer = Answer(decided=False, matches=met.matches(), ranking=met.ranking())
+    open_because = None
+    if budget.refusals > refusals:
+        open_because = f"The cap of {budget.cap:,} jobs was reached. Raise --max-jobs."
+    elif not execution.backend.noise_known:
+        open_because = (
+            "The device's errors are unknown, and --max-jobs left no room to measure them. Raise "
+            "it, or give --error-rate."
+        )
+    notes += [*answer.notes, *filter(None, [open_because])]
+    return method, replace(answer, decided=answer.decided and not open_because, notes=tuple(notes))
+
+
+def _without_shots(task: SearchTask) -> SearchTask:
+    """The task with a B that is trained on the kernels, where training it would send jobs."""
+    if not training_note(task.training):
+        return task
+    return task.against(task.index, replace(task.training, loss="fidelity", fine_tune=False))
+
+
+def _typical_circuits(task: SearchTask, methods: Methods) -> list[Circuit]:
+    task = _without_shots(task)
+    return [method.circuit(task, task.costliest_shard) for method in methods]
 
 
 def _choose(

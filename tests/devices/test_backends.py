@@ -30,7 +30,7 @@ class Leaky(qml.devices.Device):
         warnings.warn(f"using {self.options}", stacklevel=1)
         if not self.options.get("works"):
             raise ConnectionError("job lost") from KeyError(self.options)
-        return [np.eye(2 ** len(tape.measurements[0].wires))[0] for tape in circuits]
+        return [np.zeros((1, len(tape.measurements[0].wires)), int) for tape in circuits]
 
 
 @pytest.fixture

@@ -1,7 +1,6 @@
 """Real plugins, on local simulators only. Each test skips where its plugin is not installed."""
 
 import pickle
-import socket
 
 import numpy as np
 import pennylane as qml
@@ -11,25 +10,14 @@ import qpm
 from qpm.circuits import Circuit
 from qpm.devices import open_backend, read_coupling
 from qpm.errors import InputError
+from qpm.matching.exchange import search_circuit
+from qpm.search.registry import methods_for
 from tests.circuits.examples import steered, within_shot_noise
 
 SIMULATORS = ("qiskit.aer", "cirq.simulator", "qulacs.simulator", "braket.local.qubit")
 FAKE = "fake:manila"
 COINS = Circuit(3, tuple(qml.Hadamard(wire) for wire in range(3)), (0, 1, 2))
-
-
-@pytest.fixture(autouse=True)
-def offline(monkeypatch):
-    attempts = []
-
-    def refuse(*args, **keywords):
-        attempts.append(args)
-        raise OSError("a test tried to use the network")
-
-    monkeypatch.setattr(socket.socket, "connect", refuse)
-    monkeypatch.setattr(socket, "getaddrinfo", refuse)
-    yield
-    assert not attempts
+pytestmark = pytest.mark.usefixtures("offline")
 
 
 def installed(name):
@@ -166,3 +154,53 @@ def test_a_missing_backend_says_what_to_name(device, cause):
     installed(FAKE)
     with pytest.raises(InputError, match=cause):
         open_backend(device)
+
+
+@pytest.mark.parametrize("method", ["steered", "best"])
+def test_brakets_own_parser_takes_version_3(method):
+    installed("braket.local.qubit")
+    from braket.circuits import Circuit as BraketCircuit
+    from braket.devices import LocalSimulator
+    from braket.ir.openqasm import Program
+
+    database = qpm.Database.train([[1, 2j], [3, 1], [1j, -1]], ansatz="exact")
+    export = qpm.export_qasm(database, [1, 1j], method=method, qasm_version=3)
+    assert BraketCircuit.from_ir(export.qasm).qubit_count == export.qubits
+    counts = LocalSimulator().run(Program(source=export.qasm), shots=4000).result()
+    seen = np.bincount(counts.measurements @ 2 ** np.arange(export.measured)[::-1])
+    (chosen,) = methods_for({"method": method}, iterations=0)
+    expected = open_backend().probabilities(search_circuit(database, [1, 1j], chosen, 0))
+    assert within_shot_noise(np.pad(seen, (0, len(expected) - len(seen))), expected)
+    assert qpm.decode_counts(database, counts, bit_order="pennylane").shots == 4000
+
+
+def test_ionqs_plugin_gets_cnots_and_gives_true_samples(monkeypatch):
+    device, sent = qml.device(installed("ionq.simulator"), wires=2, api_key="none"), []
+
+    def answer_locally(self):
+        circuits = self.job["input"].get("circuits") or [self.job["input"]]
+        sent.extend(gate["gate"] for circuit in circuits for gate in circuit["circuit"])
+        self.histograms = [{"0": 0.5, "3": 0.5}] * len(circuits)
+
+    monkeypatch.setattr(type(device.target_device), "_submit_job", answer_locally)
+    backend = open_backend(device)
+    circuit = Circuit(2, (qml.Hadamard(0), qml.Hadamard(1), qml.CZ([0, 1])), (0, 1))
+    assert backend.remote and not backend.noise_known
+    assert backend.sample(circuit, 1).sum() == 1
+    assert sent.count("cnot") == 1
+    assert within_shot_noise(backend.sample(circuit, 500), np.array([0.5, 0, 0, 0.5]))
+
+
+def test_a_simulator_with_a_noise_model_is_not_taken_to_be_noiseless():
+    installed("qiskit.aer")
+    from qiskit_aer.noise import NoiseModel, depolarizing_error
+
+    model = NoiseModel()
+    model.add_all_qubit_quantum_error(depolarizing_error(0.1, 2), ["cx"])
+    assert not open_backend("qiskit.aer", options={"noise_model": model}).noise_known
+
+
+@pytest.mark.parametrize("name", SIMULATORS)
+def test_a_plain_simulator_needs_no_mirrors(name):
+    backend = open_backend(installed(name))
+    assert backend.noise_known and not backend.remote

@@ -1,9 +1,13 @@
+import json
 import re
+from collections import Counter
 
 import numpy as np
 import pytest
-from qiskit import qasm2
+from qiskit import qasm2, qasm3
+from qiskit.primitives import BitArray, DataBin, PrimitiveResult, SamplerPubResult
 from qiskit.quantum_info import Statevector
+from qiskit_ibm_runtime import RuntimeEncoder
 
 import qpm
 from qpm.errors import InputError
@@ -103,11 +107,14 @@ def test_shards_keep_the_users_numbers():
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("{'000000': 1}", "Expected JSON"),
+        ("{'000000': 1", "Expected JSON"),
+        ("__import__('os').getcwd()", "Expected JSON"),
         ('{"000000": 1, "000000": 2}', "twice"),
-        ("[1, 2]", "got list"),
+        ("2.5", "got float"),
+        ('[{"000000": 1}, {"000001": 1}]', "2 sets of results"),
         ("{}", "no shots"),
-        ('{"0x5": 1}', "not a bit string"),
+        ('{"0x50": 1}', "more than the 6 bits"),
+        ('{"five": 1}', "not a bit string"),
         ('{"000000": 0.25}', "not probabilities"),
         ('{"000000": -1}', "whole number"),
         ('{"000000": NaN}', "whole number"),
@@ -122,3 +129,59 @@ def test_bad_counts_are_refused(database, tmp_path, text, cause):
     (tmp_path / "counts.json").write_text(text)
     with pytest.raises(InputError, match=cause):
         decode_counts(database, read_counts(tmp_path / "counts.json"), bit_order="qiskit")
+
+
+SHOTS = ["000100"] * 7 + ["000001"] * 2 + ["101000"]
+TALLY = {shot: SHOTS.count(shot) for shot in SHOTS}
+
+
+def sampler_result():
+    bits = BitArray.from_samples(SHOTS, num_bits=6)
+    return PrimitiveResult([SamplerPubResult(DataBin(c=bits))])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        json.dumps({hex(int(key, 2)): count for key, count in TALLY.items()}),
+        json.dumps({int(key, 2): count for key, count in TALLY.items()}),
+        json.dumps({"results": [{"data": {"c": {"samples": [hex(int(s, 2)) for s in SHOTS]}}}]}),
+        json.dumps({"results": [{"data": {"counts": TALLY}, "shots": 10}]}),
+        json.dumps({"measurements": [list(map(int, s)) for s in SHOTS], "measuredQubits": [0]}),
+        json.dumps(sampler_result(), cls=RuntimeEncoder),
+        json.dumps(SHOTS),
+        json.dumps([TALLY]),
+        "\n".join(SHOTS),
+        repr(TALLY),
+        repr(Counter({int(key, 2): count for key, count in TALLY.items()})),
+        repr({np.str_(key): np.int64(count) for key, count in TALLY.items()}),
+    ],
+    ids=range(12),
+)
+def test_counts_decode_in_the_forms_that_people_get(database, tmp_path, text):
+    (tmp_path / "counts.txt").write_text(text)
+    counts = read_counts(tmp_path / "counts.txt")
+    for order in ("qiskit", "pennylane"):
+        expected = decode_counts(database, TALLY, bit_order=order)
+        assert decode_counts(database, counts, bit_order=order) == expected
+
+
+def test_results_decode_as_python_objects(database):
+    expected, result = decode_counts(database, TALLY, bit_order="qiskit"), sampler_result()
+    rows = np.array([list(map(int, shot)) for shot in SHOTS])
+    for counts in (result, result[0], result[0].data.c, rows):
+        assert decode_counts(database, counts, bit_order="qiskit") == expected
+
+
+@pytest.mark.parametrize("method", ["steered", "best"])
+def test_version_3_is_the_same_circuit_in_qiskit(method):
+    database = qpm.Database.train([[1, 2j], [3, 1], [1j, -1]], ansatz="exact")
+    old, new = (export_qasm(database, [1, 1j], method=method, qasm_version=v) for v in (2, 3))
+    circuit = qasm3.loads(new.qasm).remove_final_measurements(inplace=False)
+    assert (circuit.num_nonlocal_gates(), circuit.depth()) == (new.cnots, new.depth)
+    assert Statevector(circuit).equiv(qiskit_state(old))
+
+
+def test_the_header_stays_small():
+    database = qpm.Database.train(np.random.default_rng(0).random((600, 2)), ansatz="exact")
+    assert export_qasm(database, [1, 0]).qasm.count("//") < 10

@@ -80,7 +80,9 @@ def test_a_dry_run_costs_what_the_search_reports_and_runs_nothing(patterns):
 
 def test_finished_queries_survive_a_device_failure(patterns):
     with pytest.raises(DeviceError, match="the queue is closed") as failure:
-        patterns.search_many(PATTERNS, iterations=0, shots=2000, device=FailingDevice())
+        patterns.search_many(
+            PATTERNS, iterations=0, shots=2000, device=FailingDevice(), error_rate=0
+        )
     assert [result.item for result in failure.value.finished] == [0, 1]
 
 

@@ -1,16 +1,17 @@
 """Runs of amplified shots, each ending at the first unchecked item to pass the filter."""
 
+from functools import cache
+
 import numpy as np
 
-from qpm.circuits import survival
 from qpm.circuits.qsvt_filter import StepFilter
 from qpm.search.best.jobs import FilterJobs
-from qpm.search.best.schedule import iteration_schedule, passes_needed
+from qpm.search.best.schedule import fitted_schedule, iteration_schedule
 from qpm.search.execution import Execution
+from qpm.search.method import CALIBRATION_SHARE
 from qpm.search.registers import ShardCircuits
 
-# Under noise a run may take its schedule this often. Below this survival, amplifying is useless.
-_MOST_PASSES = 4
+# Below this chance of a shot with no error, amplifying only spends gates.
 _HOPELESS_SURVIVAL = 0.01
 # A run starts within this share of its longest shot, which suits the few items that may be left.
 _LATEST = 0.62
@@ -37,6 +38,7 @@ class AmplifiedSearch:
         self.found: frozenset[int] = frozenset()
         self.passing = float(self.count)
         self.trusted = True
+        self._unread: list[int] = []
         self._jobs = FilterJobs(shard, execution.backend.work_wires(shard.qubits + 1))
         self._execution = execution
         self._limit = execution.bill.calls + budget
@@ -56,31 +58,47 @@ class AmplifiedSearch:
     def run(self, step: StepFilter, amplitude: float, risk: float, *, sure: bool) -> int | None:
         """Return the number of an item not found before, or None.
 
-        It takes `iteration_schedule(amplitude, risk)`; if it must be `sure`, as often as the
-        noise needs.
+        It keeps the promise of `iteration_schedule(amplitude, risk)`; under noise only if it must
+        be `sure`. Such a run also passes on, one call at a time, every item that its shots read.
         """
-        self.trusted, rate = True, self._execution.backend.error_rate
-        if self.exhausted:
+        self.trusted = True
+        if not self._unread and not self.exhausted:
+            hits = self._take_shots(step, amplitude, risk, sure=sure)
+            self._unread = np.argsort(-hits, kind="stable")[: np.count_nonzero(hits)].tolist()
+            del self._unread[len(self._unread) if sure else 1 :]
+        if not self._unread:
             return None
-        schedule, passes = self._in_order(iteration_schedule(amplitude, risk)), 1.0
-        jobs = [self._jobs.job(step, iterations, self.found) for iterations in schedule]
-        survivals = [survival(job.cnots, rate) for job in jobs]
-        if rate and sure:
-            counted = [chance * (chance >= _HOPELESS_SURVIVAL) for chance in survivals]
-            passes = passes_needed(schedule, counted, amplitude, risk)
-            self.trusted = passes <= _MOST_PASSES
-        shots = list(zip(schedule, jobs, survivals, strict=True))
-        for iterations, job, survives in shots * (int(passes) if self.trusted else 1):
-            if iterations and survives < _HOPELESS_SURVIVAL:
-                continue
-            if self._execution.bill.calls + job.calls > self._limit:
+        self.found |= {slot := self._unread.pop(0)}
+        return int(self.shard.items[slot])
+
+    def _take_shots(
+        self, step: StepFilter, amplitude: float, risk: float, *, sure: bool
+    ) -> np.ndarray:
+        """Return the hits of each slot that is left, from the first batch to have any."""
+        execution, backend, left = self._execution, self._execution.backend, self.left
+        job = cache(lambda iterations: self._jobs.job(step, iterations, self.found))
+
+        def survival(iterations: int) -> float:
+            return backend.survival(job(iterations).cnots, job(iterations).wires)
+
+        risk *= 1 - CALIBRATION_SHARE * backend.noisy
+        works = survival if sure and backend.noisy else lambda _: 1.0
+        fitted = fitted_schedule(amplitude, risk, works, backend.min_shots)
+        schedule, shots = fitted or (iteration_schedule(amplitude, risk), backend.min_shots)
+        if not fitted or (backend.noisy and not sure):
+            schedule = tuple(j for j in schedule if survival(j) >= _HOPELESS_SURVIVAL) or (0,)
+        self.trusted, order = fitted is not None, self._in_order(schedule)
+        # A round trip to a service costs more than the shots that stopping early would save.
+        for batch in [order] if backend.remote else [[iterations] for iterations in order]:
+            jobs = [job(iterations) for iterations in batch]
+            if execution.bill.calls + shots * sum(each.calls for each in jobs) > self._limit:
                 raise OutOfCalls
-            hits = self._execution.sample(job, 1)
-            if hits.any() and (slot := int(hits.argmax())) not in self.found:
-                self.found |= {slot}
-                self.passing = self.count / (2 * iterations + 1) ** 2
-                return int(self.shard.items[slot])
-        return None
+            hits = np.array(execution.sample_all(jobs, shots)) * left
+            if hits.any():
+                row = min(np.flatnonzero(hits.any(axis=1)), key=batch.__getitem__)
+                self.passing = self.count / (2 * batch[row] + 1) ** 2 * hits[row].sum() / shots
+                return hits.sum(axis=0)
+        return np.zeros(self.count, dtype=int)
 
     def _in_order(self, schedule: tuple[int, ...]) -> list[int]:
         """Start at the depth of the last success, since thresholds rise and fewer items pass."""

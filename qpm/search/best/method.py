@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 from math import sqrt
 from typing import ClassVar
 
-from qpm.circuits import Circuit, survival
+from qpm.circuits import Circuit
 from qpm.circuits.qsvt_filter import StepFilter
 from qpm.index.index import Index
 from qpm.search.best.circuit import filtered_state, shot_circuit
 from qpm.search.best.maximum import FINAL_SHIFT, find_maximum
 from qpm.search.best.policy import Policy
-from qpm.search.best.schedule import iteration_schedule
+from qpm.search.best.schedule import fitted_schedule
 from qpm.search.candidates import Candidates, matches_wanted
 from qpm.search.execution import Execution
 from qpm.search.method import Estimate, SearchMethod
@@ -59,33 +59,39 @@ class Best(SearchMethod):
         )
 
     def too_noisy(self, task: SearchTask, execution: Execution) -> str | None:
-        if not (rate := execution.backend.error_rate):
+        if not (backend := execution.backend).noisy:
             return None
-        cnots = execution.backend.cost(self.circuit(task, task.costliest_shard)).cnots
-        if survival(cnots, rate) >= _LEAST_SURVIVAL:
+        cost = backend.cost(self.circuit(task, task.costliest_shard))
+        if backend.survival(cost.cnots, cost.qubits) >= _LEAST_SURVIVAL:
             return None
-        return f"best needs about {cnots:,} CNOTs, too many for an error rate of {rate:.2g}"
+        rate = backend.error_rate
+        return f"best needs about {cost.cnots:,} CNOTs, too many for an error rate of {rate:.2g}"
 
     def circuit(self, task: SearchTask, shard: int) -> Circuit:
         """Return the deepest circuit of a typical search. Close or faint overlaps go deeper."""
         circuits = task.shards[shard]
-        step, schedule = self._last_run(task, shard)
+        step, schedule, _ = self._last_run(task, shard)
         checked = range(min(_CHECKED + self._more_matches(task.index), len(circuits.items) - 1))
         return shot_circuit(circuits, filtered_state(circuits, step), schedule[-1], checked)
 
     def plan(self, task: SearchTask, execution: Execution) -> Estimate:
-        shots = calls = 0.0
+        backend, jobs, shots, calls = execution.backend, 0.0, 0.0, 0.0
         more = _RUNS_PER_MATCH * self._more_matches(task.index) ** 0.75 / sqrt(len(task.shards))
         for number in range(len(task.shards)):
-            step, schedule = self._last_run(task, number)
+            step, schedule, each = self._last_run(task, number, backend.min_shots)
             # Only the first shard must raise the threshold from nothing.
-            runs = _LATER_SHARD_RUNS if number else _FIRST_SHARD_RUNS
-            runs = 1.0 if self.above else runs
-            shots += (runs + more / 3) * len(schedule) * (1 if number or self.above else 1.4)
-            calls += (runs + more) * step.degree * sum(2 * j + 1 for j in schedule)
+            first = not number and not self.above
+            runs = _FIRST_SHARD_RUNS if first else 1.0 if self.above else _LATER_SHARD_RUNS
+            sent = (runs + more / 3) * (1.4 if first else 1)
+            if backend.remote or each > 1:
+                # No run then stops early.
+                runs = sent = 2 * runs + more
+            jobs += sent * len(schedule)
+            shots += sent * len(schedule) * each
+            calls += (runs + more) * each * step.degree * sum(2 * j + 1 for j in schedule)
         note = "These figures are for a typical search. Close runners-up need deeper ones."
         deepest = self.circuit(task, task.costliest_shard)
-        return Estimate(deepest, round(shots), round(calls), notes=(note,))
+        return Estimate(deepest, round(shots), round(calls), notes=(note,), jobs=round(jobs))
 
     def run(self, task: SearchTask, execution: Execution) -> Answer:
         candidates = Candidates(task.checker, self.top, self.above)
@@ -104,11 +110,17 @@ class Best(SearchMethod):
         passing = round(float((index.mutual_overlaps >= self.above).mean()) * len(index))
         return max(0, min(passing, self.top or passing) - 1)
 
-    def _last_run(self, task: SearchTask, number: int) -> tuple[StepFilter, tuple[int, ...]]:
+    def _last_run(
+        self, task: SearchTask, number: int, least_shots: int = 1
+    ) -> tuple[StepFilter, tuple[int, ...], int]:
         shard, policy = task.shards[number], self._policy()
         count, lowest = len(shard.items), shard.margin.lowest_shown(self.above or _LEVEL).min()
         level = max(float(lowest), policy.floor(shard.margin))
         degree = policy.degree_for(level, shard.margin, _LAST_DEGREE * count**0.25)
         step = StepFilter.at(level, degree=degree, shift=FINAL_SHIFT)
         risk = policy.risk(count, matches_wanted(self.top, self.above), len(task.shards))
-        return step, iteration_schedule(step.least_from(level) / sqrt(count), risk)
+        fitted = fitted_schedule(
+            step.least_from(level) / sqrt(count), risk, lambda _: 1, least_shots
+        )
+        assert fitted is not None
+        return step, *fitted

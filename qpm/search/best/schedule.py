@@ -1,6 +1,6 @@
 """The iteration counts of one run, for a marked share of unknown size."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from math import asin, ceil, floor, log, log2, pi
 
@@ -15,6 +15,7 @@ _AMPLITUDES_PER_OCTAVE = 32
 _ANGLES_PER_LENGTH = 24
 # Room for what lies between the angles of the grid.
 _SLACK = 0.96
+_MOST_EXTRA = 5
 
 
 def iteration_schedule(amplitude: float, risk: float) -> tuple[int, ...]:
@@ -29,6 +30,33 @@ def iteration_schedule(amplitude: float, risk: float) -> tuple[int, ...]:
     True
     """
     return _schedule(floor(_AMPLITUDES_PER_OCTAVE * log2(amplitude)), risk)
+
+
+def fitted_schedule(
+    amplitude: float, risk: float, survival: Callable[[int], float], least_shots: int
+) -> tuple[tuple[int, ...], int] | None:
+    """Return the cheapest iteration counts, and shots for each, that keep that promise on a device.
+
+    A shot of j iterations works with chance `survival(j)`, and a job takes `least_shots` or more.
+    None means that the noise would make it cost many times the usual.
+    """
+    usual = iteration_schedule(amplitude, risk)
+    if least_shots == 1 and survival(usual[-1]) == 1:
+        return usual, 1
+    # Stricter schedules make up for a little noise, and many shots stand in for depth.
+    choices = [iteration_schedule(amplitude, risk / 3**power) for power in range(4)]
+    doubling = (0, *(2**power for power in range(usual[-1].bit_length())))
+    choices += [doubling[: count + 1] for count in range(len(doubling))]
+    most, fitted = _MOST_EXTRA * _length(usual), []
+    for schedule in choices:
+        shots = passes_needed(schedule, list(map(survival, schedule)), amplitude, risk)
+        if shots <= least_shots or shots * _length(schedule) <= most:
+            fitted.append((schedule, max(int(shots), least_shots)))
+    return min(fitted, key=lambda each: each[1] * _length(each[0]), default=None)
+
+
+def _length(schedule: Sequence[int]) -> int:
+    return sum(2 * iterations + 1 for iterations in schedule)
 
 
 def passes_needed(

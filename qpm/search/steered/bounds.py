@@ -14,8 +14,9 @@ from qpm.search.results import TIE
 from qpm.search.steered.tally import Batch
 
 # How the risk is shared between the items' lower bounds, their upper ones, and the kept shares.
-_LOW_RISK, _HIGH_RISK, _SHARE_RISK = 0.4 * RISK, 0.4 * RISK, 0.2 * RISK
-# No shard takes more batches than this, and no more than two of them are unamplified.
+# The rest is CALIBRATION_SHARE.
+_LOW_RISK, _HIGH_RISK, _SHARE_RISK = 0.35 * RISK, 0.35 * RISK, 0.2 * RISK
+# No shard takes more batches than this.
 _MOST_BATCHES = 20
 
 
@@ -68,7 +69,9 @@ class Bounds:
                 limits = margin.highest_shown(known[items]) ** 2 / (len(items) * few + 1e-300)
                 most = np.nanmin(limits, initial=most)
             else:
-                (few, many), least, most = _noisy_chances(batches, *risks, repeats), 1.0, 1.0
+                checked_most = margin.highest_shown(known[items]) ** 2 / len(items)
+                few, many = _noisy_chances(batches, checked_most, risks, repeats)
+                least = most = 1.0
             low[items] = margin.lowest_true(np.sqrt(len(items) * least * few))
             high[items] = margin.highest_true(np.sqrt(len(items) * most * many))
             beside[items] = margin.highest_true(np.sqrt(len(items) * least * many))
@@ -104,15 +107,23 @@ def _kept_share(batches: Sequence[Batch], risk: float, repeats: float) -> tuple[
 
 
 def _noisy_chances(
-    batches: Sequence[Batch], low_risk: float, high_risk: float, repeats: float
+    batches: Sequence[Batch], checked: np.ndarray, risks: tuple[float, float], repeats: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Bound each slot's chance in an unamplified shot. One with an error may read anything."""
-    few, many = np.zeros_like(batches[0].tally.hits), np.ones_like(batches[0].tally.hits)
+    """Bound each slot's chance in a flawless, unamplified shot. Other shots may read anything.
+
+    `checked` is the most that it can be, for the slots that were checked, and NaN for the rest.
+    """
+    few, many = np.zeros(len(checked)), np.ones(len(checked))
+    total = sum(batch.tally.runs for batch in batches)
     for tally, steps, survival in batches:
+        share = tally.runs / total
+        low, high = _interval(tally.hits, tally.runs, risks[0] * share, risks[1] * share, repeats)
+        flawless = np.maximum(low - 1 + survival, 0)
+        # Amplification keeps the ratios of the flawless shots, and a checked slot gives the scale.
+        scale = np.nanmin(checked / (flawless + 1e-300) + (flawless == 0) * 1e300, initial=inf)
         if not steps and survival > 0:
-            low, high = _interval(tally.hits, tally.runs, low_risk / 2, high_risk / 2, repeats)
-            few = np.maximum(few, (low - 1 + survival) / survival)
-            many = np.minimum(many, high / survival)
+            few, scale = np.maximum(few, flawless / survival), min(scale, 1 / survival)
+        many = np.minimum(many, (high + 1e-300) * min(scale, 1e300))
     return few, many
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from qpm.circuits import Circuit
 from qpm.errors import InputError
 from qpm.index.index import Index
+from qpm.search.budget import OutOfJobs
 from qpm.search.execution import Execution
 from qpm.search.method import Estimate, SearchMethod
 from qpm.search.results import Answer, SearchResult
@@ -80,8 +81,13 @@ class Steered(SearchMethod):
                 f"{cost(one_step).cnots - cost(circuit).cnots:,} CNOTs and 2 calls to a shot; "
                 "--iterations N fixes the number."
             )
-        shots = self.total_shots
-        return Estimate(circuit, shots, shots * (2 * steps + 1), steps, tuple(notes))
+        sizes, sharded = [], len(task.shards) > 1
+        for shots in _share_out(self.total_shots, [each.items for each in task.shards]):
+            pilot = self._pilot_shots(shots, execution, sharded=sharded)
+            sizes += execution.backend.job_sizes(pilot)
+            sizes += execution.backend.job_sizes(max(0, shots - pilot))
+        calls = sum(sizes) * (2 * steps + 1)
+        return Estimate(circuit, sum(sizes), calls, steps, tuple(notes), len(sizes) or 1)
 
     def run(self, task: SearchTask, execution: Execution) -> Answer:
         exact, items = not self.total_shots, [shard.items for shard in task.shards]
@@ -94,8 +100,10 @@ class Steered(SearchMethod):
             totals.append(pilot.total + main)
             if how.plain:
                 pilot.record(how.steps, main)
-            mains.append(main)
+            mains.append(main if main.runs else pilot.total)
             steps = max(steps, how.steps)
+        if not all(pilot.runner.batches for pilot in pilots):
+            raise OutOfJobs
         plain = [pilot.tallies.get(0, total) for pilot, total in zip(pilots, totals, strict=True)]
         histogram = Histogram.merge(items, totals, plain, exact=exact, size=len(task.index))
         weights = [len(each) for each in items] if exact else [main.runs for main in mains]
@@ -134,6 +142,14 @@ class Steered(SearchMethod):
         share = max(float(np.mean(task.index.mutual_overlaps**2)), 1 / items)
         return amplification_for(str(self.amplify), share, 0.9 * share)
 
+    def _pilot_shots(self, shots: int, execution: Execution, *, sharded: bool) -> int:
+        """The unamplified shots that go first, out of `shots`; none if two jobs would not fit."""
+        if self.iterations != "auto" and not (sharded and self.iterations):
+            return 0
+        # Shards are weighed against each other by their unamplified shots, which takes many.
+        wanted = execution.whole_jobs(shots // 2 if sharded else min(_PILOT_SHOTS, shots // 4))
+        return wanted if sharded or shots - wanted >= execution.backend.min_shots else 0
+
     def _take_pilots(self, pilot: Pilot, shots: int, *, sharded: bool) -> None:
         """Take the pilot shots that the schedule and the merge of shards need."""
         adaptive = self.iterations == "auto"
@@ -142,8 +158,7 @@ class Steered(SearchMethod):
         if not shots:
             pilot.look(None)
             return
-        # Shards are weighed against each other by their unamplified shots, which takes many.
-        pilot.look(shots // 2 if sharded else min(_PILOT_SHOTS, shots // 4))
+        pilot.look(self._pilot_shots(shots, pilot.runner.execution, sharded=sharded))
         if adaptive:
             pilot.look_deeper(shots // 4)
 

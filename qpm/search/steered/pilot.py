@@ -5,7 +5,6 @@ from math import sqrt
 import numpy as np
 from scipy.special import xlogy
 
-from qpm.circuits import survival
 from qpm.grover.schedules import d2p_schedule, fixed_point_schedule
 from qpm.search.steered.circuit import Amplification
 from qpm.search.steered.tally import ShardRunner, Tally
@@ -33,22 +32,23 @@ class Pilot:
 
     def record(self, steps: int, tally: Tally) -> None:
         """Take account of shots with `steps` plain Grover steps."""
-        self.tallies[steps] = self.tallies.get(steps, self.runner.nothing) + tally
+        if tally.runs:
+            self.tallies[steps] = self.tallies.get(steps, self.runner.nothing) + tally
 
     def look(self, shots: int | None) -> None:
         """Take unamplified shots; None asks for the exact kept share."""
-        self.record(0, self.runner.run(Amplification(), shots))
-        if shots is None:
+        self.record(0, self.runner.run(Amplification(), shots, reserve=1))
+        if shots is None and self.tallies:
             self.exact_share = self.tallies[0].share
 
     def look_deeper(self, budget: int) -> None:
         """Where few shots were kept, spend up to `budget` more on ever deeper circuits."""
         steps = 1
         while self.total.kept < _ENOUGH_KEPT and budget > 0 and steps <= self.most_steps:
-            if self.survival(steps) < 0.5:
+            shots = self.runner.execution.whole_jobs(min(budget, _DEEPER_SHOTS))
+            if shots > budget or self.survival(steps) < 0.5:
                 break
-            shots = min(budget, _DEEPER_SHOTS)
-            self.record(steps, self.runner.run(Amplification(steps), shots))
+            self.record(steps, self.runner.run(Amplification(steps), shots, reserve=1))
             budget -= shots
             steps *= 2
 
@@ -59,13 +59,12 @@ class Pilot:
 
     def survival(self, steps: int) -> float:
         """The chance that a shot of `steps` steps meets no error."""
-        rate = self.runner.execution.backend.error_rate
-        if not rate:
+        if not (backend := self.runner.execution.backend).noisy:
             return 1.0
         if self._cnots is None:
             self._cnots = self.runner.cnots(Amplification()), self.runner.cnots(Amplification(1))
         plain, one_step = self._cnots
-        return survival(plain + steps * (one_step - plain), rate)
+        return backend.survival(plain + steps * (one_step - plain), self.runner.shard.qubits)
 
     def kept_shares(self, steps: int, angles: np.ndarray) -> tuple[np.ndarray, float]:
         """The kept share from shots with no error, and from the others if they read at random."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qpm.circuits import Circuit, survival
+from qpm.circuits import Circuit
 from qpm.grover.schedules import schedule_success
 from qpm.search.execution import Execution, Job
 from qpm.search.registers import ShardCircuits
@@ -68,9 +68,13 @@ class ShardRunner:
         """Return the two-qubit gates of that circuit on this backend."""
         return self.execution.backend.cost(self.circuit(how)).cnots
 
-    def run(self, how: Amplification, shots: int | None) -> Tally:
-        """Take `shots` shots, or give exact probabilities where `shots` is None."""
-        if shots == 0:
+    def run(self, how: Amplification, shots: int | None, reserve: int = 0) -> Tally:
+        """Take about `shots` shots, or give exact probabilities where `shots` is None.
+
+        They are rounded up to whole jobs, and cut to leave `reserve` jobs under the cap.
+        """
+        sizes = [1] if shots is None else self.execution.backend.job_sizes(max(shots, 0))
+        if not (sizes := sizes[: self.execution.budget.allow(len(sizes), reserve)]):
             return self.nothing
         circuit, backend = self.circuit(how), self.execution.backend
         cost = backend.cost(circuit)
@@ -86,8 +90,8 @@ class ShardRunner:
             hits = self.execution.probabilities(job)
             tally = Tally(np.where(hits > _ROUNDING, hits, 0.0), 1)
         else:
-            tally = Tally(self.execution.sample(job, shots).astype(float), shots)
-        self.batches.append(Batch(tally, how.steps, survival(cost.cnots, backend.error_rate)))
+            tally = Tally(self.execution.sample(job, sum(sizes)).astype(float), sum(sizes))
+        self.batches.append(Batch(tally, how.steps, backend.survival(cost.cnots, cost.qubits)))
         return tally
 
     def _closed_form(self, how: Amplification) -> np.ndarray:

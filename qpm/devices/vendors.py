@@ -1,0 +1,142 @@
+"""What is known of particular plugins: their limits, noise, gates, seeds and pending jobs."""
+
+import re
+import threading
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, suppress
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+
+from qpm.devices.fakes import is_fake
+from qpm.devices.source import unwrapped
+from qpm.encoders import Gate
+
+EXACT_SIMULATORS = ("cirq.simulator", "qulacs.simulator", "braket.local.qubit", "reference.qubit")
+SIMULATORS = (*EXACT_SIMULATORS, "qiskit.aer")
+_OTHER_LOCAL = re.compile(
+    r"analytic|(qpm|default|lightning)\..*|qiskit\.basicsim|cirq\.(mixedsimulator|qsim|qsimh)"
+)
+_JOB_CLASS = re.compile(r"(Job|Task)(V\d)?$")
+# Seeding swaps attributes of a device, which threads may share.
+_SEEDING = threading.Lock()
+
+
+def is_remote(name: str) -> bool:
+    """Whether a device of this name may be a paid service: any that is not known to be local."""
+    return not (name in SIMULATORS or is_fake(name) or _OTHER_LOCAL.fullmatch(name))
+
+
+def is_noiseless(kind: str, device: Any) -> bool:
+    """Whether it is a known simulator that was given no noise model."""
+    models = ("_noise_model", "backend.options.noise_model", "_simulator.noise")
+    given = [_found(device, path) for path in models]
+    given.append((_found(device, "run_args") or {}).get("noise_model"))
+    quiet = all(model is None or type(model).__name__ == "_NoNoiseModel" for model in given)
+    return kind in SIMULATORS and quiet
+
+
+def stated_shots(device: Any) -> tuple[int | None, int | None]:
+    """Return the fewest and the most shots of a job, where the device states them."""
+    least, most = _found(device, "_device.properties.service.shotsRange") or (None, None)
+    with suppress(Exception):
+        most = most or _found(device, "backend").configuration().max_shots
+    least = _found(device, "min_shots") or least
+    most = _found(device, "max_shots") or _found(device, "backend.max_shots") or most
+    return _positive(least), _positive(most)
+
+
+def public_identity(device: Any) -> list[str]:
+    """Return what tells one machine of a plugin from another. It holds no credential."""
+    names = (_found(device, path) for path in ("backend.name", "backend", "target", "_device.arn"))
+    return [name for name in names if isinstance(name, str)]
+
+
+def missing_gate(device: Any) -> Gate | None:
+    """Return CZ or CNOT, if the device would spend two of the other on it."""
+    for kind, gate in ((Gate.CZ, qml.CZ), (Gate.CNOT, qml.CNOT)):
+        with suppress(Exception), qml.QueuingManager.stop_recording():
+            pair = list(device.wires or (0, 1))[:2]
+            tape = qml.tape.QuantumScript([gate(pair)], [qml.sample(wires=pair)], shots=100)
+            (prepared,), _ = device.preprocess_transforms()([tape])
+            if sum(len(part.wires) > 1 for part in prepared.operations) > 1:
+                return kind
+    return None
+
+
+@contextmanager
+def seeded(device: Any, seed: int) -> Iterator[None]:
+    """Give a local simulator a seed for one batch, where its plugin looks, then put all back.
+
+    A seed given once would not do: Qiskit's devices then return the same counts for every job.
+    NumPy's global generator is left alone, and no seed goes to a service.
+    """
+    inner, rng = unwrapped(device), np.random.default_rng(seed)
+    local = type(_found(device, "backend")).__module__
+    simulated = local.startswith("qiskit_aer") or "fake_provider" in local
+    changes: list[tuple[Any, str, Any]] = []
+    if isinstance(_found(device, "run_args"), dict) and simulated:
+        changes.append((inner, "run_args", {**inner.run_args, "seed_simulator": seed}))
+    if isinstance(_found(device, "_transpile_args"), dict):
+        changes.append((inner, "_transpile_args", {"seed_transpiler": 0, **inner._transpile_args}))
+        if simulated:
+            simulator = {**inner._kwargs.get("simulator", {}), "seed_simulator": seed}
+            changes.append((inner, "_kwargs", {**inner._kwargs, "simulator": simulator}))
+    if isinstance(_found(device, "_rng"), np.random.Generator):
+        changes.append((inner, "_rng", rng))
+    if _found(device, "_simulator._prng") is not None:  # Cirq
+        changes.append((inner._simulator, "_prng", np.random.RandomState(seed)))
+    if hasattr(inner, "sample_basis_states"):  # PennyLane's older device class
+
+        def draw(states: int, chances: np.ndarray) -> np.ndarray:
+            chances = np.asarray(chances, dtype=float)
+            return rng.choice(states, inner.shots, p=chances / chances.sum())
+
+        changes.append((inner, "sample_basis_states", draw))
+    with _SEEDING if changes else nullcontext():
+        before = [(owner, name, getattr(owner, name)) for owner, name, _ in changes]
+        for change in changes:
+            setattr(*change)
+        try:
+            yield
+        finally:
+            for change in before:
+                setattr(*change)
+            vars(inner).pop("sample_basis_states", None)
+
+
+def cancel_pending(device: Any, interruption: BaseException) -> int:
+    """Cancel the jobs that a plugin was waiting for when it was interrupted. Return how many.
+
+    Plugins hand out no handles, so they are looked for on the device and in the waiting frames.
+    """
+    inner = unwrapped(device)
+    frames = [frame for frame, _ in traceback.walk_tb(interruption.__traceback__)]
+    held = [*vars(inner).values(), *(v for frame in frames for v in frame.f_locals.values())]
+    for value in list(held):
+        if isinstance(value, list | tuple):
+            held += value
+        elif type(value).__name__.endswith("TaskBatch"):
+            held += value.tasks
+    jobs = {id(value): value for value in held if _JOB_CLASS.search(type(value).__name__)}
+    cancelled = 0
+    for job in (inner, *jobs.values()):
+        # A job that has ended refuses, and must not keep the others from being cancelled.
+        with suppress(Exception):
+            job.cancel()
+            cancelled += 1
+    return cancelled
+
+
+def _found(device: Any, path: str) -> Any:
+    """Return a nested attribute of the plugin's own object, or None."""
+    with suppress(Exception):
+        return reduce(getattr, path.split("."), unwrapped(device))
+    return None
+
+
+def _positive(value: Any) -> int | None:
+    return value if isinstance(value, int) and value > 0 else None
