@@ -51,6 +51,9 @@ Noise = Annotated[float, option("P", "Depolarising noise of this strength after 
 Csv = Annotated[Path | None, option("FILE.csv", "Save the tables.")]
 Effort = Annotated[float | None, option("E", "best: more calls, more accuracy; 1 by default.")]
 Form = Annotated[int | None, option("12|13", "steered: which figure of the paper.")]
+Shifts = Annotated[int, option("N", "Also try the query shifted by up to N pixels each way.")]
+Mirror = Annotated[bool, switch("--mirror", "Also try the query mirrored.")]
+Turns = Annotated[bool, switch("--turns", "Also try the query's quarter turns.")]
 
 
 def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | str] = ()) -> None:

@@ -20,6 +20,9 @@ def compare(
         int | None, option("N", "Shots of each steered row; 10000 by default.")
     ] = None,
     effort: common.Effort = None,
+    shifts: common.Shifts = 0,
+    mirror: common.Mirror = False,
+    turns: common.Turns = False,
     device: common.Device = DEFAULT_DEVICE,
     device_option: common.DeviceOptions = None,
     noise: common.Noise = 0.0,

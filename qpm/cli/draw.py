@@ -20,6 +20,9 @@ def draw(
     method: Annotated[str, option("NAME", "steered or best.")] = "steered",
     iterations: Annotated[int | None, option("N", "steered: Grover steps; 1 by default.")] = None,
     form: common.Form = None,
+    shifts: common.Shifts = 0,
+    mirror: common.Mirror = False,
+    turns: common.Turns = False,
     shard: Annotated[int, option("N", "The shard to draw.")] = 0,
     max_gates: Annotated[int, typer.Option(metavar="N", min=1, help="Stop after N gates.")] = 120,
     output: Annotated[Path | None, option("FILE", "Save a picture.", "--output", "-o")] = None,
@@ -34,23 +37,25 @@ def draw(
 
     from qpm.circuits import cost
     from qpm.matching.database import Database
-    from qpm.matching.exchange import search_circuit
+    from qpm.matching.exchange import search_circuit, searched_moves
     from qpm.report import drawing, figures
+    from qpm.search.moves import Moves
     from qpm.search.registry import methods_for
 
     figures.check_picture_path(output)
     database = Database.load(file)
     loader = database.shard(shard).loader
+    moves = len(searched_moves(database, query, asked := Moves(shifts, mirror, turns)))
     if query is None:
         circuit = drawing.loader_circuit(loader)
     else:
-        options = {"method": method, "iterations": iterations, "form": form}
+        options = {"method": method, "iterations": iterations, "form": form, **vars(asked)}
         (chosen,) = methods_for(options, iterations=1)
         circuit = search_circuit(database, query, chosen, shard)
     if level == "gates" or (level is None and query is None):
-        diagram = drawing.draw_gates(circuit, loader, max_gates)
+        diagram = drawing.draw_gates(circuit, loader, max_gates, moves)
     else:
-        diagram = drawing.draw_blocks(circuit, loader)
+        diagram = drawing.draw_blocks(circuit, loader, moves)
     size = cost(circuit)
     text = diagram.text(max(60, shutil.get_terminal_size().columns))
     if json:

@@ -21,6 +21,9 @@ def export(
         int | None, option("N", "Seeds the query's circuit; as `search` by default.")
     ] = None,
     method: Annotated[str, option("NAME", "Whose circuit.")] = "steered",
+    shifts: common.Shifts = 0,
+    mirror: common.Mirror = False,
+    turns: common.Turns = False,
     json: common.Json = False,
 ) -> None:
     """Write a database's encoder, or a search circuit, as OpenQASM 2.
@@ -43,5 +46,5 @@ def export(
         print_json({"path": str(output), **made.to_json()})
         return
     show(f"Wrote {output}: {made.qubits} qubits, {made.cnots:,} CNOTs, depth {made.depth:,}")
-    if made.iterations is not None:
+    if made.iterations is not None and not made.moves:
         show("Run it, save its counts as JSON, and rank the items with `qpm decode`.")

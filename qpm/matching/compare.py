@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import partial
 from itertools import product
+from statistics import mean
 from typing import Any
 
 import numpy as np
@@ -17,10 +18,11 @@ from qpm.matching.ideal import IDEAL_METHODS, ideal_search
 from qpm.notebook import ShownInNotebooks
 from qpm.search.execution import Execution
 from qpm.search.method import SearchMethod
+from qpm.search.moves import Moves
 from qpm.search.registry import METHODS, with_options
 from qpm.search.results import TIE, SearchResult
 from qpm.search.running import search_one
-from qpm.search.task import SearchTask, tasks_for
+from qpm.search.task import MovedTask, SearchTask, tasks_for
 from qpm.trainer import BUILDERS
 
 # A method and its loader: `trained`, `exact`, `oracle` or `none`.
@@ -100,6 +102,9 @@ def compare(
     jobs: int = 1,
     scheduler: str | None = None,
     progress: bool = False,
+    shifts: int = 0,
+    mirror: bool = False,
+    turns: bool = False,
 ) -> Comparison:
     """Answer the queries by every method, with the database's circuits and with exact ones.
 
@@ -111,12 +116,14 @@ def compare(
     >>> [(row.method, row.agreement) for row in rows[:3]]
     [('brute-force', 1.0), ('best', 1.0), ('steered', 1.0)]
     """
-    methods = [with_options(kind, {"shots": shots, "effort": effort}) for kind in METHODS.values()]
+    moves = Moves(shifts, mirror, turns)
+    options = {"shots": shots, "effort": effort, **vars(moves)}
+    methods = [with_options(kind, options) for kind in METHODS.values()]
     items = database.read_queries(queries)
-    tasks = tasks_for(database, items, seed)
+    tasks = tasks_for(database, items, seed, moves)
     execution = Execution.open(device, device_options, noise, seed, jobs, scheduler)
     execution.backend.require(database.qubits)
-    overlaps = np.abs(np.conj([task.vector for task in tasks]) @ database.vectors.T)
+    overlaps, weights = map(np.array, zip(*map(_brute_force, tasks), strict=True))
     truth = tuple(int(row.argmax()) if row.max() > TIE else None for row in overlaps)
     indexes = [database, database.exact()] if _loader_name(database) == "trained" else [database]
     probe = max(tasks, key=lambda task: np.linalg.norm(task.vector))
@@ -133,7 +140,6 @@ def compare(
     with bars.shown(progress):
         answers = execution.each_query("Comparing", work)
     results = {key: [answered[key] for answered in answers] for key in answers[0]}
-    weights = np.where(overlaps > TIE, overlaps, 0) ** 2
     shares = weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
     brute_force = Row(
         method="brute-force",
@@ -142,11 +148,13 @@ def compare(
         distance=0.0,
         kept=None,
         calls=0,
-        checks=len(database),
+        checks=mean(len(database) * len(task.vectors) for task in tasks),
         cnots=0,
     )
     if database.encoding.components:
         notes.append(f"{database.projection_note} Brute force uses them too.")
+    if moves:
+        notes.append("Brute force tries the same moves. An oracle searches the items alone.")
     if execution.backend.analytic:
         notes.append("The analytic device sampled closed forms; it ran no search circuit.")
     return Comparison(
@@ -159,6 +167,12 @@ def compare(
         database=database,
         queries=items,
     )
+
+
+def _brute_force(task: SearchTask) -> tuple[np.ndarray, np.ndarray]:
+    """Return each item's overlap under its best move, and its squares summed over the moves."""
+    overlaps = np.abs(task.vectors.conj() @ task.index.vectors.T)
+    return overlaps.max(axis=0), (np.where(overlaps > TIE, overlaps, 0) ** 2).sum(axis=0)
 
 
 def _answer(
@@ -208,6 +222,8 @@ def _row(key: Key, results: list[SearchResult], overlaps: np.ndarray, shares: np
 def _left_out(method: SearchMethod, task: SearchTask, execution: Execution) -> str | None:
     if refusal := method.refusal(task.index):
         return refusal
+    if isinstance(task, MovedTask) and not method.moves:
+        return "it does not search over moves."
     reason = task.vector.any() and method.too_noisy(task, execution)
     return f"{reason}." if reason else None
 

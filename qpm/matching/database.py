@@ -157,7 +157,7 @@ class Database(Index, ShownInNotebooks):
             jobs: Processes to share the queries between.
             scheduler: A Dask scheduler's address, to search on its workers.
             progress: Show progress bars.
-            **options: `SearchOptions`, such as `method`, `top`, `effort` and `shots`.
+            **options: `SearchOptions`, such as `method`, `top`, `effort`, `shots` and `shifts`.
 
         Raises:
             DeviceError: The device failed. The error's `finished` holds the results so far.
@@ -167,7 +167,8 @@ class Database(Index, ShownInNotebooks):
         methods, items = registry.methods_for(options), self.read_queries(queries)
         opened = execution.Execution.open(device, device_options, noise, seed, jobs, scheduler)
         with bars.shown(progress):
-            return running.search_all(task.tasks_for(self, items, seed), methods, opened)
+            tasks = task.tasks_for(self, items, seed, methods[0].moves)
+            return running.search_all(tasks, methods, opened)
 
     def plan(
         self,
@@ -184,7 +185,8 @@ class Database(Index, ShownInNotebooks):
 
         methods, items = registry.methods_for(options), self.read_queries(queries)
         opened = execution.Execution.open(device, device_options, noise)
-        work = [partial(running.plan_one, t, methods, opened) for t in task.tasks_for(self, items)]
+        tasks = task.tasks_for(self, items, moves=methods[0].moves)
+        work = [partial(running.plan_one, each, methods, opened) for each in tasks]
         with bars.shown(progress):
             return opened.each_query("Planning", work)
 

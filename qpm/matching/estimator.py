@@ -1,5 +1,6 @@
 """A scikit-learn classifier over `Database`."""
 
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
@@ -12,8 +13,10 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from qpm.defaults import DEFAULT_DEVICE
 from qpm.encodings import Encoding
 from qpm.errors import InputError
-from qpm.images import read_items
+from qpm.images import ImageSet, read_items
 from qpm.matching.database import Database
+from qpm.search.moves import Moves
+from qpm.search.task import tasks_for
 
 
 class QuantumPatternMatcher(ClassifierMixin, BaseEstimator):
@@ -27,12 +30,15 @@ class QuantumPatternMatcher(ClassifierMixin, BaseEstimator):
         n_jobs: Processes for shards and queries.
         encoding, components, ansatz, fidelity, max_cnots, shard_size: See `Database.train`.
         method, effort, shots, device, noise: See `Database.search_many`.
+        shifts, mirror, turns: Take each distance under the best such move of the sample. The
+            fitted X must then be an array of pictures.
 
     Attributes:
         database_: The trained database. It leaves out rows that the encoding cannot load, such as
             all-zero ones; they are never neighbours.
         rows_: The row of X that each of its items came from.
         classes_: The labels.
+        shape_: The shape of one sample of the fitted X.
 
     >>> from sklearn.datasets import load_digits
     >>> X, y = load_digits(return_X_y=True)
@@ -58,6 +64,9 @@ class QuantumPatternMatcher(ClassifierMixin, BaseEstimator):
         noise: float = 0.0,
         n_jobs: int | None = None,
         random_state: Any = 0,
+        shifts: int = 0,
+        mirror: bool = False,
+        turns: bool = False,
     ) -> None:
         self.n_neighbors = n_neighbors
         self.encoding = encoding
@@ -73,10 +82,16 @@ class QuantumPatternMatcher(ClassifierMixin, BaseEstimator):
         self.noise = noise
         self.n_jobs = n_jobs
         self.random_state = random_state
+        self.shifts = shifts
+        self.mirror = mirror
+        self.turns = turns
 
     def fit(self, X: Any, y: Any) -> "QuantumPatternMatcher":
         """Train the database on X, shape (samples, features) or (samples, height, width)."""
+        shape = X.shape[1:] if isinstance(X, np.ndarray) else ()
         X, y = validate_data(self, _flat(X), y, dtype=np.float64)
+        self.shape_ = shape or X.shape[1:]
+        self._moves()
         check_classification_targets(y)
         self.classes_, self.labels_ = np.unique(y, return_inverse=True)
         seed = self.random_state
@@ -120,6 +135,12 @@ class QuantumPatternMatcher(ClassifierMixin, BaseEstimator):
         if not return_distance:
             return self.rows_[items]
         overlaps = np.abs(np.einsum("qkm,qm->qk", database.vectors[items], vectors.conj()))
+        if moves := self._moves():
+            rows = np.flatnonzero(vectors.any(axis=1))
+            tasks = tasks_for(*self._as_pictures(samples[rows]), moves=moves) if len(rows) else []
+            for row, task in zip(rows, tasks, strict=True):
+                by_move = task.vectors.conj() @ database.vectors[items[row]].T
+                overlaps[row] = np.abs(by_move).max(axis=0)
         return np.maximum(1 - overlaps, 0), self.rows_[items]
 
     def predict(self, X: Any) -> np.ndarray:
@@ -134,11 +155,33 @@ class QuantumPatternMatcher(ClassifierMixin, BaseEstimator):
     def _search(self, samples: np.ndarray, loadable: np.ndarray, top: int) -> list[list[int]]:
         found: list[list[int]] = [[] for _ in samples]
         if loadable.any():
-            options = self._keywords("method effort shots device noise")
-            results = self.database_.search_many(samples[loadable], top=top, **options)
+            options = self._keywords("method effort shots device noise shifts mirror turns")
+            database, queries = self.database_, samples[loadable]
+            if self._moves():
+                database, queries = self._as_pictures(queries)
+            results = database.search_many(queries, top=top, **options)
             for row, result in zip(np.flatnonzero(loadable), results, strict=True):
                 found[row] = [match.item for match in result.ranking]
         return found
+
+    def _moves(self) -> Moves:
+        moves = Moves(self.shifts, self.mirror, self.turns)
+        if moves and (len(self.shape_) < 2 or self.shape_[2:] not in ((), (3,))):
+            raise InputError(
+                f"shifts, mirror and turns move pictures, and a sample of X has shape "
+                f"{self.shape_}. Fit an array of shape (samples, height, width), or (..., 3)."
+            )
+        return moves
+
+    def _as_pictures(self, samples: np.ndarray) -> tuple[Database, ImageSet]:
+        """Return the database and the samples, which are flat, in the shape that was fitted."""
+        flat = self.database_
+        items, queries = (
+            replace(each, pixels=each.pixels.reshape(-1, *self.shape_))
+            for each in (flat.images, flat.read_queries(samples))
+        )
+        encoding = replace(flat.encoding, shape=self.shape_)
+        return replace(flat, images=items, encoding=encoding), queries
 
     def _keywords(self, names: str) -> dict[str, Any]:
         own = {name: getattr(self, name) for name in names.split()}

@@ -12,11 +12,12 @@ from typing import Any
 import numpy as np
 
 from qpm.circuits import Circuit, lower
-from qpm.encoders import GateList, Loader
+from qpm.encoders import GateList, Loader, qubits_for
 from qpm.errors import InputError
 from qpm.files import PathLike
 from qpm.index.index import Index
 from qpm.search.method import SearchMethod
+from qpm.search.moves import Move, Moves
 from qpm.search.registry import methods_for
 from qpm.search.results import Bill, SearchResult, result_of
 from qpm.search.running import able_methods
@@ -43,6 +44,7 @@ class Export:
         index_qubits: How many first wires hold the index, with `q[0]` most significant.
         items: The user's number for the item at each index value.
         iterations: The Grover steps; None for A alone.
+        moves: In a search over moves, the one at each value of the wires that follow A's.
     """
 
     qasm: str = field(repr=False)
@@ -54,18 +56,27 @@ class Export:
     items: tuple[int, ...]
     shard: int
     iterations: int | None
+    moves: tuple[Move, ...] = ()
 
     def to_json(self) -> dict[str, Any]:
         """Return every field but the text."""
-        return {name: value for name, value in vars(self).items() if name != "qasm"}
+        values = vars(self) | {"moves": [move._asdict() for move in self.moves]}
+        return {name: value for name, value in values.items() if name != "qasm"}
 
 
 def search_circuit(database: Index, query: Any, method: SearchMethod, shard: int) -> Circuit:
     """Return a method's circuit for one query and one shard."""
     database.shard(shard)
     able_methods([method], database)
-    (task,) = tasks_for(database, database.read_query(query))
+    (task,) = tasks_for(database, database.read_query(query), moves=method.moves)
     return method.circuit(task, shard)
+
+
+def searched_moves(database: Index, query: Any, moves: Moves) -> tuple[Move, ...]:
+    """Return the move at each value of a search circuit's move register."""
+    if moves and query is None:
+        raise InputError("--shifts, --mirror and --turns move a QUERY. Name one, or drop them.")
+    return moves.of_query(database, database.read_query(query)).moves if moves else ()
 
 
 def export_qasm(
@@ -77,6 +88,9 @@ def export_qasm(
     work_wires: int = 1,
     seed: int | None = None,
     method: str = Steered.name,
+    shifts: int = 0,
+    mirror: bool = False,
+    turns: bool = False,
 ) -> Export:
     """Return the circuit A, or with a `query` a search circuit, as OpenQASM 2.
 
@@ -86,6 +100,7 @@ def export_qasm(
         work_wires: 1 adds a wire where that saves CNOTs, and 0 never does.
         seed: Seeds the training of B. By default it is the B that a search uses.
         method: Whose circuit. One that adapts as it runs gives its typical deepest.
+        shifts, mirror, turns: The moves of the query to search over.
 
     >>> import qpm
     >>> database = qpm.Database.train("patterns:3,5", encoding="neqr", ansatz="exact")
@@ -96,6 +111,7 @@ def export_qasm(
     number = _shard_number(database, shard)
     part = database.shard(number)
     work_wires = whole("--work-wires", work_wires)
+    moves = searched_moves(database, query, asked := Moves(shifts, mirror, turns))
     if query is None:
         if iterations is not None:
             raise InputError("--iterations needs a QUERY. Without one, only A is written.")
@@ -105,15 +121,16 @@ def export_qasm(
         if seed is not None:
             database = replace(database, training=replace(database.training, seed=seed))
         item = database.read_query(query)
-        (chosen,) = methods_for({"method": method, "iterations": iterations}, iterations=0)
+        options = {"method": method, "iterations": iterations, **vars(asked)}
+        (chosen,) = methods_for(options, iterations=0)
         circuit = search_circuit(database, item, chosen, number)
         gates, measured = lower(circuit, work_wires=work_wires), circuit.qubits
         heading = [
             chosen.caption(item.names[0]),
-            f"Keep the shots in which {_span(part.loader.index_qubits, measured)} read 0.",
+            *_match_comments(part.loader, measured, moves),
             *[f"q[{measured}] is a work wire."] * (gates.qubits > measured),
         ]
-        if (iterations := getattr(chosen, "iterations", None)) is not None:
+        if (iterations := getattr(chosen, "iterations", None)) is not None and not moves:
             flags = f"--iterations {iterations}" + f" --shard {number}" * (len(database.shards) > 1)
             heading.append(f"qpm decode FILE.qpm COUNTS.json --bit-order qiskit|pennylane {flags}")
     comments = heading + _index_comments(database, part.items, part.loader.index_qubits)
@@ -127,6 +144,7 @@ def export_qasm(
         items=tuple(part.items.tolist()),
         shard=number,
         iterations=iterations,
+        moves=moves,
     )
 
 
@@ -215,6 +233,18 @@ def _loader_comments(loader: Loader) -> list[str]:
         f"The circuit A, at fidelity {loader.encoder.fidelity:.6f}.",
         f"Data: {_span(first, end)}, most significant first. Each item is up to a phase{basis}.",
         *[f"It holds the items where the ancilla q[{end}] reads 0."] * loader.encoder.ancillas,
+    ]
+
+
+def _match_comments(loader: Loader, measured: int, moves: tuple[Move, ...]) -> list[str]:
+    if len(moves) < 2:
+        return [f"Keep the shots in which {_span(loader.index_qubits, measured)} read 0."]
+    first, width = loader.encoder.qubits, qubits_for(len(moves))
+    ancilla = f" and {_span(first + width, measured)}" * (measured > first + width)
+    return [
+        f"Keep the shots in which {_span(loader.index_qubits, first)}{ancilla} read 0.",
+        f"Move of the query: {_span(first, first + width)}, most significant first.",
+        *(f"move {value} = {value:0{width}b} -> {move}" for value, move in enumerate(moves)),
     ]
 
 

@@ -24,6 +24,9 @@ class SearchOptions:
         amplify: For `steered`: `grover`, `d2p` or `fixed-point`.
         form: For `steered`: 12 or 13, the figure of the paper whose circuit runs.
         checks: For `steered`: how many of its leading items to check classically.
+        shifts: Also try the query shifted by up to this many pixels, along each axis.
+        mirror: Also try it mirrored, left to right.
+        turns: Also try its quarter turns; only the half turn, where the items are not square.
     """
 
     method: str | None = None
@@ -35,6 +38,9 @@ class SearchOptions:
     amplify: str | None = None
     form: int = _USUAL_FORM
     checks: int = 0
+    shifts: int = 0
+    mirror: bool = False
+    turns: bool = False
 
     def __post_init__(self) -> None:
         methods_for(vars(self))

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import pennylane as qml
 
 from qpm.circuits import Block, Circuit, cost, lower
-from qpm.encoders import GateList, Loader
+from qpm.encoders import GateList, Loader, qubits_for
 from qpm.errors import InputError
 
 if TYPE_CHECKING:
@@ -70,25 +70,26 @@ class Drawing:
         return qml.tape.QuantumScript([part.map_wires(names) for part in self.operations])
 
 
-def draw_blocks(circuit: Circuit, loader: Loader) -> Drawing:
+def draw_blocks(circuit: Circuit, loader: Loader, moves: int = 0) -> Drawing:
     """Open the circuit's blocks, level by level, while the diagram stays short."""
     parts = list(circuit.operations)
     while True:
         opened = [inner for part in parts for inner in _opened(part)]
         opened = [part for part in opened if part.wires]
         if len(opened) > _MOST_BLOCKS or [*map(id, opened)] == [*map(id, parts)]:
-            return Drawing(tuple(parts), _wire_names(loader, circuit.qubits))
+            return Drawing(tuple(parts), _wire_names(loader, circuit.qubits, moves))
         parts = opened
 
 
-def draw_gates(circuit: Circuit, loader: Loader, most: int) -> Drawing:
+def draw_gates(circuit: Circuit, loader: Loader, most: int, moves: int = 0) -> Drawing:
     """Return the first `most` gates of the circuit as CNOTs, CZs and one-qubit gates."""
     cnots = cost(circuit).cnots
     if cnots > _MOST_LOWERED_CNOTS:
         raise InputError(f"the circuit has {cnots:,} CNOTs, too many to draw. Use --level blocks.")
     gates = lower(circuit, work_wires=1)
     first = GateList(gates.qubits, gates.gates[:most], gates.angles[:most])
-    names = _wire_names(loader, circuit.qubits) + ("work",) * (gates.qubits - circuit.qubits)
+    names = _wire_names(loader, circuit.qubits, moves)
+    names += ("work",) * (gates.qubits - circuit.qubits)
     return Drawing(tuple(first().decomposition()), names, len(gates.gates) - len(first.gates))
 
 
@@ -109,7 +110,9 @@ def _opened(part: Any) -> list[Any]:
     return [part] if size > _MOST_BLOCKS // 2 else list(part.operations) * part.times
 
 
-def _wire_names(loader: Loader, qubits: int) -> tuple[str, ...]:
+def _wire_names(loader: Loader, qubits: int, moves: int) -> tuple[str, ...]:
+    register = [f"move{place}" for place in range(qubits_for(moves or 1))]
     sizes = {"index": loader.index_qubits, "data": loader.data_qubits}
-    sizes["ancilla"] = qubits - sum(sizes.values())
-    return tuple(f"{name}{place}" for name, size in sizes.items() for place in range(size))
+    sizes["ancilla"] = qubits - sum(sizes.values()) - len(register)
+    names = [f"{name}{place}" for name, size in sizes.items() for place in range(size)]
+    return (*names[: loader.encoder.qubits], *register, *names[loader.encoder.qubits :])

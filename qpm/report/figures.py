@@ -83,13 +83,17 @@ def results_figure(results: Sequence[SearchResult]) -> "Figure":
     figure = new_figure(11.5, 2.35 * len(shown))
     rows = figure.subfigures(len(shown), 1, squeeze=False)[:, 0]
     for row, result in zip(rows, shown, strict=True):
-        axes = row.subplots(1, SHOWN_MATCHES + 2, width_ratios=[1] * (SHOWN_MATCHES + 1) + [3.6])
+        move = result.matches[0].move if result.matches else None
+        panels = SHOWN_MATCHES + 1 + (move is not None)
+        axes = row.subplots(1, panels + 1, width_ratios=[1] * panels + [3.6])
         row.suptitle(headline(result), x=0.005, ha="left", fontsize=11, fontweight="bold")
         for axis in axes[:-1]:
             axis.set_axis_off()
         if result.pictures is not None:
             _draw_item(axes[0], result.pictures.query, f"query\n{plot_text(result.query)}")
-            for axis, match in zip(axes[1:-1], result.ranking, strict=False):
+            if move is not None:
+                _draw_item(axes[1], move.apply(result.pictures.query), "query, as\nit matched")
+            for axis, match in zip(axes[-1 - SHOWN_MATCHES : -1], result.ranking, strict=False):
                 caption = f"{plot_text(match.name)}\n{evidence(match)}"
                 colour = ORANGE if match.item == result.item else None
                 _draw_item(axis, result.pictures.items[match.item], caption, colour)
@@ -100,6 +104,8 @@ def results_figure(results: Sequence[SearchResult]) -> "Figure":
 def headline(result: SearchResult) -> str:
     """Return a result in one line, without the user's text."""
     found = "no match" if result.item is None else f"item {result.item}"
+    if result.shift is not None:
+        found += f" with the query {result.matches[0].move}"
     verdict = "tie" if result.ties else "decided" if result.decided else "not decided"
     work = f"{counted(result.calls, 'call')}, {counted(result.checks, 'check')}"
     return f"{result.method}: {found}, {verdict} ({work})"
@@ -128,7 +134,8 @@ def draw_evidence(axis: Any, result: SearchResult, exact: np.ndarray | None = No
             axis.errorbar(
                 places, heights, spread, fmt="none", ecolor=INK, lw=0.9, label="95% interval"
             )
-        if exact is not None:
+        # Over moves a bar is one move's share, and `exact` the sum of all.
+        if exact is not None and result.shift is None:
             axis.plot(places, exact[[m.item for m in matches]], "D", ms=3.5, c=BLUE, label="exact")
         axis.set_ylim(0, 1.25 * high.max(initial=1e-3))
         if axis.get_legend_handles_labels()[0]:

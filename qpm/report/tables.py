@@ -88,6 +88,8 @@ def verdict_lines(result: "SearchResult") -> list[str]:
     if result.item is not None:
         label = f", label {result.label}" if result.label is not None else ""
         answer = f"item {result.item} ({result.name}{label})"
+        if result.shift is not None:
+            answer += f" with the query {result.matches[0].move}"
     verdict = "decided" if result.decided else "not decided"
     if result.ties:
         verdict = "tied with item " + ", ".join(map(str, result.ties[:10]))
@@ -125,6 +127,8 @@ def ranking_grid(result: "SearchResult") -> Grid:
     columns = {"item": [str(m.item) for m in matches], "name": [m.name for m in matches]}
     if any(match.label is not None for match in matches):
         columns["label"] = [match.label or "" for match in matches]
+    if result.shift is not None:
+        columns["query"] = [str(match.move) for match in matches]
     labels = len(columns)
     if result.probabilities is not None:
         columns["share"] = [_number(match.probability, ".4f") for match in matches]

@@ -9,16 +9,27 @@ from qpm.search.results import TIE, Match
 
 
 class Checker:
-    """Computes `overlap(item)` on demand, and counts the distinct items asked for."""
+    """Computes `overlap(item)` on demand, and counts the distinct items asked for.
 
-    def __init__(self, overlap: Callable[[int], float]) -> None:
+    Attributes:
+        moves: How many numbers in a row stand for one item, each under another move of the query.
+    """
+
+    def __init__(self, overlap: Callable[[int], float], moves: int = 1) -> None:
         self._overlap = overlap
+        self.moves = moves
         self.seen: dict[int, float] = {}
 
     @classmethod
     def of(cls, vectors: np.ndarray, query: np.ndarray) -> "Checker":
-        """Return the checker of `|<query|vectors[item]>|`."""
-        return cls(lambda item: min(1.0, float(abs(np.vdot(query, vectors[item])))))
+        """Return the checker of `|<query|vectors[item]>|`. A moved query has a row a move."""
+        rows = np.atleast_2d(query)
+
+        def overlap(number: int) -> float:
+            item, move = divmod(number, len(rows))
+            return min(1.0, float(abs(np.vdot(rows[move], vectors[item]))))
+
+        return cls(overlap, len(rows))
 
     def __call__(self, item: int) -> float:
         item = int(item)
@@ -38,7 +49,7 @@ def matches_wanted(top: int | None, above: float | None) -> int | None:
 
 
 class Candidates:
-    """Checks items and ranks them.
+    """Checks items and ranks them. Of an item's moves, only the best so far holds a place.
 
     Attributes:
         wanted: How many items the caller asked for, or None for all that pass `above`.
@@ -49,14 +60,16 @@ class Candidates:
         self._above = above or 0.0
         self._checker = checker
         self._ranked: list[tuple[float, int]] = []
+        self._held: dict[int, tuple[float, int]] = {}
+        self._checks = 0
 
     def __len__(self) -> int:
-        return len(self._ranked)
+        return self._checks
 
     @property
     def full(self) -> bool:
         """Whether there are as many matches as were asked for."""
-        if self.wanted is None or len(self) < self.wanted:
+        if self.wanted is None or len(self._ranked) < self.wanted:
             return False
         return self._matches(-self._ranked[self.wanted - 1][0])
 
@@ -71,10 +84,11 @@ class Candidates:
         return self.full and self.threshold > 1 - TIE
 
     def check(self, item: int) -> tuple[float, bool]:
-        """Check an item. Return its overlap, and whether it takes a place among the matches."""
+        """Check an item. Return its overlap, and whether that is enough for a match."""
         overlap = self._checker(item)
         placed = overlap > self.threshold + TIE if self.full else self._matches(overlap)
-        insort(self._ranked, (-overlap, item))
+        self._checks += 1
+        self._rank(item, overlap)
         return overlap, placed
 
     def ranking(self) -> tuple[Match, ...]:
@@ -99,6 +113,17 @@ class Candidates:
             return ()
         level = [item for negated, item in self._ranked if negated - self._ranked[0][0] <= TIE]
         return tuple(sorted(level)[1:])
+
+    def _rank(self, number: int, overlap: float) -> None:
+        item = number // self._checker.moves
+        if held := self._held.get(item):
+            gain = overlap + held[0]
+            # Among moves that tie, the simplest has the lowest number.
+            if gain < -TIE or (gain <= TIE and number > held[1]):
+                return
+            self._ranked.remove(held)
+        self._held[item] = -overlap, number
+        insort(self._ranked, self._held[item])
 
     def _matches(self, overlap: float) -> bool:
         return overlap > TIE and overlap >= self._above - TIE

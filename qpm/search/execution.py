@@ -28,6 +28,7 @@ class Job:
         calls: The calls of A in one shot.
         cnots: The two-qubit gates of one shot.
         wires: Its wires, work wires included.
+        addresses: What the index register reads for each slot, if not the slot's own number.
     """
 
     circuit: Callable[[], Circuit]
@@ -36,6 +37,7 @@ class Job:
     calls: int
     cnots: int
     wires: int
+    addresses: np.ndarray | None = None
 
     def bill(self, shots: int, jobs: int) -> Bill:
         """Return the cost of so many shots, sent as so many jobs."""
@@ -43,7 +45,8 @@ class Job:
 
     def hits(self, outcomes: np.ndarray) -> np.ndarray:
         """Return each slot's hits, from the counts or chances of the circuit's outcomes."""
-        return outcomes.reshape(1 << (self.slots - 1).bit_length(), -1)[: self.slots, 0]
+        rows = np.arange(self.slots) if self.addresses is None else self.addresses
+        return outcomes.reshape(1 << int(rows[-1]).bit_length(), -1)[rows, 0]
 
 
 @dataclass

@@ -8,6 +8,7 @@ from typing import ClassVar
 from qpm.circuits import Circuit
 from qpm.index.index import Index
 from qpm.search.execution import Execution
+from qpm.search.moves import UNMOVED, Moves
 from qpm.search.results import Answer, SearchResult
 from qpm.search.task import SearchTask
 from qpm.validation import whole
@@ -44,6 +45,11 @@ class SearchMethod(ABC):
     def __post_init__(self) -> None:
         if self.top is not None:
             object.__setattr__(self, "top", whole("--top", self.top, 1))
+
+    @property
+    def moves(self) -> Moves:
+        """The moves of the query that its tasks must hold."""
+        return UNMOVED
 
     @abstractmethod
     def circuit(self, task: SearchTask, shard: int) -> Circuit:
@@ -83,3 +89,20 @@ class SearchMethod(ABC):
             baseline: Whether that loader is the exact one, set beside the user's own.
         """
         return {self.name: self}
+
+
+@dataclass(frozen=True, kw_only=True)
+class MovingMethod(SearchMethod):
+    """A method that can search over moves, since it reads only `task.shards` and the checker."""
+
+    shifts: int = 0
+    mirror: bool = False
+    turns: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _ = self.moves
+
+    @property
+    def moves(self) -> Moves:
+        return Moves(self.shifts, self.mirror, self.turns)

@@ -61,6 +61,11 @@ class ShardCircuits:
         return data + tuple(range(self.loader.encoder.qubits, self.qubits))
 
     @cached_property
+    def addresses(self) -> np.ndarray:
+        """What the index wires read for each slot, in rising order."""
+        return np.arange(len(self.items))
+
+    @cached_property
     def amplitudes(self) -> np.ndarray:
         """The amplitude of a match in each slot, padding too, from the states of A and B.
 

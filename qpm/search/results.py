@@ -7,6 +7,7 @@ import numpy as np
 
 from qpm.index.index import Index
 from qpm.notebook import ShownInNotebooks
+from qpm.search.moves import Move
 
 # Overlaps closer than this are a tie, and smaller than this are zero.
 TIE = 1e-9
@@ -20,6 +21,7 @@ class Match:
         item: The user's number for it.
         overlap: `|<query|item>|`, where a check computed it.
         probability: Its share of the kept shots (`steered`), with a 95% interval `low` to `high`.
+        mirrored, turns, shift: In a search over moves, the one that these figures are for.
     """
 
     item: int
@@ -29,6 +31,14 @@ class Match:
     probability: float | None = None
     low: float | None = None
     high: float | None = None
+    mirrored: bool | None = None
+    turns: int | None = None
+    shift: tuple[int, int] | None = None
+
+    @property
+    def move(self) -> Move | None:
+        """What was done to the query; None unless the search was over moves."""
+        return self.shift and Move(bool(self.mirrored), self.turns or 0, self.shift)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -101,10 +111,12 @@ class SearchResult(ShownInNotebooks):
         name: That item's name.
         label: That item's label, if it has one.
         overlap: That item's overlap with the query, where a check computed it.
+        mirrored, turns, shift: In a search over moves, what was done to the query to match that
+            item, in this order: left to right; quarters, anticlockwise; rows down, columns right.
         decided: Whether the answer is proven. Whatever the data and the loader, a search is
             `decided` and wrong with a chance of at most `0.02^effort`.
         calls: Applications of A or its inverse, summed over all shots.
-        checks: Distinct items whose overlap was computed classically.
+        checks: Distinct items, each under one move, whose overlap was computed classically.
         shots: Circuit runs, with the pilots and any that trained B.
         matches: The items asked for (`top` or `above`), best first.
         ranking: Every item that the search met, best first.
@@ -131,6 +143,9 @@ class SearchResult(ShownInNotebooks):
     name: str | None = None
     label: str | None = None
     overlap: float | None = None
+    mirrored: bool | None = None
+    turns: int | None = None
+    shift: tuple[int, int] | None = None
     decided: bool
     calls: int
     checks: int
@@ -202,6 +217,7 @@ def result_of(answer: Answer, index: Index, bill: Bill, **facts: Any) -> SearchR
     answer = replace(answer, matches=named(answer.matches), ranking=named(answer.ranking))
     if (winner := answer.item) is not None:
         facts |= {"name": names[winner], "label": labels[winner], "overlap": answer.overlap}
+        facts |= {key: getattr(answer.matches[0], key) for key in Move._fields}
         if twins := index.twins(winner):
             ties, note = tuple(sorted({*answer.ties, *twins})), _tie_note(index, winner, twins[0])
             answer = replace(answer, ties=ties, notes=(*answer.notes, note))

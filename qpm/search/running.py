@@ -38,7 +38,7 @@ def search_one(task: SearchTask, methods: Methods, execution: Execution) -> Sear
     index, query_fidelity = task.index, 1.0
     if task.vector.any():
         method, notes = _choose(task, methods, execution)
-        answer = method.run(task, execution)
+        answer = task.by_item(method.run(task, execution))
         query_fidelity = min((shard.query.fidelity for shard in task.loaded.shards), default=1.0)
     else:
         method, answer = methods[0], methods[0].no_match(index)
@@ -94,4 +94,5 @@ def _choose(
         if method is methods[-1] or not (reason := method.too_noisy(task, execution)):
             break
         reasons.append(reason)
-    return method, [f"The {method.name} method ran, because {reason}." for reason in reasons]
+    notes = [f"The {method.name} method ran, because {reason}." for reason in reasons]
+    return method, [*notes, *task.notes]

@@ -7,14 +7,17 @@ from functools import cached_property
 
 import numpy as np
 
+from qpm.encoders import Basis, Loader, exact_loader
 from qpm.errors import InputError
 from qpm.images import ImageSet
 from qpm.index.index import Index
 from qpm.search.candidates import Checker
+from qpm.search.moves import UNMOVED, MovedQuery, Moves
+from qpm.search.pairs import PairCircuits, folded
 from qpm.search.query import QueryCircuits
 from qpm.search.registers import ShardCircuits
-from qpm.search.results import Pictures
-from qpm.trainer import TrainingOptions
+from qpm.search.results import Answer, Pictures
+from qpm.trainer import EXACT, TrainingOptions
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,10 +51,20 @@ class SearchTask:
         """The pixels that plots need."""
         return Pictures(self.query.pixels[0], self.index.images.pixels)
 
+    @property
+    def vectors(self) -> np.ndarray:
+        """Its unit vector under each move, as rows."""
+        return self.vector[None]
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Remarks on the query, for a result or a plan."""
+        return ()
+
     @cached_property
     def checker(self) -> Checker:
         """The only way to a classical overlap of this query."""
-        return Checker.of(self.index.vectors, self.vector)
+        return Checker.of(self.index.vectors, self.vectors)
 
     @property
     def shards(self) -> list[ShardCircuits]:
@@ -61,6 +74,10 @@ class SearchTask:
                 f"nothing of {self.name} is left after encoding, so it has no circuit. "
                 "Train with more --components."
             )
+        return self._circuits
+
+    @property
+    def _circuits(self) -> list[ShardCircuits]:
         if not self.loaded.shards:
             self.loaded.load(self.index, self.vector, self.training)
         return self.loaded.shards
@@ -71,6 +88,10 @@ class SearchTask:
         directions = self.index.encoding.directions
         projection = 0 if directions is None else directions.size
         return projection + self.loaded.multiplications + self.checker.count * len(self.vector)
+
+    def by_item(self, answer: Answer) -> Answer:
+        """Return a method's answer, which is about slots, as one about items."""
+        return answer
 
     def against(self, index: Index, training: TrainingOptions | None = None) -> "SearchTask":
         """Return the task for other circuits of the same items, or with B trained another way."""
@@ -86,7 +107,64 @@ class SearchTask:
         return int(np.argmax([shard.loader.encoder.cnots for shard in self.index.shards]))
 
 
-def tasks_for(index: Index, queries: ImageSet, seed: int = 0) -> list[SearchTask]:
+@dataclass(frozen=True, eq=False)
+class MovedTask(SearchTask):
+    """One query under several moves. Its shards and its checker number pairs: see `pairs.py`.
+
+    B is exact, since training it for every query would take as long as training a database. It is
+    large and quick to make, so `replace(task)` does not keep it.
+    """
+
+    moves: Moves = UNMOVED
+
+    @classmethod
+    def of(cls, task: SearchTask, moves: Moves) -> "MovedTask":
+        """Return the task over these moves."""
+        own = {"training": TrainingOptions(ansatz=EXACT.name), "moves": moves}
+        moved = cls(**vars(task) | own)
+        # The components may see a moved query, though they see nothing of it unmoved.
+        return moved if task.vector.any() else replace(moved, vector=moved.vectors[0])
+
+    @cached_property
+    def moved(self) -> MovedQuery:
+        """The moves that are searched, and their vectors."""
+        return self.moves.of_query(self.index, self.query)
+
+    @property
+    def vectors(self) -> np.ndarray:
+        return self.moved.vectors if self.moved.moves else self.vector[None]
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return (self.moves.note(self.index, len(self.moved.moves)),)
+
+    @property
+    def multiplications(self) -> int:
+        bases = sum(basis.multiplications for basis in self._bases if basis)
+        return super().multiplications + self.moved.multiplications + len(self.moved.moves) * bases
+
+    def by_item(self, answer: Answer) -> Answer:
+        return folded(answer, self.moved.moves)
+
+    @property
+    def _bases(self) -> set[Basis | None]:
+        return {shard.loader.basis for shard in self.index.shards}
+
+    @cached_property
+    def _circuits(self) -> list[ShardCircuits]:
+        loaders: dict[Basis | None, Loader] = {
+            basis: exact_loader(basis.apply(self.vectors) if basis else self.vectors)
+            for basis in self._bases
+        }
+        return [
+            PairCircuits.pairing(shard, loading, loaders[shard.loader.basis])
+            for shard, loading in zip(self.index.shards, self.index.loading, strict=True)
+        ]
+
+
+def tasks_for(
+    index: Index, queries: ImageSet, seed: int = 0, moves: Moves = UNMOVED
+) -> list[SearchTask]:
     """Return a task for each query. Its seed does not depend on the others, or on their order."""
     tasks = []
     repeats: Counter[bytes] = Counter()
@@ -97,4 +175,8 @@ def tasks_for(index: Index, queries: ImageSet, seed: int = 0) -> list[SearchTask
         own = hashlib.sha256(f"{seed} {repeats[content]}".encode() + content).digest()[:8]
         query = queries.select([row])
         tasks.append(SearchTask(index, query, vector, index.training, int.from_bytes(own), kept))
-    return tasks
+    if not moves:
+        return tasks
+    # Moves that do not suit the index are refused here, before any worker starts.
+    moves.listed(index)
+    return [MovedTask.of(task, moves) for task in tasks]

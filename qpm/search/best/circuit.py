@@ -36,13 +36,13 @@ def shot_circuit(
     shard: ShardCircuits, prepare: Block, iterations: int, checked: Collection[int] = ()
 ) -> Circuit:
     """Return `prepare`, amplified towards a pass in any slot that is not in `checked`."""
-    wires = tuple(range(shard.qubits + 1))
+    wires = (*shard.index_wires, *shard.match_wires, shard.qubits)
     width = len(shard.index_wires)
 
     def oracle(angle: float) -> Block:
         unmark = [
             BitPhase(-angle, wires, f"{slot << (len(wires) - width):0{len(wires)}b}")
-            for slot in sorted(checked)
+            for slot in shard.addresses[sorted(checked)].tolist()
         ]
         return Block([BitPhase(angle, wires[width:]), *unmark], name="Oracle")
 

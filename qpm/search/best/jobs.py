@@ -35,6 +35,7 @@ class FilterJobs:
             calls=step.degree * (2 * iterations + 1),
             cnots=cnots,
             wires=wires,
+            addresses=self._shard.addresses,
         )
 
     @cached_property

@@ -13,7 +13,7 @@ from qpm.search.best.policy import Policy
 from qpm.search.best.schedule import iteration_schedule
 from qpm.search.candidates import Candidates, matches_wanted
 from qpm.search.execution import Execution
-from qpm.search.method import Estimate, SearchMethod
+from qpm.search.method import Estimate, MovingMethod
 from qpm.search.results import Answer
 from qpm.search.task import SearchTask
 from qpm.validation import fraction
@@ -28,7 +28,7 @@ _FIRST_SHARD_RUNS, _LATER_SHARD_RUNS, _RUNS_PER_MATCH = 2.1, 1.5, 0.7
 
 
 @dataclass(frozen=True, kw_only=True)
-class Best(SearchMethod):
+class Best(MovingMethod):
     """Finds the item with the largest overlap.
 
     Attributes:

@@ -77,7 +77,7 @@ class Bounds:
         low[exact] = high[exact] = known[exact]
         return cls(low, high, beside, np.where(exact, -1, owner))
 
-    def last_rival(self, order: Sequence[int], top: int) -> int | None:
+    def last_rival(self, order: Sequence[int], top: int, moves: int = 1) -> int | None:
         """Return the last place in `order` whose item may beat one of the `top` before it."""
         ranked, last = np.array(order), None
         for place, leader in enumerate(ranked[:top]):
@@ -88,6 +88,9 @@ class Bounds:
                 beside = self.shard[rest] == self.shard[leader]
                 highs = np.where(beside, self.high_beside[rest], self.high[rest])
                 threats = highs > self.low[leader] - TIE
+            if moves > 1:
+                # An item that is placed already cannot take a second place under another move.
+                threats &= ~np.isin(rest // moves, ranked[:place] // moves)
             if threats.any():
                 last = max(last or 0, place + 1 + int(np.flatnonzero(threats)[-1]))
         return last

@@ -44,7 +44,7 @@ def steered_circuit(
     """
     how = how if isinstance(how, Amplification) else Amplification(how)
     diluter = [qml.RY(2 * acos(sqrt(how.dilution)), shard.qubits)] * (how.dilution < 1)
-    wires = tuple(range(shard.qubits + len(diluter)))
+    wires = shard.index_wires + shard.match_wires + (shard.qubits,) * len(diluter)
     marked = wires[len(shard.index_wires) :]
     load = Block([shard.loader.encoder(shard.loader_wires), *diluter], name="A")
     query = Block([shard.query(shard.query_wires)], name="B")

@@ -9,6 +9,7 @@ import numpy as np
 from qpm.index.index import Index
 from qpm.search.candidates import Checker
 from qpm.search.margin import Margin
+from qpm.search.pairs import leaders_first
 from qpm.search.results import TIE, Answer, Match
 from qpm.search.steered.bounds import Bounds, Evidence
 from qpm.search.steered.histogram import Histogram
@@ -25,12 +26,13 @@ _SAFETY = 1.5
 
 @dataclass(frozen=True)
 class Decision:
-    """The shots of one search, and how many leading items were asked for."""
+    """The shots of one search, how many leading items were asked for, and each one's moves."""
 
     index: Index
     histogram: Histogram
     shards: Sequence[Evidence]
     top: int = 1
+    moves: int = 1
 
     def answer(self, checked: Mapping[int, float]) -> Answer:
         """Rank the items, those that were `checked` first."""
@@ -44,8 +46,8 @@ class Decision:
         if checked.get(order[0], float(shares.any())) <= TIE:
             return self._no_match(found, checked)
         found = replace(found, matches=ranking[: self.top], ties=self._ties(order))
-        rival = self._bounds(checked).last_rival(order, self.top)
-        if self.index.twins(order[0]) or found.ties:
+        rival = self._bounds(checked).last_rival(order, self.top, self.moves)
+        if self.index.twins(order[0] // self.moves) or found.ties:
             return found
         if rival is None:
             return replace(found, decided=True)
@@ -74,7 +76,7 @@ class Decision:
 
     def _bounds(self, checked: Mapping[int, float], repeats: float = 1.0) -> Bounds:
         repeats = inf if self.histogram.exact else repeats
-        return Bounds.of(self.shards, checked, len(self.index), self.top, repeats)
+        return Bounds.of(self.shards, checked, len(self.index) * self.moves, self.top, repeats)
 
     def _order(self, checked: Mapping[int, float]) -> list[int]:
         """The items that were searched: by overlap if checked, then by share over known weight."""
@@ -83,7 +85,8 @@ class Decision:
             scores[items] /= np.maximum(margin.weights**2, 1e-12)
         order = np.argsort(-scores.round(12), kind="stable")
         searched = order[self.histogram.shard[order] >= 0].tolist()
-        return sorted(searched, key=lambda item: -checked.get(item, -1.0))
+        searched.sort(key=lambda item: -checked.get(item, -1.0))
+        return leaders_first(searched, self.moves, self.top)
 
     def _ties(self, order: list[int]) -> tuple[int, ...]:
         """The items that exact probabilities of exact circuits show to equal the winner."""
@@ -116,7 +119,7 @@ class Decision:
         """Say what would settle an open result: more shots, or else checks."""
 
         def settles(repeats: float) -> bool:
-            return self._bounds(checked, repeats).last_rival(order, self.top) is None
+            return self._bounds(checked, repeats).last_rival(order, self.top, self.moves) is None
 
         perfect = not self._noisy and self._widest_margin <= TIE
         if not self.histogram.exact and (perfect or settles(inf)):

@@ -10,7 +10,7 @@ from qpm.circuits import Circuit
 from qpm.errors import InputError
 from qpm.index.index import Index
 from qpm.search.execution import Execution
-from qpm.search.method import Estimate, SearchMethod
+from qpm.search.method import Estimate, MovingMethod, SearchMethod
 from qpm.search.results import Answer, SearchResult
 from qpm.search.steered.bounds import Evidence
 from qpm.search.steered.circuit import Amplification, steered_circuit
@@ -29,7 +29,7 @@ _PILOT_SHOTS = 400
 
 
 @dataclass(frozen=True, kw_only=True)
-class Steered(SearchMethod):
+class Steered(MovingMethod):
     """Samples the items by their squared overlaps. `SearchOptions` explains the fields."""
 
     name: ClassVar[str] = "steered"
@@ -97,13 +97,13 @@ class Steered(SearchMethod):
             mains.append(main)
             steps = max(steps, how.steps)
         plain = [pilot.tallies.get(0, total) for pilot, total in zip(pilots, totals, strict=True)]
-        histogram = Histogram.merge(items, totals, plain, exact=exact, size=len(task.index))
+        histogram = Histogram.merge(items, totals, plain, exact=exact, size=sum(map(len, items)))
         weights = [len(each) for each in items] if exact else [main.runs for main in mains]
         kept = float(np.average([main.share for main in mains], weights=weights))
         shards = [
             Evidence(p.runner.shard.items, p.runner.shard.margin, p.runner.batches) for p in pilots
         ]
-        decision = Decision(task.index, histogram, shards, self.top or 1)
+        decision = Decision(task.index, histogram, shards, self.top or 1, task.checker.moves)
         decision.check(task.checker, self.checks)
         return replace(decision.answer(task.checker.seen), iterations=steps, kept=kept)
 

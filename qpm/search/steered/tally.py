@@ -81,6 +81,7 @@ class ShardRunner:
             calls=2 * how.steps + 1,
             cnots=cost.cnots,
             wires=cost.qubits,
+            addresses=self.shard.addresses,
         )
         if shots is None:
             hits = self.execution.probabilities(job)
