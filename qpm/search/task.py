@@ -120,8 +120,7 @@ class MovedTask(SearchTask):
     @classmethod
     def of(cls, task: SearchTask, moves: Moves) -> "MovedTask":
         """Return the task over these moves."""
-        own = {"training": TrainingOptions(ansatz=EXACT.name), "moves": moves}
-        moved = cls(**vars(task) | own)
+        moved = cls(**vars(replace(task, training=TrainingOptions(ansatz=EXACT.name))), moves=moves)
         # The components may see a moved query, though they see nothing of it unmoved.
         return moved if task.vector.any() else replace(moved, vector=moved.vectors[0])
 
