@@ -279,7 +279,7 @@ def test_qiskit_finds_the_move_in_the_exported_circuit():
     chances = info.Statevector(circuit.reverse_bits()).probabilities()
     kept = chances.reshape(4, 4, 4)[:3, 0]
     table = brute_force(database, np.rot90(items[2]), turns=True)
-    assert kept.T == pytest.approx(np.array([table[move] for move in export.moves]) ** 2 / 12)
+    assert np.allclose(kept.T, np.array([table[move] for move in export.moves]) ** 2 / 12)
     assert "q[2] to q[3] read 0" in export.qasm
     assert "move 3 = 11 -> turned 270 degrees anticlockwise" in export.qasm
 
