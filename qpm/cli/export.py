@@ -22,6 +22,9 @@ def export(
     ] = None,
     method: Annotated[str, option("NAME", "Whose circuit.")] = "steered",
     qasm_version: Annotated[int, option("2|3", "3 suits Braket as well as Qiskit.")] = 2,
+    shifts: common.Shifts = 0,
+    mirror: common.Mirror = False,
+    turns: common.Turns = False,
     json: common.Json = False,
 ) -> None:
     """Write a database's encoder, or a search circuit, as OpenQASM.
@@ -44,5 +47,5 @@ def export(
         print_json({"path": str(output), **made.to_json()})
         return
     show(f"Wrote {output}: {made.qubits} qubits, {made.cnots:,} CNOTs, depth {made.depth:,}")
-    if made.iterations is not None:
+    if made.iterations is not None and not made.moves:
         show("Run it, save its counts as JSON, and rank the items with `qpm decode`.")

@@ -169,7 +169,7 @@ class Database(Index, ShownInNotebooks):
                 A search that it cuts short is not decided.
             journal: A folder for the counts of each job that a plugin runs. The same call then
                 resumes, and sends no job twice.
-            **options: `SearchOptions`, such as `method`, `top`, `effort` and `shots`.
+            **options: `SearchOptions`, such as `method`, `top`, `effort`, `shots` and `shifts`.
 
         Raises:
             DeviceError: The device failed. The error's `finished` holds the results so far.
@@ -191,7 +191,8 @@ class Database(Index, ShownInNotebooks):
             journal=journal,
         )
         with bars.shown(progress):
-            return running.search_all(task.tasks_for(self, items, seed), methods, opened)
+            tasks = task.tasks_for(self, items, seed, methods[0].moves)
+            return running.search_all(tasks, methods, opened)
 
     def plan(
         self,
@@ -216,7 +217,7 @@ class Database(Index, ShownInNotebooks):
         opened = execution.Execution.open(
             device, device_options, noise, error_rate=error_rate, **limits
         )
-        tasks = task.tasks_for(self, items)
+        tasks = task.tasks_for(self, items, moves=methods[0].moves)
         work = [partial(running.plan_one, t, methods, opened, t is tasks[0]) for t in tasks]
         with bars.shown(progress):
             return opened.each_query("Planning", work)

@@ -65,6 +65,7 @@ def search_one(
     index, method, notes = task.index, methods[0], list(filter(None, [remark]))
     if task.vector.any():
         method, answer = _run_within_limits(task, methods, execution)
+        answer = task.by_item(answer)
     else:
         answer = method.no_match(index)
         notes.append("Nothing of the query is left after encoding, so no circuit ran.")
@@ -166,4 +167,5 @@ def _choose(
         if method is methods[-1] or not (reason := method.too_noisy(task, execution)):
             break
         reasons.append(reason)
-    return method, [f"The {method.name} method ran, because {reason}." for reason in reasons]
+    notes = [f"The {method.name} method ran, because {reason}." for reason in reasons]
+    return method, [*notes, *task.notes]
