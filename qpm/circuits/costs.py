@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
-import numba
 import numpy as np
 
 from qpm.circuits.circuit import Circuit
 from qpm.circuits.lowering import Piece, Placed, Run, outline
 from qpm.encoders import GateList
+from qpm.simulator.compiler import compiled
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ def _own_chains(gates: GateList) -> np.ndarray:
     return _gate_list_chains[gates]
 
 
-@numba.njit(cache=True)
+@compiled
 def _follow(gates: np.ndarray, table: np.ndarray) -> None:
     for row in range(len(gates)):
         target = gates[row, 1]

@@ -1,12 +1,14 @@
 """How this package asks Numba for machine code."""
 
+import pickle
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import event
+from numba.core import caching, event, serialize
 
 from qpm.progress import remark
 
@@ -38,13 +40,45 @@ _notice = _Notice()
 event.register("numba:compile", _notice)
 
 
+class _CheckedCode(caching.CompileResultCacheImpl):
+    """Stores a checksum, since damaged machine code would crash the process as it loads."""
+
+    def reduce(self, result: Any) -> tuple[int, bytes]:
+        code = serialize.dumps(super().reduce(result))
+        return zlib.crc32(code), code
+
+    def rebuild(self, context: Any, stored: tuple[int, bytes]) -> Any:
+        checksum, code = stored
+        if zlib.crc32(code) != checksum:
+            raise ValueError("the cached code is damaged")
+        return super().rebuild(context, pickle.loads(code))
+
+
+class _Cache(caching.FunctionCache):
+    """A cache whose failure costs only the time to compile. Damage raises any kind of error."""
+
+    _impl_class = _CheckedCode
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(signature, result)
+
+
 def compiled(function: Callable[..., Any]) -> Any:
     """Compile on first call, release the GIL, and keep the code on disk if any place allows it."""
     function.__qualname__ += _SUFFIX
-    try:
-        return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
-    except RuntimeError:  # neither the package's folder nor the user's cache can be written
-        return numba.njit(nogil=True, **_OPTIONS)(function)
+    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+    with suppress(RuntimeError, OSError):  # no folder for the cache can be written
+        dispatcher._cache = _Cache(function)
+    return dispatcher
 
 
 def internal(function: Callable[..., Any]) -> Any:
