@@ -1,8 +1,9 @@
 """Checks of the options that users give. Each returns the value in its plain type."""
 
+import sys
 from collections.abc import Collection
 from math import isfinite
-from numbers import Integral, Real
+from numbers import Integral, Number, Real
 from typing import Any
 
 from qpm.errors import InputError
@@ -44,6 +45,17 @@ def positive(name: str, value: Any, most: float) -> float:
     if 0 < finite(name, value) <= most:
         return float(value)
     raise InputError(f"{name}: expected a positive number up to {most:,}, got {value!r}.")
+
+
+def unmasked(name: str, value: Any) -> Any:
+    """Return `value`, which must hide nothing under a mask: NumPy would use what lies there."""
+    masked = sys.modules.get("numpy.ma")
+    if masked and isinstance(value, masked.MaskedArray) and masked.is_masked(value):
+        raise InputError(f"{name}: it has masked values. Give them a value with .filled(0).")
+    if isinstance(value, list | tuple) and value and not isinstance(value[0], Number):
+        for part in value:
+            unmasked(name, part)
+    return value
 
 
 def one_of(name: str, value: Any, choices: Collection[Any]) -> Any:

@@ -6,6 +6,7 @@ import numpy as np
 
 from qpm.encoders.gates import qubits_for
 from qpm.errors import InputError
+from qpm.validation import unmasked
 
 
 def unit_rows(rows: np.ndarray) -> np.ndarray:
@@ -21,6 +22,7 @@ def unit_vector(vector: Any) -> np.ndarray:
     """Return a user's list, array or tensor as a flat, padded unit vector; real if it can be."""
     if hasattr(vector, "detach"):
         vector = vector.detach().cpu().resolve_conj().numpy()
+    vector = vector.toarray() if hasattr(vector, "toarray") else unmasked("vector", vector)
     try:
         values = np.asarray(vector, dtype=np.complex128).ravel()
     except (TypeError, ValueError) as error:

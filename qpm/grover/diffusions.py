@@ -15,6 +15,7 @@ from qpm.grover.gates import hadamards, within
 from qpm.grover.spectrum import NO_WEIGHT, ZERO_PHASE, wrapped
 from qpm.grover.states import is_circuit, record
 from qpm.grover.targets import square_matrix
+from qpm.validation import unmasked
 
 MOST_DENSE_QUBITS = 10
 # The built-in band has the eigenphase 1 + 0.2 (j mod 8) at index j.
@@ -137,7 +138,7 @@ def diagonal_gate(phases: np.ndarray) -> Any:
 
 def phase_list(phases: Any, qubits: int) -> np.ndarray:
     """Read one real phase for each label."""
-    values = np.asarray(phases)
+    values = np.asarray(unmasked("eigenphases", phases))
     if values.dtype.kind not in "iuf" or not np.isfinite(values).all():
         raise InputError("eigenphases: expected finite real numbers, in radians.")
     if values.shape != (2**qubits,):

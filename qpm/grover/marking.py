@@ -13,7 +13,7 @@ from pennylane.operation import Operator
 from qpm.circuits import BitPhase, Block, reflection
 from qpm.errors import InputError
 from qpm.grover.gates import bits_of, final_state, flag_flipped, phase_on, toggle, within
-from qpm.grover.states import State, Uniform, record, require_vector, selection
+from qpm.grover.states import State, Uniform, record_freely, refuse_stray, require_vector, selection
 from qpm.validation import whole
 
 OracleKind = Literal["phase", "bit-flip", "adjustable"]
@@ -21,12 +21,14 @@ Cube = tuple[tuple[int, ...], tuple[int, ...]]
 
 # A simulated amplitude below this is rounding.
 _NOTHING = 1e-12
+# An adjustable oracle may skip gates at 0 or pi, but not here.
+_SOME_ANGLE = 1.0
 
 
 class Marking(ABC):
     """A projector P on the search register, wires 0 to `qubits - 1`, with its oracle.
 
-    An oracle may need a work wire, which is wire `qubits` and starts and ends in |0>.
+    An oracle may need work wires, which follow the register, and start and end in |0>.
     """
 
     qubits: int
@@ -151,27 +153,42 @@ class StateMarking(Marking):
 
 
 class FunctionMarking(Marking):
-    """Marks whatever the user's quantum function does."""
+    """Marks whatever the user's quantum function does.
+
+    Any wire that it uses beyond the register is scratch, which starts in |0> and must end there.
+    """
 
     def __init__(self, qubits: int, function: Any, kind: OracleKind, wires: Sequence[int]) -> None:
-        self.qubits, self.function, self.kind, self.wires = qubits, function, kind, tuple(wires)
-
-    @cached_property
-    def _fixed(self) -> Block:
-        flag = [self.qubits] * (self.kind == "bit-flip")
-        return record("oracle", self.function, [*self.wires, *flag])
+        self.qubits, self.function, self.kind = qubits, function, kind
+        self._given = [*wires, qubits] if kind == "bit-flip" else list(wires)
+        first = self._recorded(_SOME_ANGLE)
+        extra = [wire for wire in first.wires if wire not in self._given]
+        # An extra wire that meets no other can do no work, so it is a slip.
+        linked = {wire for part in first.operations if len(part.wires) > 1 for wire in part.wires}
+        slips = {wire for wire in extra if wire in range(qubits) or wire not in linked}
+        refuse_stray("oracle", slips, self._given)
+        after = qubits + (kind == "bit-flip")
+        self._scratch = {wire: after + place for place, wire in enumerate(extra)}
+        self._flag = qubits if kind == "bit-flip" else qubits + len(extra)
+        self._fixed = self._placed(first)
+        if extra:
+            self.notes = (f"The oracle's scratch wires are {extra}. They start in |0>.",)
 
     def oracle(self, angle: float) -> Operator:
         if self.kind == "adjustable":
-            return record("oracle", self.function, self.wires, angle)
+            return self._placed(self._recorded(angle))
         if self.kind == "bit-flip":
-            return _phase_by_flag(self._fixed, self.qubits, angle)
+            return _phase_by_flag(self._fixed, self._flag, angle)
         if is_flip(angle):
             return self._fixed
-        return _phase_by_flag(flag_flipped(self._fixed, self.qubits), self.qubits, angle)
+        return _phase_by_flag(flag_flipped(self._fixed, self._flag), self._flag, angle)
 
     def project(self, state: State) -> np.ndarray:
         before, flip = state.vector, self.oracle(pi)
+        if self._scratch:
+            self._require_clean(state, flip)
+            if self.kind == "adjustable":
+                self._require_clean(state, self._fixed)
         once, twice = (self._after([state.operation, *[flip] * times]) for times in (1, 2))
         if np.linalg.norm(twice - before) > 1e-8 or abs(np.linalg.norm(once) - 1) > 1e-8:
             does = "flip its last wire for" if self.kind == "bit-flip" else "flip the sign of"
@@ -182,10 +199,33 @@ class FunctionMarking(Marking):
         return (before - once) / 2
 
     def width(self, angles: Iterable[float] = (pi,)) -> int:
-        return self.qubits + (self.kind == "bit-flip" or any(self.calls(a) > 1 for a in angles))
+        flagged = self.kind == "bit-flip" or any(self.calls(angle) > 1 for angle in angles)
+        return self.qubits + len(self._scratch) + flagged
 
     def calls(self, angle: float = pi) -> int:
         return 1 if self.kind == "adjustable" or is_flip(angle) else 2
+
+    def _recorded(self, angle: float) -> Block:
+        leading = [angle] * (self.kind == "adjustable")
+        return record_freely("oracle", self.function, self._given, *leading)
+
+    def _placed(self, block: Block) -> Block:
+        refuse_stray("oracle", set(block.wires) - {*self._given, *self._scratch}, self._given)
+        return block.map_wires(self._scratch) if self._scratch else block
+
+    def _require_clean(self, state: State, oracle: Operator) -> None:
+        require_vector(width := self.width())
+        after = final_state([state.operation, oracle], width).reshape((2,) * width)
+        dirty = [
+            wire
+            for wire, place in self._scratch.items()
+            if np.linalg.norm(after[selection(width, [place], [1])]) > 1e-8
+        ]
+        if dirty:
+            raise InputError(
+                f"oracle: it leaves its scratch wires {dirty} dirty, not in |0>, which spoils the "
+                "interference. Uncompute them: after the marking, undo the gates that set them."
+            )
 
     def _after(self, operations: list[Operator]) -> np.ndarray:
         return final_state(operations, self.width()).reshape(2**self.qubits, -1)[:, 0]

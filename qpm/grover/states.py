@@ -137,6 +137,13 @@ def is_circuit(value: Any) -> bool:
 def record(name: str, function: Any, wires: Iterable[int], *leading: Any) -> Block:
     """Return what `function(*leading, wires)` applies. A function may also fix its own wires."""
     wires = list(wires)
+    block = record_freely(name, function, wires, *leading)
+    refuse_stray(name, set(block.wires) - set(wires), wires)
+    return block
+
+
+def record_freely(name: str, function: Any, wires: list[int], *leading: Any) -> Block:
+    """Return what `function(*leading, wires)` applies, on whichever wires it chooses."""
     if isinstance(function, qml.QNode):
         raise InputError(f"{name}: expected a quantum function, got a QNode. Pass its `.func`.")
     if isinstance(function, Encoder) and function.ancillas:
@@ -147,15 +154,20 @@ def record(name: str, function: Any, wires: Iterable[int], *leading: Any) -> Blo
         else:
             args, keywords = _arguments(function, leading, wires)
             parts = Block.of(function, *args, **keywords).operations
-        block = Block(map(_as_unitary, parts), name=name.capitalize())
+        # The wires of `qml.allocate` count as any other scratch wires.
+        gates = [part for part in parts if part.name not in ("Allocate", "Deallocate")]
+        return Block(map(_as_unitary, gates), name=name.capitalize())
     except InputError as error:
         raise InputError(f"{name}: {error}") from error
-    if stray := set(block.wires) - set(wires):
+
+
+def refuse_stray(name: str, stray: set[Any], wires: Sequence[int]) -> None:
+    """Refuse a function that acts on the wires `stray`, if there are any."""
+    if stray:
         raise InputError(
-            f"{name}: it acts on wires {sorted(stray, key=str)}, outside its wires {wires}. "
+            f"{name}: it acts on wires {sorted(stray, key=str)}, outside its wires {list(wires)}. "
             "Use only the wires that it is given."
         )
-    return block
 
 
 def selection(qubits: int, wires: Sequence[int], bits: Sequence[int]) -> tuple[Any, ...]:

@@ -9,8 +9,9 @@ import numpy as np
 from qpm.encoders import GateList
 from qpm.errors import InputError
 from qpm.grover.marking import FunctionMarking, LabelMarking, Marking, OracleKind, StateMarking
+from qpm.grover.predicates import accepted_labels, is_predicate
 from qpm.grover.states import State, is_circuit, orthonormal_states
-from qpm.validation import one_of, whole
+from qpm.validation import one_of, unmasked, whole
 
 MOST_QUBITS = 256
 
@@ -66,6 +67,9 @@ class Subspace:
 class Oracle:
     """Marks what a quantum function does. A bare function means the same, with the defaults.
 
+    Other wires that it uses are scratch: they start in |0>, and it must return them there. A plain
+    predicate, such as `lambda label: label % 3 == 0`, marks the labels for which it is true.
+
     Attributes:
         function: What it takes and does depends on `kind`.
         kind: `phase`: `function(wires)` flips the sign of the marked states. `bit-flip`: it flips
@@ -104,11 +108,17 @@ def as_marking(qubits: int, marked: Any) -> Marking:
     one_of("kind", marked.kind, get_args(OracleKind))
     if not is_circuit(marked.function):
         raise InputError(f"oracle: expected a quantum function, got {marked.function!r}.")
-    return FunctionMarking(qubits, marked.function, marked.kind, wires)
+    if not is_predicate(marked.function, 2 ** len(wires)):
+        return FunctionMarking(qubits, marked.function, marked.kind, wires)
+    labels, note = accepted_labels(marked.function, 2 ** len(wires))
+    marking = LabelMarking(qubits, labels, wires, marked.kind == "bit-flip")
+    marking.notes = (note,)
+    return marking
 
 
 def square_matrix(name: str, value: Any) -> np.ndarray:
     """Return `value` as a finite, square, complex matrix."""
+    unmasked(name, value)
     try:
         matrix = np.asarray(value, dtype=complex)
     except (TypeError, ValueError) as error:

@@ -15,6 +15,7 @@ from qpm.trainer.builders import BUILDERS
 from qpm.trainer.options import TrainingOptions
 from qpm.trainer.problem import Checkpoint, Parallel, Problem, TrainingRun, data_pairs
 from qpm.trainer.target import Target
+from qpm.validation import unmasked
 
 # B is far cheaper than A, and its error touches every overlap, so it is held this much tighter.
 _QUERY_ERROR_SHARE = 0.1
@@ -147,7 +148,7 @@ def _train(
 
 
 def _checked_rows(vectors: Any) -> np.ndarray:
-    rows = np.asarray(vectors)
+    rows = np.asarray(unmasked("vectors", vectors))
     length = rows.shape[-1] if rows.ndim == 2 and len(rows) else 0
     if length < 2 or length & (length - 1) or rows.dtype.kind not in "biufc":
         raise InputError(f"vectors: expected numbers of shape (R, 2^m), got shape {rows.shape}")

@@ -180,6 +180,9 @@ def test_own_unitary_for_the_reversed_forms():
     [
         ({"marked": lambda wires: qml.S(wires[0])}, "applying it twice"),
         ({"marked": lambda wires: qml.Z(7)}, "outside its wires"),
+        ({"marked": lambda wires: qml.CNOT([0, "s"])}, r"\['s'\] dirty.*Uncompute"),
+        ({"marked": Oracle(lambda wires: qml.CZ([0, 2]), wires=[0, 1])}, "outside its wires"),
+        ({"marked": lambda label: 6 % label == 0}, "failed on label 0.*ZeroDivision"),
         ({"marked": lambda a, b, c: None}, r"function of \(wires\)"),
         ({"marked": lambda wires: qml.probs(wires)}, "expected PennyLane operations"),
         ({"marked": Oracle(flip_five, kind="other")}, "kind"),

@@ -12,6 +12,7 @@ from qpm.encoders import qubits_for, uniform_gates
 from qpm.errors import InputError
 from qpm.grover.gates import bits_of, toggle, within
 from qpm.grover.marking import Marking, label_runs
+from qpm.grover.predicates import accepted_labels, is_predicate
 from qpm.grover.result import GroverResult
 from qpm.grover.running import Runner, variant
 from qpm.grover.spectrum import Spectrum
@@ -76,7 +77,11 @@ def lattice(
 def _site_marking(side: int, marked: Any) -> Marking:
     """Return the marking of the register, where a side that is no power of two leaves gaps."""
     width = qubits_for(side)
-    if isinstance(marked, Oracle | Subspace) or is_circuit(marked):
+    notes: tuple[str, ...] = ()
+    if is_predicate(marked, side**2):
+        marked, note = accepted_labels(marked, side**2)
+        notes = (note,)
+    elif isinstance(marked, Oracle | Subspace) or is_circuit(marked):
         return as_marking(2 * width, marked)
     given = marked if isinstance(marked, Labels) else Labels(marked)
     runs, repeats = label_runs("marked", given.labels, side**2)
@@ -88,7 +93,8 @@ def _site_marking(side: int, marked: Any) -> Marking:
     x, y = divmod(runs[0][0], side)
     marking = as_marking(2 * width, replace(given, labels=x << width | y))
     if repeats:
-        marking.notes = (f"Label {repeats[0]} is given more than once, and is marked once.",)
+        notes = (f"Label {repeats[0]} is given more than once, and is marked once.",)
+    marking.notes = notes
     return marking
 
 

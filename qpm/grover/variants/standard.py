@@ -19,8 +19,9 @@ def standard(
 
     Args:
         qubits: The size of the search register.
-        marked: A label, a list or range of labels, a quantum function that flips the sign of the
-            marked states, an `Encoder` of a target state, or `Labels`, `Subspace` or `Oracle`.
+        marked: A label, a list or range of labels, a predicate of a label, a quantum function that
+            flips the sign of the marked states, an `Encoder` of a target state, or `Labels`,
+            `Subspace` or `Oracle`.
         iterations: The number of steps. By default, that of the first peak.
         share: The marked share to assume, or a result of `count`. By default, the true one.
         device: A PennyLane device or its name, or `analytic` for the closed form.
