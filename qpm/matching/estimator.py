@@ -4,6 +4,7 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
+from joblib import effective_n_jobs
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils import check_random_state
 from sklearn.utils.multiclass import check_classification_targets
@@ -13,7 +14,9 @@ from qpm.defaults import DEFAULT_DEVICE
 from qpm.encodings import Encoding
 from qpm.errors import InputError
 from qpm.images import read_items
+from qpm.images.arrays import as_numbers
 from qpm.matching.database import Database
+from qpm.validation import unmasked
 
 
 class QuantumPatternMatcher(ClassifierMixin, BaseEstimator):
@@ -24,7 +27,7 @@ class QuantumPatternMatcher(ClassifierMixin, BaseEstimator):
     Args:
         n_neighbors: How many neighbours vote. A tied vote goes to the nearer neighbour's label.
         random_state: Seeds the training and the shots.
-        n_jobs: Processes for shards and queries.
+        n_jobs: Processes for shards and queries; -1 for one a core, -2 for one fewer, and so on.
         encoding, components, ansatz, fidelity, max_cnots, shard_size: See `Database.train`.
         method, effort, shots, device, noise: See `Database.search_many`.
 
@@ -76,7 +79,7 @@ class QuantumPatternMatcher(ClassifierMixin, BaseEstimator):
 
     def fit(self, X: Any, y: Any) -> "QuantumPatternMatcher":
         """Train the database on X, shape (samples, features) or (samples, height, width)."""
-        X, y = validate_data(self, _flat(X), y, dtype=np.float64)
+        X, y = validate_data(self, _flat(X), unmasked("y", y), dtype=np.float64)
         check_classification_targets(y)
         self.classes_, self.labels_ = np.unique(y, return_inverse=True)
         seed = self.random_state
@@ -97,6 +100,7 @@ class QuantumPatternMatcher(ClassifierMixin, BaseEstimator):
 
         With X = None, each fitted row is a query and is not its own neighbour. Where the search
         meets too few matches, the first other rows fill the places, at their true distance.
+        The search chooses the neighbours. Their distances, and so their order, are classical.
         """
         check_is_fitted(self)
         database = self.database_
@@ -117,19 +121,33 @@ class QuantumPatternMatcher(ClassifierMixin, BaseEstimator):
             items[row] = [item for item in ranked if X is not None or self.rows_[item] != row][
                 :count
             ]
-        if not return_distance:
-            return self.rows_[items]
         overlaps = np.abs(np.einsum("qkm,qm->qk", database.vectors[items], vectors.conj()))
-        return np.maximum(1 - overlaps, 0), self.rows_[items]
+        order = np.argsort(-overlaps, axis=1, kind="stable")
+        distances = np.maximum(1 - np.take_along_axis(overlaps, order, axis=1), 0)
+        rows = self.rows_[np.take_along_axis(items, order, axis=1)]
+        return (distances, rows) if return_distance else rows
 
     def predict(self, X: Any) -> np.ndarray:
         """Return the label that most of each sample's neighbours have."""
+        shares = self.predict_proba(X)
+        return self.classes_[shares.argmax(axis=1)]
+
+    def predict_proba(self, X: Any) -> np.ndarray:
+        """Return each class's share of the neighbours, (samples, classes) as in `classes_`.
+
+        The winner of a tied vote is ahead by 1e-12, so that the largest share is the prediction.
+        """
         check_is_fitted(self)
         votes = self.labels_[
             self.kneighbors(_flat(np.nan if X is None else X), return_distance=False)
         ]
-        support = (votes[:, :, None] == votes[:, None, :]).sum(axis=2)
-        return self.classes_[votes[np.arange(len(votes)), support.argmax(axis=1)]]
+        samples = np.arange(len(votes))
+        counts = np.zeros((len(votes), len(self.classes_)))
+        np.add.at(counts, (samples[:, None], votes), 1)
+        nearest_leader = np.take_along_axis(counts, votes, axis=1).argmax(axis=1)
+        tied = (counts == counts.max(axis=1, keepdims=True)).sum(axis=1) > 1
+        counts[samples, votes[samples, nearest_leader]] += 1e-12 * votes.shape[1] * tied
+        return counts / counts.sum(axis=1, keepdims=True)
 
     def _search(self, samples: np.ndarray, loadable: np.ndarray, top: int) -> list[list[int]]:
         found: list[list[int]] = [[] for _ in samples]
@@ -142,14 +160,20 @@ class QuantumPatternMatcher(ClassifierMixin, BaseEstimator):
 
     def _keywords(self, names: str) -> dict[str, Any]:
         own = {name: getattr(self, name) for name in names.split()}
-        return own | {"jobs": self.n_jobs or 1, "seed": self.seed_}
+        return own | {"jobs": effective_n_jobs(self.n_jobs or 1), "seed": self.seed_}
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         # Overlaps ignore length and sign, which are all that separates scikit-learn's test blobs.
         tags.classifier_tags.poor_score = True
+        tags.input_tags.sparse = True
         return tags
 
 
 def _flat(X: Any) -> Any:
+    """Return dense rows. A data frame stays one, so that its column names are checked."""
+    if hasattr(unmasked("X", X), "toarray") or hasattr(X, "detach"):
+        X = as_numbers(X, "X")
+    elif isinstance(X, list | tuple):
+        X = np.asarray(X)
     return X.reshape(len(X), -1) if isinstance(X, np.ndarray) and X.ndim > 2 else X
