@@ -13,6 +13,7 @@ from qpm.errors import InputError
 from qpm.files import PathLike
 from qpm.index.checkpoints import Checkpoint
 from qpm.index.shards import Shard
+from qpm.pace import Pace
 from qpm.text import counted
 from qpm.trainer import BUILDERS, TrainingOptions, train_loader
 from qpm.workers import Workers
@@ -121,6 +122,8 @@ def _train_all(
         )
         for n in waiting
     ]
+    sizes = [parts[n].size * BUILDERS[options.ansatz].trained for n in waiting]
+    pace = Pace(sizes, options.fidelity, workers)
     with progress.task("Training shards", enabled=len(parts) > 1) as report:
         report(len(loaders) / len(parts), f"{len(loaders)} of {len(parts)}")
         for position, loader in (Workers() if lone else workers).run(tasks):
@@ -128,5 +131,6 @@ def _train_all(
             loaders[number] = loader
             if save := saves[number]:
                 save.finish(loader)
-            report(len(loaders) / len(parts), f"{len(loaders)} of {len(parts)}")
+            left = pace.after(position)
+            report(len(loaders) / len(parts), f"{len(loaders)} of {len(parts)}{left}")
     return [loaders[number] for number in range(len(parts))]
