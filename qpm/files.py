@@ -1,5 +1,7 @@
 """Reads small text files, and writes files so that a failure never damages what was there."""
 
+import codecs
+import io
 import os
 import secrets
 import shutil
@@ -13,6 +15,13 @@ from qpm.errors import InputError
 PathLike = str | os.PathLike[str]
 DRAFT_PATTERN = ".qpm-*.part"
 _LARGEST_TEXT = 10_000_000
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
 
 
 def check_writable(path: PathLike) -> None:
@@ -54,12 +63,30 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
         draft.unlink(missing_ok=True)
 
 
+def text_encoding(start: bytes) -> str | None:
+    """Return the encoding that a file's first bytes show, by a byte-order mark or by their zeros.
+
+    >>> text_encoding("0 1".encode("utf-16-be")), text_encoding(b"0 1")
+    ('utf-16-be', None)
+    """
+    marked = next((name for mark, name in _MARKS if start.startswith(mark)), None)
+    if marked is None and start.count(0) > len(start) // 4:
+        return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    return marked
+
+
+def decode_text(data: bytes, errors: str = "strict") -> str:
+    """Return UTF-8, -16 or -32 as text, without byte-order marks or a DOS end-of-file mark."""
+    text = io.TextIOWrapper(io.BytesIO(data), text_encoding(data[:4096]) or "utf-8", errors).read()
+    return text.replace("\ufeff", "").rstrip("\x1a")
+
+
 def read_text(path: Path, source: str, expected: str, errors: str = "strict") -> str:
-    """Return a small UTF-8 file's text. An error names `source`, and what was `expected`."""
+    """Return a small file's text. An error names `source`, and what was `expected`."""
     try:
         if not path.is_file() or path.stat().st_size > _LARGEST_TEXT:
             raise InputError(f"{source}: expected {expected}.")
-        return path.read_text("utf-8-sig", errors)
+        return decode_text(path.read_bytes(), errors)
     except OSError as error:
         raise InputError(f"cannot read {source}: {error.strerror}.") from error
 

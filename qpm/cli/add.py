@@ -18,6 +18,7 @@ def add(
         Path | None, option("FILE.qpm", "Write here, not over FILE.qpm.", "--output", "-o")
     ] = None,
     skip_bad: common.SkipBad = False,
+    label_column: common.LabelColumn = None,
     jobs: common.Jobs = 1,
     scheduler: common.Scheduler = None,
     seed: Annotated[

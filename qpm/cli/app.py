@@ -8,7 +8,7 @@ import typer
 
 from qpm import progress
 from qpm.cli.add import add
-from qpm.cli.common import tell
+from qpm.cli.common import forgive_code_page, tell
 from qpm.cli.compare import compare
 from qpm.cli.decode import decode
 from qpm.cli.demo import demo
@@ -84,4 +84,5 @@ for _command in (demo, train, add, info, search, compare, locate, grover, draw, 
 
 def main() -> None:
     """Run the command line."""
+    forgive_code_page()
     app(prog_name="qpm")

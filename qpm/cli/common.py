@@ -1,7 +1,11 @@
 """Options and output that the commands share. Nothing here imports torch or PennyLane."""
 
+import codecs
+import io
 import json
+import sys
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,6 +18,8 @@ from qpm.text import printable
 
 # A file or a pipe has no edge, so a long name in a table should stay on one line there.
 _PIPE_WIDTH = 1000
+# Circuit drawings keep their shape in a code page that lacks these.
+_PLAIN_LINES = str.maketrans("─│╭╰╮╯├┤┼●○", "-|+++++++*o")
 
 
 def option(metavar: str, text: str, *flags: str) -> Any:
@@ -40,11 +46,14 @@ DeviceOptions = Annotated[
     typer.Option("--device-option", metavar="KEY=VALUE", help="Passed to the device; repeatable."),
 ]
 Plot = Annotated[Path | None, option("FILE", "Save a picture (png, svg, pdf).")]
-SOURCES = argument("SOURCE...", "Pictures, folders, .npy, .npz, .csv, digits:0:64 or patterns:0,3.")
+SOURCES = argument("SOURCE...", "Pictures, folders, archives, arrays, tables or digits; FILE:0:64.")
 Sources = Annotated[list[str], SOURCES]
 Queries = Annotated[list[str], argument("QUERY...", "Anything that `qpm train` reads.")]
 OptionalQuery = Annotated[str | None, argument("[QUERY]", "Take the search for it, not A alone.")]
 SkipBad = Annotated[bool, switch("--skip-bad", "Go on past files that cannot be read.")]
+LabelColumn = Annotated[
+    str | None, option("NAME", "A table's labels: a header, a number from 1, or none.")
+]
 Jobs = Annotated[int, option("N", "Processes to work in; -1 for one a core.")]
 Scheduler = Annotated[str | None, option("ADDRESS", "Work on this Dask scheduler's cluster.")]
 Noise = Annotated[float, option("P", "Depolarising noise of this strength after each CNOT.")]
@@ -53,17 +62,41 @@ Effort = Annotated[float | None, option("E", "best: more calls, more accuracy; 1
 Form = Annotated[int | None, option("12|13", "steered: which figure of the paper.")]
 
 
-def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | str] = ()) -> None:
+def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | str | None] = ()) -> None:
     """Refuse, before any work, an output that cannot be written or would replace another file."""
-    taken = {Path(path).resolve(): "it is an input" for path in inputs}
+    from qpm.images.sources import paths_of
+
+    read = (path for source in filter(None, inputs) for path in paths_of(str(source)))
+    taken = {_identity(path): "it is an input" for path in read}
     for path in filter(None, outputs):
-        if path.resolve() in taken:
-            raise InputError(f"cannot write {path}: {taken[path.resolve()]}. Choose another name.")
-        among_inputs = any(taken.get(folder) for folder in path.resolve().parents)
+        if reason := taken.get(_identity(path)):
+            raise InputError(f"cannot write {path}: {reason}. Choose another name.")
+        among_inputs = any(_identity(folder) in taken for folder in path.resolve().parents)
         if among_inputs and path.exists() and path.suffix.lower() not in (".qpm", ".html", ".qasm"):
             raise InputError(f"cannot write {path}: it is in an input folder. Choose another name.")
         check_writable(path)
-        taken[path.resolve()] = "it is named for two outputs"
+        taken[_identity(path)] = "it is named for two outputs"
+
+
+def _identity(path: Path) -> object:
+    """Return what all names of one file share, even where the disk ignores letter case."""
+    with suppress(OSError):
+        if (found := path.stat()).st_ino:
+            return found.st_dev, found.st_ino
+    return path.resolve()
+
+
+def forgive_code_page() -> None:
+    """Have the console print an escape, and not fail, for a letter that its code page lacks."""
+
+    def escape(error: Any) -> tuple[str, int]:
+        letters = error.object[error.start : error.end].translate(_PLAIN_LINES)
+        return letters.encode("ascii", "backslashreplace").decode(), error.end
+
+    codecs.register_error("qpm-escape", escape)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="qpm-escape")
 
 
 def parse_iterations(text: str | None) -> Any:

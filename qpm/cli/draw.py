@@ -38,6 +38,7 @@ def draw(
     from qpm.report import drawing, figures
     from qpm.search.registry import methods_for
 
+    common.check_outputs([output], [file, query])
     figures.check_picture_path(output)
     database = Database.load(file)
     loader = database.shard(shard).loader

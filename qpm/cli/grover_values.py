@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from qpm.errors import InputError
+from qpm.files import decode_text
 
 ARRAY_FILES = (".npy", ".csv", ".txt")
 _MULTIPLE = re.compile(r"(?P<top>[^/]*?)\*?(?P<pi>pi)?(?:/(?P<bottom>[^/]+))?")
@@ -77,7 +78,7 @@ def _read_file(flag: str, path: Path) -> Any:
         if path.suffix.lower() == ".npy":
             with path.open("rb") as stream:
                 return np.lib.format.read_array(stream, allow_pickle=False)
-        lines = path.read_text(encoding="utf-8-sig").replace(",", " ").splitlines()
+        lines = decode_text(path.read_bytes()).replace(",", " ").splitlines()
         with warnings.catch_warnings(action="ignore"):  # an empty file is reported by the caller
             return np.loadtxt(lines, dtype=complex)
     except OSError as error:

@@ -31,6 +31,7 @@ def train(
     skip_bad: Annotated[
         bool | None, switch("--skip-bad", "Go on past files that cannot be read.")
     ] = None,
+    label_column: common.LabelColumn = None,
     ansatz: Annotated[
         str | None, option("NAME", "indexed (default), free, layered or exact.")
     ] = None,
@@ -87,7 +88,7 @@ def train(
         raise InputError("there is no file to write. Name one with -o FILE.qpm.")
     if device_option:
         settings["train_device_options"] = common.parse_device_options(device_option)
-    common.check_outputs([output, plot], sources)
+    common.check_outputs([output, plot], [*sources, recipe, settings.get("coupling")])
     figures.check_picture_path(plot)
     database = train_into(
         output, lambda folder: Database.train(sources, checkpoint=folder, **settings)

@@ -1,36 +1,45 @@
 """Decides which items an array holds."""
 
+import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from qpm.errors import InputError
 from qpm.images.batch import Batch, Raster
-from qpm.images.imageset import Layout, shape_text
-from qpm.images.limits import check_count
+from qpm.images.imageset import Layout, RowFormat, shape_text
+from qpm.images.limits import check_count, check_values
 from qpm.text import counted
+from qpm.validation import unmasked
 
 
 @dataclass(frozen=True)
 class NamedArray:
-    """Numbers, with the names and labels that their file gives to the items."""
+    """Numbers, with the names and labels that their file gives to the items.
+
+    `numbers` are the items' rows in their source; with them, the first axis surely counts items.
+    `key` is the array or sheet that the user named.
+    """
 
     values: np.ndarray
     names: Sequence[str] = ()
     labels: Sequence[str | None] = ()
     notes: Sequence[str] = ()
+    numbers: Sequence[int] = ()
+    row_format: RowFormat = field(default_factory=RowFormat)
+    key: str | None = None
 
 
 def as_numbers(source: Any, title: str) -> np.ndarray:
     """Return a nested list, a tensor, a sparse matrix or an array as a numeric array."""
-    if isinstance(source, np.ma.MaskedArray) and np.ma.is_masked(source):
-        raise InputError(f"{title} has masked values. Give them a value with .filled(0).")
-    if hasattr(source, "detach"):
+    if hasattr(unmasked(title, source), "detach"):
         tensor = source.detach().cpu().to_dense().resolve_conj().resolve_neg()
         source = (tensor.double() if tensor.is_floating_point() else tensor).numpy()
     elif hasattr(source, "toarray"):
+        *rows, length = source.shape
+        check_values(math.prod(rows), length, f"{title} is sparse, but qpm stores every value.")
         source = source.toarray()
     try:
         values = np.asarray(source)
@@ -73,12 +82,18 @@ def array_batch(
 
     `alone` says that the array is expected to be a single image.
     """
-    stack, notes = _stack(array.values, title, layout, alone)
+    values, names = array.values, array.names
+    stem = f"{stem}:{array.key}" if array.key else stem
+    one_a_row = values.ndim == 2 and 1 < len(values) in (len(names), len(array.labels))
+    if one_a_row or (array.numbers and values.ndim < 4):
+        stack, notes = values[..., None] if values.ndim == 3 else values, list[str]()
+    else:
+        stack, notes = _stack(values, title, layout, alone)
     check_count(len(stack), title)
-    for field, given in (("names", array.names), ("labels", array.labels)):
+    for kind, given in (("names", names), ("labels", array.labels)):
         if given and len(given) != len(stack):
             raise InputError(
-                f"{title} holds {counted(len(stack), 'item')} but {len(given):,} {field}. "
+                f"{title} holds {counted(len(stack), 'item')} but {len(given):,} {kind}. "
                 "Give one for each item."
             )
     return Batch(
@@ -86,9 +101,10 @@ def array_batch(
         stem,
         [stack.shape[1:3]] * len(stack),
         lambda: _rasters(stack),
-        array.names,
+        names or [f"{stem}:{number}" for number in array.numbers],
         array.labels,
         [*array.notes, *notes],
+        array.row_format,
     )
 
 

@@ -1,11 +1,12 @@
 """What every reader returns: items whose sizes are known and whose pixels load on demand."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
-from qpm.images.imageset import Shape
+from qpm.images.imageset import RowFormat, Shape
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,16 @@ class Raster:
 
 
 @dataclass(frozen=True)
+class Entry:
+    """A file or an image inside a folder, an archive or a data set. `choice` is its own slice."""
+
+    source: Any
+    name: str
+    label: str | None = None
+    choice: str = ""
+
+
+@dataclass(frozen=True)
 class Batch:
     """The items of one file, array or built-in set.
 
@@ -38,6 +49,7 @@ class Batch:
     names: Sequence[str] = ()
     labels: Sequence[str | None] = ()
     notes: Sequence[str] = ()
+    row_format: RowFormat = field(default_factory=RowFormat)
 
     def item_names(self) -> Sequence[str]:
         """Return one name for each item."""

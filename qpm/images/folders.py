@@ -6,10 +6,16 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from qpm.errors import InputError
+from qpm.images.batch import Entry
 from qpm.images.pictures import is_picture
+from qpm.images.slices import chosen_rows
 from qpm.text import counted
 
-ARRAY_SUFFIXES = (".npy", ".npz", ".csv", ".tsv")
+# The first kind that a folder holds is read, since the others are often copies of it.
+_DATA_FILES = (
+    r"\.(npy|npz|csv|tsv)$",
+    r"(\.(npy|csv|tsv|parquet|xlsx|mat|pt)|images.idx\d.ubyte)(\.gz|\.bz2|\.xz)?$",
+)
 _SYSTEM_FOLDERS = ("__macosx", "__pycache__", "@eadir", "$recycle.bin")
 
 
@@ -35,26 +41,45 @@ def listed(names: list[str], most: int = 3) -> str:
     return ", ".join(names[:most]) + rest
 
 
-def list_folder(folder: Path, reject: Callable[[InputError], None]) -> tuple[list[Path], list[str]]:
-    """Return the pictures under `folder`, or its array files if it has none, and any remarks.
+def is_clutter(name: str) -> bool:
+    """Say whether a file or folder is hidden, or the system's own."""
+    return name.startswith(".") or name.lower() in _SYSTEM_FOLDERS
+
+
+def choose_files(
+    title: str, names: list[str], pictures: list[str], hidden: list[str], choice: str
+) -> tuple[list[str], str, list[str]]:
+    """Return the pictures, or else the data files, what is left of `choice`, and any remarks.
+
+    A slice counts files, but that of a lone file is left to count its items.
+    """
+    kinds = ([name for name in names if re.search(kind, name, re.I)] for kind in _DATA_FILES)
+    chosen = pictures or next(filter(None, kinds), [])
+    taken = set(chosen)
+    # Ordinary files come first in the remark, since the user may have meant them to be read.
+    clutter = [name for name in names if name not in taken] + hidden
+    if not chosen:
+        held = f", only {listed(clutter)}" if clutter else ""
+        raise InputError(f"{title} holds no pictures, arrays or tables{held}")
+    notes = [f"{title}: skipped {counted(len(clutter), 'other file')} ({listed(clutter)})."]
+    if len(chosen) > 1:
+        chosen, choice = [chosen[row] for row in chosen_rows(choice, len(chosen), title)], ""
+    return chosen, choice, notes if clutter else []
+
+
+def folder_entries(
+    folder: Path, choice: str, reject: Callable[[InputError], None]
+) -> tuple[list[Entry], list[str]]:
+    """Return the chosen files under `folder`, labelled by their subfolders, and any remarks.
 
     `reject` is told of each subfolder that cannot be listed.
     """
     skipped: list[Path] = []
-    files = list(_walk(folder, (), skipped, reject))
-    chosen = [path for path in files if is_picture(path)] or [
-        path for path in files if path.suffix.lower() in ARRAY_SUFFIXES
-    ]
-    taken = set(chosen)
-    # Ordinary files come first in the remark, since the user may have meant them to be read.
-    clutter = [path for path in files if path not in taken] + skipped
-    names = [path.relative_to(folder).as_posix() for path in clutter]
-    if not chosen:
-        held = f", only {listed(names)}" if names else ""
-        raise InputError(f"the folder {folder} holds no pictures and no .npy, .npz or .csv{held}")
-    if not clutter:
-        return chosen, []
-    return chosen, [f"{folder}: skipped {counted(len(clutter), 'other file')} ({listed(names)})."]
+    files = {p.relative_to(folder).as_posix(): p for p in _walk(folder, (), skipped, reject)}
+    pictures = [name for name, path in files.items() if is_picture(path)]
+    hidden = [path.relative_to(folder).as_posix() for path in skipped]
+    chosen, choice, notes = choose_files(str(folder), list(files), pictures, hidden, choice)
+    return [Entry(files[n], n, n.rpartition("/")[0] or None, choice) for n in chosen], notes
 
 
 def _walk(
@@ -72,7 +97,7 @@ def _walk(
         reject(InputError(f"cannot read the folder {folder}: {error.strerror}."))
         return
     for path in entries:
-        if path.name.startswith(".") or path.name.lower() in _SYSTEM_FOLDERS:
+        if is_clutter(path.name):
             skipped.append(path)
         elif path in folders:
             yield from _walk(path, (*above, real), skipped, reject)

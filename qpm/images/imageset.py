@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from qpm.errors import InputError
 from qpm.text import printable
+from qpm.validation import unmasked
 
 Shape = tuple[int, ...]
 
@@ -31,6 +32,19 @@ def read_shape(value: Any) -> Shape:
 
 
 @dataclass(frozen=True)
+class RowFormat:
+    """How a database's flat rows were read, so that a query's are read alike.
+
+    `columns` are the headers of the pixels, in order. `label` is the `label_column` that was asked
+    for. `planar` says whether colour rows held one channel after another; None if there were none.
+    """
+
+    columns: tuple[str, ...] = ()
+    label: str | None = None
+    planar: bool | None = None
+
+
+@dataclass(frozen=True)
 class Layout:
     """The form of a database's items.
 
@@ -43,6 +57,7 @@ class Layout:
 
     shape: Shape
     source_shapes: tuple[Shape, ...] = ()
+    row_format: RowFormat = field(default_factory=RowFormat, repr=False)
 
     @property
     def colour(self) -> bool:
@@ -61,9 +76,13 @@ class Layout:
 
     def to_record(self) -> dict[str, Any]:
         """Return the layout as JSON values."""
+        rows = self.row_format
+        columns = list(rows.columns) or None
+        optional = {"columns": columns, "label_column": rows.label, "planar": rows.planar}
         return {
             "shape": list(self.shape),
             "source_shapes": [list(shape) for shape in self.source_shapes],
+            **{key: value for key, value in optional.items() if value is not None},
         }
 
     @classmethod
@@ -74,9 +93,18 @@ class Layout:
             source_shapes = tuple(read_shape(each) for each in record["source_shapes"])
             if shape[2:] not in ((), (3,)) or any(len(each) != 2 for each in source_shapes):
                 raise ValueError("an image has two sides, and three channels if in colour")
+            columns = tuple(record.get("columns", ()))
+            label, planar = record.get("label_column"), record.get("planar")
+            texts = (*columns, "" if label is None else label)
+            if not all(isinstance(text, str) for text in texts) or planar not in (
+                None,
+                True,
+                False,
+            ):
+                raise ValueError("its columns are not named by text")
         except (KeyError, TypeError, ValueError) as error:
             raise InputError(f"the stored image layout is damaged ({error})") from error
-        return cls(shape, source_shapes)
+        return cls(shape, source_shapes, RowFormat(columns, label, planar))
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,10 +127,11 @@ class ImageSet:
     whites: tuple[float | None, ...] = ()
     peaks: tuple[float, ...] = ()
     source_shapes: tuple[Shape, ...] = ()
+    row_format: RowFormat = field(default_factory=RowFormat)
 
     def __post_init__(self) -> None:
         dtype = np.complex128 if np.iscomplexobj(self.pixels) else np.float64
-        pixels = np.asarray(self.pixels, dtype=dtype).view()
+        pixels = np.asarray(unmasked("pixels", self.pixels), dtype=dtype).view()
         if not 2 <= pixels.ndim <= 4 or 0 in pixels.shape[1:]:
             raise InputError(f"pixels: expected one item a row, got shape {pixels.shape}")
         pixels.flags.writeable = False
@@ -114,11 +143,11 @@ class ImageSet:
             "whites": lambda: [None] * count,
             "peaks": lambda: [float(np.abs(pixels).max(initial=0))] * count,
         }
-        for field, default in defaults.items():
-            values = tuple(getattr(self, field)) or tuple(default())
+        for name, default in defaults.items():
+            values = tuple(getattr(self, name)) or tuple(default())
             if len(values) != count:
-                raise InputError(f"{field}: expected {count}, one an item, got {len(values)}")
-            object.__setattr__(self, field, values)
+                raise InputError(f"{name}: expected {count}, one an item, got {len(values)}")
+            object.__setattr__(self, name, values)
 
     def __len__(self) -> int:
         return len(self.pixels)
@@ -129,7 +158,7 @@ class ImageSet:
     @property
     def layout(self) -> Layout:
         """What `read_like` needs to read more items in the same way."""
-        return Layout(self.pixels.shape[1:], self.source_shapes)
+        return Layout(self.pixels.shape[1:], self.source_shapes, self.row_format)
 
     @property
     def rows(self) -> np.ndarray:
@@ -152,6 +181,7 @@ class ImageSet:
             tuple(self.whites[row] for row in chosen),
             tuple(self.peaks[row] for row in chosen),
             self.source_shapes,
+            self.row_format,
         )
 
     @classmethod
@@ -169,4 +199,5 @@ class ImageSet:
             tuple(white for part in parts for white in part.whites),
             tuple(peak for part in parts for peak in part.peaks),
             tuple(dict.fromkeys(shape for part in parts for shape in part.source_shapes)),
+            parts[0].row_format,
         )

@@ -28,6 +28,20 @@ def check_count(count: int, title: str) -> None:
         )
 
 
+def check_bytes(
+    size: int,
+    title: str,
+    limit: int = MAX_ARCHIVED_BYTES,
+    fix: str = "Take a slice of it, such as :0:1000, or unpack it.",
+) -> None:
+    """Refuse a source that unpacks to `size` bytes or more, if that is too many."""
+    if size > limit:
+        raise InputError(
+            f"{title} unpacks to {gigabytes(size)} or more, past the limit of "
+            f"{gigabytes(limit)}. {fix}"
+        )
+
+
 def check_values(count: int, length: int, fix: str) -> None:
     """Refuse `count` items of `length` values each, if they are too long or too many."""
     if length > MAX_ITEM_VALUES:

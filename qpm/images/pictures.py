@@ -1,7 +1,7 @@
 """Decodes picture files at their full range, upright, one raster a page."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -13,7 +13,9 @@ from qpm.errors import InputError
 from qpm.images.batch import Batch, Raster
 from qpm.images.imageset import Shape
 from qpm.images.limits import check_count, check_picture
+from qpm.images.packed import File, first_bytes, seekable
 from qpm.images.pillow_modes import orientation_of, pillow_raster, upright, upright_shape
+from qpm.images.slices import chosen_rows
 from qpm.images.tiff import INSTALL_FORMATS, tiff_rasters, tiff_shapes
 
 if TYPE_CHECKING:
@@ -44,8 +46,9 @@ def is_picture(path: Path) -> bool:
         return False
 
 
-def picture_batch(path: Path, stem: str, start: bytes) -> Batch:
-    """Return the pages of a picture file. `start`, its first bytes, decides the format."""
+def picture_batch(path: File, stem: str, choice: str) -> Batch:
+    """Return the chosen pages of a picture file. Its first bytes decide the format."""
+    start = first_bytes(path, 32)
     if start.startswith(_TIFF_STARTS):
         read_shapes, read_rasters = tiff_shapes, tiff_rasters
     elif start[4:8] == b"ftyp" and start[8:12] in _HEIF_BRANDS and b"avif" not in start:
@@ -54,7 +57,10 @@ def picture_batch(path: Path, stem: str, start: bytes) -> Batch:
         read_shapes, read_rasters = _pillow_shapes, _pillow_rasters
     shapes = read_shapes(path)
     notes = [f"{path} has {len(shapes):,} pages; each is one item."] if len(shapes) > 1 else []
-    return Batch(str(path), stem, shapes, lambda: read_rasters(path), notes=notes)
+    rows = chosen_rows(choice, len(shapes), str(path))
+    names = [f"{stem}:{row}" for row in rows] if choice else []
+    chosen = [shapes[row] for row in rows]
+    return Batch(str(path), stem, chosen, lambda: read_rasters(path, rows), names, notes=notes)
 
 
 def pillow_batch(image: "Image", title: str) -> Batch:
@@ -76,7 +82,7 @@ def pillow_batch(image: "Image", title: str) -> Batch:
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[Any]:
+def _opened(path: File) -> Iterator[Any]:
     from PIL import Image, UnidentifiedImageError
 
     Image.init()
@@ -84,7 +90,7 @@ def _opened(path: Path) -> Iterator[Any]:
     # Pillow's own limit is below a 200-megapixel photograph; `check_picture` stands in for it.
     limit, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None
     try:
-        image = Image.open(path, formats=formats)
+        image = Image.open(seekable(path), formats=formats)
     except UnidentifiedImageError as error:
         if PICTURE_SUFFIXES.fullmatch(path.suffix):
             problem = "it is damaged, or not a picture. Copy or save it again."
@@ -105,18 +111,18 @@ def _frame_count(image: Any) -> int:
     return getattr(image, "n_frames", 1) if image.format in _ANIMATED else 1
 
 
-def _pillow_shapes(path: Path) -> list[Shape]:
+def _pillow_shapes(path: File) -> list[Shape]:
     with _opened(path) as image:
         count = _frame_count(image)
         check_count(count, str(path))
         return [upright_shape((image.height, image.width), orientation_of(image))] * count
 
 
-def _pillow_rasters(path: Path) -> Iterator[Raster]:
+def _pillow_rasters(path: File, rows: Sequence[int]) -> Iterator[Raster]:
     with _opened(path) as image:
         count = _frame_count(image)
-        for frame in range(count):
-            if frame:
+        for frame in rows:
+            if count > 1:
                 image.seek(frame)
             raster = None
             if image.format == "PNG" and count == 1:
@@ -126,7 +132,7 @@ def _pillow_rasters(path: Path) -> Iterator[Raster]:
             yield upright(raster or pillow_raster(image), orientation_of(image))
 
 
-def _odd_depth_png(path: Path, image: Any) -> Raster | None:
+def _odd_depth_png(path: File, image: Any) -> Raster | None:
     """Decode the PNG depths that Pillow cuts to 8 bits, or whose transparent grey it misses."""
     stored, key = image.tile[0].args, image.info.get("transparency")
 
@@ -152,7 +158,7 @@ def _odd_depth_png(path: Path, image: Any) -> Raster | None:
     return replace(raster, samples=np.where(clear, int(raster.full), raster.samples))
 
 
-def _binary_netpbm(path: Path) -> Raster | None:
+def _binary_netpbm(path: File) -> Raster | None:
     """Decode PGM and PPM of any depth, which Pillow would round to 8 or 16 bits."""
     data = path.read_bytes()
     header = _NETPBM_HEADER.match(data)
@@ -164,24 +170,25 @@ def _binary_netpbm(path: Path) -> Raster | None:
     return Raster(samples.reshape(shape), full)
 
 
-def _open_heif(path: Path) -> Any:
+def _open_heif(path: File) -> Any:
     try:
         import pillow_heif
     except ImportError as error:
         raise InputError(
             f"cannot read {path}: HEIC needs pillow-heif. {INSTALL_FORMATS}, or export it as JPEG."
         ) from error
-    return pillow_heif.open_heif(path, convert_hdr_to_8bit=False)
+    return pillow_heif.open_heif(seekable(path), convert_hdr_to_8bit=False)
 
 
-def _heif_shapes(path: Path) -> list[Shape]:
+def _heif_shapes(path: File) -> list[Shape]:
     shapes = [image.size[::-1] for image in _open_heif(path)]
     for height, width in shapes:
         check_picture(height, width, str(path))
     return shapes
 
 
-def _heif_rasters(path: Path) -> Iterator[Raster]:
-    for image in _open_heif(path):
-        samples = np.atleast_3d(np.asarray(image))
+def _heif_rasters(path: File, rows: Sequence[int]) -> Iterator[Raster]:
+    images = _open_heif(path)
+    for row in rows:
+        samples = np.atleast_3d(np.asarray(images[row]))
         yield Raster(samples, np.iinfo(samples.dtype).max)

@@ -11,7 +11,8 @@ import numpy as np
 from qpm import progress
 from qpm.errors import InputError
 from qpm.images.batch import Batch, Raster
-from qpm.images.imageset import ImageSet, Layout, Shape, shape_text
+from qpm.images.colour_rows import as_colour_images
+from qpm.images.imageset import ImageSet, Layout, RowFormat, Shape, shape_text
 from qpm.images.limits import MAX_TOTAL_VALUES, check_count, check_values, gigabytes
 from qpm.images.resize import default_size, parse_size, render
 from qpm.images.sources import Survey, blamed_on
@@ -22,14 +23,20 @@ _MOST_FAULTS_SHOWN = 10
 
 
 def read_items(
-    sources: Any, *, size: Any = None, colour: bool = False, skip_bad: bool = False
+    sources: Any,
+    *,
+    size: Any = None,
+    colour: bool = False,
+    skip_bad: bool = False,
+    label_column: str | int | None = None,
 ) -> ImageSet:
     """Read the items of a database, in the order given.
 
-    `sources` is one or a list of: a file, a folder, a built-in set, an array, a tensor, a PIL
-    image or an `ImageSet`. A 2-D array is one item a row and a 3-D array is a stack of images;
-    in a list, a 2-D array is one image. Images are brought to `size`, by default at most 256
-    pixels, and to grey unless `colour`. `skip_bad` leaves out the files that cannot be read.
+    `sources` is one or a list of: a file, a folder, a built-in set, an array, a tensor, a data
+    frame, an (X, y) pair, a torch dataset, a PIL image or an `ImageSet`. A 2-D array is one item a
+    row and a 3-D array is a stack of images; in a list, a 2-D array is one image. Images are
+    brought to `size`, by default at most 256 pixels, and to grey unless `colour`. `skip_bad` leaves
+    out the files that cannot be read. `label_column` is a header, a number from 1, or `none`.
 
     >>> items = read_items("patterns:1,6")
     >>> items.names, items.pixels[1].tolist()
@@ -38,15 +45,15 @@ def read_items(
     if isinstance(sources, ImageSet) and size is None and not colour:
         return sources
     wanted = None if size is None else parse_size(size)
-    survey = Survey(skip_bad=skip_bad)
+    survey = Survey(skip_bad=skip_bad, label_column=label_column)
     batches = _surveyed(survey, sources)
     while True:
         layout, notes = _choose_layout(batches, wanted, colour)
         items, readable = _load(batches, layout, survey)
         # A damaged file must have no say in the size of the others.
-        if len(readable) == len(batches):
+        all_read, batches = len(readable) == len(batches), readable
+        if all_read:
             break
-        batches = readable
         revised, notes = _choose_layout(batches, wanted, colour)
         if revised.shape == layout.shape:
             layout = revised
@@ -55,14 +62,16 @@ def read_items(
     return replace(items, notes=(*items.notes, *notes), source_shapes=layout.source_shapes)
 
 
-def read_like(sources: Any, layout: Layout, *, skip_bad: bool = False) -> ImageSet:
+def read_like(
+    sources: Any, layout: Layout, *, skip_bad: bool = False, label_column: str | int | None = None
+) -> ImageSet:
     """Read queries, or items to add, exactly as the items of a database were read.
 
     >>> layout = read_items("patterns").layout
     >>> len(read_like([[0, 1], [1, 0]], layout)), len(read_like(np.ones((3, 4)), layout))
     (1, 3)
     """
-    survey = Survey(layout, skip_bad=skip_bad)
+    survey = Survey(layout, skip_bad=skip_bad, label_column=label_column)
     batches = _surveyed(survey, sources)
     items, readable = _load(batches, layout, survey)
     notes = _resize_notes(readable, layout, " That is the size of the database's items.")
@@ -97,6 +106,8 @@ def _surveyed(survey: Survey, sources: Any) -> list[Batch]:
     if not count:
         raise _nothing_read(survey)
     check_count(count, "the sources")
+    if survey.label_column not in (None, "none") and not any(any(b.labels) for b in batches):
+        survey.notes.append("--label-column was not used: no source has such columns.")
     return batches
 
 
@@ -121,11 +132,14 @@ def _choose_layout(
         if size is None:
             return Layout((length,)), []
         side = math.isqrt(length)
-        if length in (math.prod(size), math.prod(size + channels)):
+        side_in_colour = math.isqrt(length // 3)
+        if length in (math.prod(size), 3 * math.prod(size)):
             images = [size]
         elif side * side == length:
             images = [(side, side)]
             notes = [f"Each row of {length:,} values was read as a {side}x{side} image."]
+        elif 3 * side_in_colour**2 == length:
+            images = [(side_in_colour, side_in_colour)]
         else:
             raise InputError(
                 f"--size {shape_text(size)} does not fit {first.title}: its vectors of length "
@@ -149,6 +163,8 @@ def _load(batches: list[Batch], layout: Layout, survey: Survey) -> tuple[ImageSe
         for batch in batches:
             start = len(peaks)
             try:
+                with blamed_on(batch.title):
+                    batch = as_colour_images(batch, layout)
                 for item, raster in _conformed(batch, layout):
                     if np.iscomplexobj(item):
                         pixels = pixels.astype(np.complex128, copy=False)
@@ -171,6 +187,7 @@ def _load(batches: list[Batch], layout: Layout, survey: Survey) -> tuple[ImageSe
         tuple(whites),
         tuple(peaks),
         layout.source_shapes,
+        next((b.row_format for b in readable if b.row_format != RowFormat()), layout.row_format),
     )
     return items, readable
 

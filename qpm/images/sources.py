@@ -1,7 +1,6 @@
 """Finds out what each source is, and hands it to its reader."""
 
 import os
-import sys
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,14 +12,24 @@ from typing import Any
 import numpy as np
 
 from qpm.errors import InputError
-from qpm.images.arrays import NamedArray, array_batch, as_numbers, looks_like_planes
-from qpm.images.batch import Batch, Raster
+from qpm.images.arrays import NamedArray, array_batch, looks_like_planes
+from qpm.images.batch import Batch, Entry, Raster
 from qpm.images.builtin import built_in_batch, is_built_in
-from qpm.images.folders import list_folder
-from qpm.images.imageset import ImageSet, Layout
-from qpm.images.numpy_files import read_npy, read_npz
+from qpm.images.column_roles import ColumnHints
+from qpm.images.folders import folder_entries
+from qpm.images.formats import read_file
+from qpm.images.imageset import ImageSet, Layout, RowFormat
+from qpm.images.objects import Contents, is_collection, is_path, is_pillow_image, read_object
+from qpm.images.packed import PackedFile
 from qpm.images.pictures import picture_batch, pillow_batch
-from qpm.images.tables import TABLE_SUFFIXES, read_table
+from qpm.images.set_files import idx_label_file
+from qpm.images.slices import split_source
+
+
+def paths_of(text: str) -> list[Path]:
+    """Return the file or folder that a source reads, and any file of labels that goes with it."""
+    found = _located(text)
+    return [] if found is None else [found[0], *filter(None, [idx_label_file(found[0])])]
 
 
 @contextmanager
@@ -52,9 +61,11 @@ class Survey:
     layout: Layout | None = None
     skip_bad: bool = False
     alone: bool = False
+    label_column: str | int | None = None
     many_files: bool = False
     notes: list[str] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
+    _first_format: RowFormat = field(default_factory=RowFormat)
 
     def reject(self, error: InputError) -> None:
         """Raise the error, or under `skip_bad` record it."""
@@ -69,7 +80,11 @@ class Survey:
         """Return the batches of one source, or of a list of sources."""
         if isinstance(sources, Iterator):
             sources = list(sources)
-        if not isinstance(sources, list | tuple) or _is_nested_numbers(sources):
+        if (
+            not isinstance(sources, list | tuple)
+            or _is_nested_numbers(sources)
+            or is_collection(sources)
+        ):
             if self.alone and looks_like_planes(sources):
                 sources = sources[None]
             return _with_distinct_stems(list(self._open(sources, "array", self.alone, False)))
@@ -78,8 +93,13 @@ class Survey:
         if all(map(looks_like_planes, sources)):
             self.notes.append("Each (3, H, W) array in the list was read as one colour image.")
             sources = [source[None] for source in sources]
-        paths = [_expanded(source) for source in sources if _is_path(source)]
-        self.many_files = len(paths) > 1
+        paths = [
+            path
+            for source in sources
+            if is_path(source)
+            for path in paths_of(os.fsdecode(source))[:1]
+        ]
+        self.many_files = sum(map(is_path, sources)) > 1
         several = sum(map(os.path.isdir, paths)) > 1
         found = [
             batch
@@ -89,70 +109,77 @@ class Survey:
         return _with_distinct_stems(found)
 
     def _open(self, source: Any, title: str, alone: bool, label_folder: bool) -> Iterator[Batch]:
-        if _is_path(source):
+        if is_path(source):
             yield from self._open_path(os.fsdecode(source), label_folder)
         elif isinstance(source, ImageSet):
             yield self._set_batch(source)
-        elif _is_pillow_image(source):
+        elif is_pillow_image(source):
             yield pillow_batch(source, title.replace("array", "image"))
         else:
-            array = NamedArray(as_numbers(source, title))
-            yield array_batch(array, title, title, self.layout, alone=alone)
+            yield from self._batches_of(
+                read_object(source, title, self._hints), title, title, alone
+            )
 
     def _open_path(self, text: str, label_folder: bool) -> Iterator[Batch]:
-        path, key = _expanded(text), None
-        if not text or not os.path.lexists(path):
-            if is_built_in(text):
-                yield built_in_batch(text)
-                return
-            archive, _, key = str(path).rpartition(":")
-            if not archive.lower().endswith(".npz") or not os.path.lexists(archive):
+        if (found := _located(text)) is None:
+            if not is_built_in(text):
                 raise InputError(_missing(text))
-            path = Path(archive)
-        elif is_built_in(text):
-            self.notes.append(f"{text} exists here, so it was read and not the built-in set.")
-        with blamed_on(text):
-            is_folder = path.is_dir()
-        if not is_folder:
-            yield from self._open_file(path, path.name, key, None)
+            if os.path.lexists(name := text.partition(":")[0]):
+                self.notes.append(f"{text} is the built-in set. For {name} here, write ./{text}.")
+            yield built_in_batch(text)
             return
-        self.many_files = True
-        files, notes = list_folder(path, self.reject)
-        self.notes += notes
-        for file in files:
-            inside = file.relative_to(path)
-            label = "/".join(inside.parts[:-1]) or (path.resolve().name if label_folder else None)
-            yield from self._open_file(file, inside.as_posix(), None, label)
+        if is_built_in(text):
+            self.notes.append(f"{text} exists here, so it was read and not the built-in set.")
+        path, part = found
+        with blamed_on(text):
+            entries = [] if path.is_dir() else [Entry(path, path.name, None, part)]
+        label = None
+        if not entries:
+            self.many_files = True
+            entries, notes = folder_entries(path, part, self.reject)
+            self.notes += notes
+            label = path.resolve().name if label_folder else None
+        for entry in entries:
+            yield from self._open_file(replace(entry, label=entry.label or label))
 
-    def _open_file(
-        self, path: Path, stem: str, key: str | None, label: str | None
-    ) -> Iterator[Batch]:
+    def _open_file(self, entry: Entry) -> Iterator[Batch]:
+        title = str(entry.source)
         try:
-            with blamed_on(str(path)):
-                batch = self._file_batch(path, f"{stem}:{key}" if key else stem, key)
+            with blamed_on(title):
+                found = read_file(entry.source, entry.choice, self._hints, self.notes)
+                if isinstance(found, Path | PackedFile):
+                    batches = [picture_batch(found, entry.name, entry.choice)]
+                elif isinstance(found, NamedArray):
+                    batches = list(self._batches_of(found, title, entry.name, self.alone))
         except InputError as error:
             self.reject(error)
-        else:
-            yield replace(batch, labels=batch.labels or [label] * len(batch.shapes))
+            return
+        if isinstance(found, list):
+            self.many_files = self.many_files or len(found) > 1
+            batches = list(self._batches_of(found, title, entry.name, self.alone))
+        yield from (_labelled(batch, entry.label) for batch in batches)
 
-    def _file_batch(self, path: Path, stem: str, key: str | None) -> Batch:
-        title, suffix = str(path), path.suffix.lower()
-        size = path.stat().st_size
-        if not path.is_file():
-            raise InputError(f"{title} is not an ordinary file. Save its contents to one.")
-        if not size:
-            raise InputError(f"{title} is empty: it holds no bytes.")
-        with path.open("rb") as stream:
-            start = stream.read(32)
-        if start.startswith(b"PK") and suffix in (".npz", ".npy"):
-            array = read_npz(path, title, key)
-        elif start.startswith(b"\x93NUMPY") or suffix in (".npz", ".npy"):
-            array = read_npy(path, title)
-        elif suffix in TABLE_SUFFIXES:
-            array = read_table(path, title)
-        else:
-            return picture_batch(path, stem, start)
-        return array_batch(array, title, stem, self.layout, alone=self.alone)
+    def _batches_of(self, found: Contents, title: str, stem: str, alone: bool) -> Iterator[Batch]:
+        if isinstance(found, NamedArray):
+            # Further tables are read by the first one's column names.
+            if self._first_format == RowFormat():
+                self._first_format = found.row_format
+            yield array_batch(found, title, stem, self.layout, alone=alone)
+            return
+        for entry in found:
+            if isinstance(entry.source, PackedFile):
+                yield from self._open_file(entry)
+            else:
+                batches = self._open(entry.source, entry.name, False, False)
+                yield from (_labelled(batch, entry.label, force=True) for batch in batches)
+
+    @property
+    def _hints(self) -> ColumnHints:
+        label = None if self.label_column is None else str(self.label_column)
+        if self.layout is None:
+            return ColumnHints(label, self._first_format)
+        lengths = [self.layout.length, *(h * w for h, w in self.layout.image_shapes)]
+        return ColumnHints(label, self.layout.row_format, lengths)
 
     def _set_batch(self, items: ImageSet) -> Batch:
         pixels = items.pixels[..., None] if items.pixels.ndim == 3 else items.pixels
@@ -164,21 +191,19 @@ class Survey:
             items.names,
             items.labels,
             items.notes,
+            items.row_format,
         )
 
 
-def _is_path(source: Any) -> bool:
-    return isinstance(source, str | os.PathLike)
+def _located(text: str) -> tuple[Path, str] | None:
+    """Return the path and the key or slice in `text`; None for a built-in set or a missing file."""
+    found = split_source(text)
+    return None if found and found[1] and is_built_in(text) else found
 
 
-def _expanded(source: Any) -> Path:
-    path = Path(os.fsdecode(source))
-    return path.expanduser() if path.parts[:1] == ("~",) else path
-
-
-def _is_pillow_image(source: Any) -> bool:
-    pillow = sys.modules.get("PIL.Image")
-    return pillow is not None and isinstance(source, pillow.Image)
+def _labelled(batch: Batch, label: str | None, *, force: bool = False) -> Batch:
+    keep = any(batch.labels) and not (force and label)
+    return batch if keep else replace(batch, labels=[label] * len(batch.shapes))
 
 
 def _is_nested_numbers(source: Any) -> bool:
@@ -187,7 +212,7 @@ def _is_nested_numbers(source: Any) -> bool:
         return False
     first = source[0]
     if isinstance(first, list | tuple):
-        return True
+        return not is_collection(first) or is_collection(source)
     return isinstance(first, Number | np.bool_) or getattr(first, "ndim", None) == 0
 
 
@@ -197,7 +222,7 @@ def _missing(text: str) -> str:
     hint = (
         "Let the shell expand the pattern, or name the folder."
         if "*" in text
-        else "A source is a picture, a folder, .npy, .npz, .csv, digits:0:64 or patterns:0,3,5."
+        else "A source is a picture, a folder, an archive, an array or table file, or digits:0:64."
     )
     return f"no such file or folder: {text or repr(text)}. {hint}"
 

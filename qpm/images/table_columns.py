@@ -1,27 +1,22 @@
 """Works out, from a table's first rows, where its data starts and what each column holds."""
 
-import re
 from collections import Counter
 from dataclasses import dataclass
 
 from qpm.errors import InputError
-from qpm.images.table_numbers import looks_numeric
-from qpm.images.table_text import Row
-
-_LABEL_WORDS = ("label", "labels", "class", "target", "category", "digit")
-_NAME_WORDS = ("name", "file", "filename", "path", "image", "item", "id", "imageid", "index")
+from qpm.images.column_roles import ColumnHints, Roles, assign_roles, is_role_word, word_of
+from qpm.images.table_numbers import is_packed, looks_numeric
+from qpm.images.table_text import Row, packed_column
 
 
 @dataclass(frozen=True)
 class Columns:
-    """The roles of a table's columns. They count from 0, and `first_line` from 1."""
+    """Where a table's data starts, from line 1, and whether one cell holds a whole item."""
 
     first_line: int
     header: list[str]
-    values: list[int]
-    texts: list[int]
-    label: int | None
-    name: int | None
+    roles: Roles
+    packed: bool
     notes: list[str]
 
 
@@ -32,9 +27,11 @@ def is_comment(cells: list[str]) -> bool:
     return cells[0].startswith("#") and not any(map(looks_numeric, cells))
 
 
-def infer_columns(sample: list[Row], title: str) -> Columns:
+def infer_columns(sample: list[Row], title: str, hints: ColumnHints) -> Columns:
     """Find the title rows, the header, and the columns of numbers, labels and names."""
-    numeric = [row for row in sample if not is_comment(row[1]) and any(map(looks_numeric, row[1]))]
+    packed = packed_column(sample)
+    is_value = looks_numeric if packed is None else is_packed
+    numeric = [row for row in sample if not is_comment(row[1]) and any(map(is_value, row[1]))]
     if not numeric:
         raise InputError(f"{title} holds no rows of numbers.")
     # Among equally common widths the later wins, since titles come first.
@@ -42,9 +39,10 @@ def infer_columns(sample: list[Row], title: str) -> Columns:
     full = [cells for _, cells in numeric if _width(cells) == width]
     numbers = [c for c in range(width) if 2 * sum(looks_numeric(r[c]) for r in full) >= len(full)]
     start = next((row for row in numeric if _is_data(row[1], numbers)), numeric[0])
+    start = start if packed is None else numeric[0]
     body = [cells for line, cells in numeric if line > start[0]]
     notes = []
-    if body and _is_column_numbers(start[1], body):
+    if body and packed is None and _is_column_numbers(start[1], body, hints.label):
         notes.append(f"line {start[0]} numbers the columns, so it is a header")
         start = numeric[numeric.index(start) + 1]
     else:
@@ -62,50 +60,14 @@ def infer_columns(sample: list[Row], title: str) -> Columns:
     # A column that is headed but empty lacks its values; it is not a trailing delimiter.
     numbers += range(width, _width(header) if header else 0)
     width = max(width, _width(header) if header else 0)
-    words = [_word(cell) for cell in header] + [""] * (width - len(header))
-    label_words = _LABEL_WORDS if "x" in words else (*_LABEL_WORDS, "y")
-    label = next((c for c in range(width) if words[c] in label_words), None)
-    name = next((c for c in range(width) if words[c] in _NAME_WORDS and c not in numbers), None)
-    used = [c for c in range(width) if words[c] or any(c < len(r) and r[c] for r in body)]
-    counters = [c for c in used if words[c] in _NAME_WORDS and c in numbers]
-    if header and header[used[0]] in ("", "Unnamed: 0") and len(used) > 1:
-        counters.append(used[0])
-    apart = {*counters, *(c for c in used if words[c] in (*label_words, *_NAME_WORDS))}
-    inner = [c for c in used if c in numbers and c not in apart]
-    if not inner:
-        raise InputError(f"{title} has labels or names, but no columns of pixel values.")
-    # A column of text between columns of numbers is a fault, which reading its cells reports.
-    values = [c for c in used if inner[0] <= c <= inner[-1] and c not in apart]
-    texts = [c for c in used if c not in values]
-    unnamed = [c for c in texts if c not in apart]
-    if label is None and unnamed:
-        label = unnamed.pop()
-    if name is None:
-        named = [c for c in counters if words[c] not in ("", "unnamed0") or c not in numbers]
-        distinct = [c for c in unnamed if len({tuple(r[c : c + 1]) for r in body}) == len(body)]
-        name = next(iter(distinct + named), None)
-    for column in texts:
-        role = {label: "holds labels", name: "holds names"}.get(column, "is left out")
-        notes.append(f"column {column + 1}{f' ({header[column]})' if words[column] else ''} {role}")
-    ordered = _in_numbered_order(values, words)
-    if ordered != values:
-        notes.append("the columns were put in the order of the numbers in their headers")
-    return Columns(start[0], header, ordered, texts, label, name, notes)
+    named = {c for c, cell in enumerate(header) if word_of(cell)}
+    used = [c for c in range(width) if c in named or any(c < len(r) and r[c] for r in body)]
 
+    def column(c: int) -> list[str]:
+        return ["".join(cells[c : c + 1]) for cells in body]
 
-def _in_numbered_order(values: list[int], words: list[str]) -> list[int]:
-    """Undo an alphabetical sort, such as pixel1, pixel10, pixel2."""
-    found = {c: match for c in values if (match := re.fullmatch(r"(\D+)(\d+)", words[c]))}
-    numbers = sorted(int(match[2]) for match in found.values())
-    if len({match[1] for match in found.values()}) != 1:
-        return values
-    if numbers != list(range(numbers[0], numbers[0] + len(values))):
-        return values
-    return sorted(values, key=lambda column: int(found[column][2]))
-
-
-def _word(cell: str) -> str:
-    return "".join(filter(str.isalnum, cell.casefold()))
+    roles = assign_roles(header, used, set(numbers), column, title, hints, packed)
+    return Columns(start[0], header, roles, packed is not None, notes)
 
 
 def _width(cells: list[str]) -> int:
@@ -127,16 +89,19 @@ def _counts_up(cells: list[str], *, least: int) -> bool:
     return len(cells) >= least and cells == [str(number) for number in range(len(cells))]
 
 
-def _is_column_numbers(cells: list[str], body: list[list[str]]) -> bool:
+def _is_column_numbers(cells: list[str], body: list[list[str]], label: str | None) -> bool:
     """Recognise the header 0,1,2,... that pandas writes, which could also be a row of pixels."""
     others = [cell for cell in cells[: _width(cells)] if not looks_numeric(cell)]
     numbers = [cell for cell in cells if looks_numeric(cell)]
     counting = _counts_up(numbers, least=2)
     for cell in others:
-        word, below = _word(cell), "".join(body[0][cells.index(cell) :][:1])
+        word, below = word_of(cell), "".join(body[0][cells.index(cell) :][:1])
         # "target" or "image" may be a label itself, where it stands above other words.
         heading = counting or looks_numeric(below) or word in ("label", "class", "name")
-        if word in (*_LABEL_WORDS, *_NAME_WORDS) and heading and below != cell:
+        if is_role_word(cell) and heading and below != cell:
+            return True
+        announced = counting or cell == label or is_role_word(cell, likely=True)
+        if word and announced and looks_numeric(below):
             return True
     if not counting:
         return False
@@ -160,6 +125,6 @@ def _header(above: list[Row], width: int) -> tuple[int | None, list[str]]:
             # R leaves out the header of its row names.
             names = ["", *names]
         if _width(names) >= width:
-            known = any(_word(name) in (*_LABEL_WORDS, *_NAME_WORDS) for name in names)
+            known = any(map(is_role_word, names))
             candidates.append((known, _width(names) == width, line, names))
     return max(candidates)[2:] if candidates else (None, [])

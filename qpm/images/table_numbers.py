@@ -9,6 +9,7 @@ from qpm.errors import InputError
 _TRUTH = {"true": 1.0, "false": 0.0}
 _MISSING = ("na", "n/a", "#n/a", "nan", "null", "none", "?", "-", "inf", "-inf")
 _NUMERIC = re.compile(r"[-+($\u20ac\u00a3]{0,2}[.,]?\d(?:[\d.,'+-]|[eE][+-]?\d| \d{3})*j? ?[%)]?")
+_BETWEEN_VALUES = str.maketrans(",;[]", "    ")
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{others}' ]\d{{3}})+(?:[{mark}]\d*)?")
     for mark, others in ((".", ","), (",", "."))
@@ -31,6 +32,23 @@ def looks_numeric(cell: str) -> bool:
     """
     text = _plain(cell)
     return bool(_NUMERIC.fullmatch(text)) or text.lower() in (*_TRUTH, *_MISSING)
+
+
+def unpack_cell(cell: str) -> list[str]:
+    """Split a cell that holds a whole item.
+
+    >>> unpack_cell("70 80  82"), unpack_cell("[[1, 2], [3, 4]]")
+    (['70', '80', '82'], ['1', '2', '3', '4'])
+    """
+    return cell.translate(_BETWEEN_VALUES).split()
+
+
+def is_packed(cell: str) -> bool:
+    """Say whether a cell holds four numbers or more, with one kind of separator between them."""
+    if len(cell) < 7 or len(parts := unpack_cell(cell)) < 4:
+        return False
+    separators = set(re.findall(r"[\s,;]+", cell.strip("[] ")))
+    return len({gap.strip() for gap in separators}) == 1 and all(map(looks_numeric, parts[:16]))
 
 
 def parse_number(cell: str, mark: str) -> complex:

@@ -1,125 +1,176 @@
-"""Reads a CSV file as one item a row, with its labels and names."""
+"""Reads rows of text cells as one item a row, with their labels and names."""
 
 import math
 import re
-from collections.abc import Iterator
-from itertools import islice
-from pathlib import Path
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from itertools import chain, islice, takewhile
 
 import numpy as np
 
 from qpm.errors import InputError
 from qpm.images.arrays import NamedArray, as_numbers
-from qpm.images.limits import MAX_TABLE_BYTES, gigabytes
-from qpm.images.table_columns import Columns, infer_columns, is_comment
-from qpm.images.table_numbers import decimal_mark, looks_numeric, parse_number
-from qpm.images.table_text import SAMPLE_ROWS, Row, decode_text, find_delimiter, split_rows
+from qpm.images.column_roles import ColumnHints
+from qpm.images.packed import File
+from qpm.images.slices import chosen_rows, rows_needed
+from qpm.images.table_columns import infer_columns, is_comment
+from qpm.images.table_numbers import (
+    decimal_mark,
+    is_packed,
+    looks_numeric,
+    parse_number,
+    unpack_cell,
+)
+from qpm.images.table_text import SAMPLE_ROWS, Row, Skim
 from qpm.text import counted
 
-TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
+_TOTAL = re.compile(r"(grand )?(total|sum)s?\b", re.IGNORECASE)
 
 
-def read_table(path: Path, title: str) -> NamedArray:
-    """Read the table. Whatever is not taken as a pixel is named in a note."""
-    if (size := path.stat().st_size) > MAX_TABLE_BYTES:
-        raise InputError(
-            f"{title} is {gigabytes(size)} of text, and the limit is "
-            f"{gigabytes(MAX_TABLE_BYTES)}. Save it as .npy, or split it."
+class Table:
+    """A table whose `rows` can be gone through again. What is no pixel is named in a note."""
+
+    def __init__(
+        self, rows: Callable[[Skim | None], Iterator[Row]], file: File, hints: ColumnHints
+    ) -> None:
+        self._rows, self._title, self._stem = rows, str(file), file.name
+        self._sample = list(islice(rows(None), SAMPLE_ROWS))
+        self._columns = infer_columns(self._sample, self._title, hints)
+        self._roles = self._columns.roles
+        self._notes = [*self._columns.notes, *self._roles.notes]
+        self._used = {*self._roles.values, *self._roles.texts}
+
+    def read(self, choice: str, commas: bool) -> NamedArray:
+        """Return the chosen rows, or all. `commas` says that a comma may be a decimal mark."""
+        if not choice:
+            return self._items(lambda: self._data(self._rows(None)), commas)
+        # The other rows are only counted, which is far quicker than to split them.
+        found = self._data(self._rows(self._is_plain_data))
+        lines, totals = [], len(self._used) == 1
+        for line, cells in islice(found, rows_needed(choice)):
+            lines.append(line)
+            totals = totals or (len(cells) > 2 and self._says_total(cells))
+        if not totals:
+            numbers = chosen_rows(choice, len(lines), self._title)
+            wanted, last = {lines[number] for number in numbers}, lines[max(numbers)]
+            rows = self._rows(lambda line, _: line not in wanted)
+            kept = dict(
+                row for row in takewhile(lambda row: row[0] <= last, rows) if row[0] in wanted
+            )
+            totals = any(map(self._says_total, kept.values()))
+        if not totals:
+            chosen = [(lines[number], kept[lines[number]]) for number in numbers]
+            return replace(self._items(lambda: chosen, commas), numbers=numbers)
+        # Only the whole table tells a row of totals from an item, or a lone column's length.
+        whole = self.read("", commas)
+        numbers = chosen_rows(choice, len(whole.values), self._title)
+        names = [whole.names[number] for number in numbers if whole.names]
+        labels = [whole.labels[number] for number in numbers if whole.labels]
+        values = whole.values[numbers]
+        return replace(whole, values=values, names=names, labels=labels, numbers=numbers)
+
+    def _items(self, rows: Callable[[], Iterable[Row]], commas: bool) -> NamedArray:
+        roles, notes = self._roles, self._notes
+        mark = self._mark(rows) if commas else None
+        vectors: list[np.ndarray] = []
+        labels: list[str | None] = []
+        names: list[str] = []
+        for line, cells in self._padded(rows()):
+            pixels = self._pixels(cells)
+            if mark is None and "," in "".join(pixels):
+                return self._items(rows, True)
+            vector = self._numbers(pixels, mark or ".", line)
+            if vectors and len(vector) != len(vectors[0]):
+                raise InputError(
+                    f"{self._title}, line {line}: the cell has {counted(len(vector), 'value')}, "
+                    f"but the first has {len(vectors[0]):,}. Every item must have the same length."
+                )
+            totals = self._says_total(cells) and len(vectors) > 1
+            if totals and np.allclose(vector, np.sum(vectors, axis=0), rtol=1e-3):
+                notes.append(f"skipped the totals on line {line}")
+                continue
+            vectors.append(vector)
+            if roles.label is not None:
+                labels.append(re.sub(r"^(-?\d+)[.,]0+$", r"\1", cells[roles.label]) or None)
+            if roles.name is not None:
+                names.append(cells[roles.name] or f"{self._stem}:{len(names)}")
+
+        values = as_numbers(np.array(vectors), self._title)
+        if values.shape[1] == 1 < len(values) and not roles.texts:
+            values = values.T
+            notes.append("its single column was read as one vector")
+        elif roles.label is None:
+            notes += _hidden_label_notes(values)
+        said = [f"{self._title}: {'; '.join(dict.fromkeys(notes))}."] if notes else []
+        return NamedArray(values, names, labels, said, row_format=roles.row_format)
+
+    def _mark(self, rows: Callable[[], Iterable[Row]]) -> str:
+        seen = self._padded(chain(self._data(self._sample), rows()))
+        return decimal_mark(
+            ((n, cell) for n, row in seen for cell in self._pixels(row)), self._title
         )
-    text, guessed = decode_text(path.read_bytes(), title)
-    delimiter = find_delimiter(text)
-    columns = infer_columns(list(islice(split_rows(text, delimiter), SAMPLE_ROWS)), title)
-    notes = list(columns.notes)
 
-    mark = "."
-    if _may_have_decimal_commas(text, delimiter):
-        rows = _data_rows(text, delimiter, columns, title, [])
-        mark = decimal_mark(((n, row[c]) for n, row in rows for c in columns.values), title)
-    vectors: list[np.ndarray] = []
-    labels: list[str | None] = []
-    names: list[str] = []
-    for line, cells in _data_rows(text, delimiter, columns, title, notes):
-        vector = _numbers(cells, columns.values, mark, f"{title}, line {line}")
-        if _is_total(cells, columns, vector, vectors):
-            notes.append(f"skipped the totals on line {line}")
-            continue
-        vectors.append(vector)
-        if columns.label is not None:
-            labels.append(re.sub(r"^(-?\d+)[.,]0+$", r"\1", cells[columns.label]) or None)
-        if columns.name is not None:
-            names.append(cells[columns.name] or f"{path.name}:{len(names)}")
+    def _is_plain_data(self, line: int, start: list[str]) -> bool:
+        plain = len(start) == 2 and all(start) and start != self._columns.header[:2]
+        return plain and not start[0].startswith("#") and not _TOTAL.match(start[0])
 
-    values = as_numbers(np.array(vectors), title)
-    if guessed and not "".join(filter(None, [*labels, *names])).isascii():
-        notes.append("it is not UTF-8, so names and labels were read as Windows-1252")
-    if values.shape[1] == 1 < len(values) and not columns.texts:
-        values = values.T
-        notes.append("its single column was read as one vector")
-    elif columns.label is None:
-        notes += _hidden_label_notes(values)
-    return NamedArray(values, names, labels, [f"{title}: {'; '.join(notes)}."] if notes else [])
-
-
-def _may_have_decimal_commas(text: str, delimiter: str) -> bool:
-    if delimiter == ",":
-        return bool(re.search(r'"[^",\n]*,\d[^"\n]*"', text))
-    return delimiter == ";" or "," in text
-
-
-def _data_rows(
-    text: str, delimiter: str, columns: Columns, title: str, notes: list[str]
-) -> Iterator[Row]:
-    """Yield the rows of data, padded to the table's width. Only a footer may be left out."""
-    used = {*columns.values, *columns.texts}
-    width, last_value = max(used) + 1, max(columns.values)
-    unused = [column for column in range(width) if column not in used]
-    footer = []
-    for line, cells in split_rows(text, delimiter):
-        if line < columns.first_line or is_comment(cells) or cells == columns.header:
-            continue
-        if not any(cells[1:]) and width > 1 and not looks_numeric(cells[0]):
-            footer.append(line)
-            continue
+    def _data(self, rows: Iterable[Row]) -> Iterator[Row]:
+        """Yield the rows of data. Only a footer may be left out."""
+        columns, footer = self._columns, []
+        for line, cells in rows:
+            if line < columns.first_line or is_comment(cells) or cells == columns.header:
+                continue
+            lone = not any(cells[1:]) and self._used != {0}
+            if lone and not looks_numeric(cells[0]) and not is_packed(cells[0]):
+                footer.append(line)
+                continue
+            if footer:
+                raise InputError(
+                    f"{self._title}, line {footer[0]}: a row without numbers stands among the "
+                    "data. Complete it or remove it."
+                )
+            yield line, cells
         if footer:
-            raise InputError(
-                f"{title}, line {footer[0]}: a row without numbers stands among the data. "
-                "Complete it or remove it."
-            )
-        if len(cells) <= last_value or any(cells[width:]) or any(cells[c] for c in unused):
-            length = sum(map(bool, cells))
-            raise InputError(
-                f"{title}, line {line}: the row has {counted(length, 'cell')}, but the others "
-                f"have {len(used)}. Every row must have the same length."
-            )
-        yield line, cells + [""] * (width - len(cells))
-    if footer:
-        notes.append(f"skipped the text from line {footer[0]} on")
+            self._notes.append(f"skipped the text from line {footer[0]} on")
 
+    def _padded(self, rows: Iterable[Row]) -> Iterator[Row]:
+        width, last_value = max(self._used) + 1, max(self._roles.values)
+        unused = [column for column in range(width) if column not in self._used]
+        for line, cells in rows:
+            if len(cells) <= last_value or any(cells[width:]) or any(cells[c] for c in unused):
+                length = sum(map(bool, cells))
+                raise InputError(
+                    f"{self._title}, line {line}: the row has {counted(length, 'cell')}, but the "
+                    f"others have {len(self._used)}. Every row must have the same length."
+                )
+            yield line, cells + [""] * (width - len(cells))
 
-def _numbers(cells: list[str], columns: list[int], mark: str, where: str) -> np.ndarray:
-    if mark == ".":
-        try:
-            return np.array([cells[column] for column in columns], dtype=float)
-        except ValueError:
-            pass
-    values = []
-    for column in columns:
-        try:
-            values.append(parse_number(cells[column], mark))
-        except ValueError:
-            came = repr(cells[column][:40]) if cells[column] else "an empty cell"
-            raise InputError(
-                f"{where}, column {column + 1}: expected a plain number, got {came}. "
-                "Write one there, or head the column `label` or `name` if it holds no pixels."
-            ) from None
-    return np.array(values)
+    def _pixels(self, cells: list[str]) -> list[str]:
+        chosen = [cells[column] for column in self._roles.values]
+        return unpack_cell(chosen[0]) if self._columns.packed else chosen
 
+    def _numbers(self, cells: list[str], mark: str, line: int) -> np.ndarray:
+        if mark == ".":
+            try:
+                return np.array(cells, dtype=float)
+            except ValueError:
+                pass
+        values = []
+        for place, cell in enumerate(cells):
+            try:
+                values.append(parse_number(cell, mark))
+            except ValueError:
+                column = self._roles.values[0 if self._columns.packed else place]
+                came = repr(cell[:40]) if cell else "an empty cell"
+                raise InputError(
+                    f"{self._title}, line {line}, column {column + 1}: expected a plain number, "
+                    f"got {came}. Write one there, or head the column `label` or `name` if it "
+                    "holds no pixels."
+                ) from None
+        return np.array(values)
 
-def _is_total(
-    cells: list[str], columns: Columns, vector: np.ndarray, above: list[np.ndarray]
-) -> bool:
-    said = any(re.match(r"(?i)(grand )?(total|sum)s?\b", cells[c]) for c in columns.texts)
-    return said and len(above) > 1 and np.allclose(vector, np.sum(above, axis=0), rtol=1e-3)
+    def _says_total(self, cells: list[str]) -> bool:
+        return any(_TOTAL.match(cells[c]) for c in self._roles.texts if c < len(cells))
 
 
 def _hidden_label_notes(values: np.ndarray) -> list[str]:
@@ -130,5 +181,5 @@ def _hidden_label_notes(values: np.ndarray) -> list[str]:
         return []
     return [
         f"all {length} columns were read as pixels. If they are a {side}x{side} image and a "
-        "label, add a header row that names that column `label`"
+        "label, add --label-column 1 for the first column, or -1 for the last"
     ]

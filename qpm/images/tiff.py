@@ -1,9 +1,8 @@
 """Decodes TIFF through tifffile, and through Pillow where that loses nothing."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from qpm.errors import InputError
 from qpm.images.batch import Raster
 from qpm.images.imageset import Shape
 from qpm.images.limits import check_count, check_picture
+from qpm.images.packed import File, seekable
 from qpm.images.pillow_modes import (
     ORIENTATION_TAG,
     pillow_raster,
@@ -27,7 +27,7 @@ _PREMULTIPLIED_ALPHA, _PLAIN_ALPHA = 1, 2
 _JPEG = 7
 
 
-def tiff_shapes(path: Path) -> list[Shape]:
+def tiff_shapes(path: File) -> list[Shape]:
     """Return the upright size of each page."""
     shapes = []
     with _pages(path) as pages:
@@ -38,15 +38,15 @@ def tiff_shapes(path: Path) -> list[Shape]:
     return shapes
 
 
-def tiff_rasters(path: Path) -> Iterator[Raster]:
-    """Decode the pages one by one."""
+def tiff_rasters(path: File, rows: Sequence[int]) -> Iterator[Raster]:
+    """Decode those pages, one by one."""
     with _pages(path) as pages:
-        for page in pages:
-            yield _decode(page, path)
+        for row in rows:
+            yield _decode(pages[row], path)
 
 
 @contextmanager
-def _pages(path: Path) -> Iterator[list[Any]]:
+def _pages(path: File) -> Iterator[list[Any]]:
     import tifffile
 
     # tifffile only logs a broken chain of pages, and goes on with those before the break.
@@ -60,7 +60,7 @@ def _pages(path: Path) -> Iterator[list[Any]]:
     logger = logging.getLogger("tifffile")
     logger.addFilter(keep)
     try:
-        with tifffile.TiffFile(path) as file:
+        with tifffile.TiffFile(seekable(path)) as file:
             check_count(len(file.pages), str(path))
             pages = [page.aspage() for page in file.pages]
             if errors or not pages:
@@ -86,7 +86,7 @@ def _alpha_kind(page: Any) -> int | None:
     return kinds[0] if kinds else None
 
 
-def _check_channels(page: Any, path: Path) -> None:
+def _check_channels(page: Any, path: File) -> None:
     expected = _colour_channels(page) + (_alpha_kind(page) is not None)
     if page.samplesperpixel != expected or page.imagedepth != 1:
         count = page.samplesperpixel * page.imagedepth
@@ -96,7 +96,7 @@ def _check_channels(page: Any, path: Path) -> None:
         )
 
 
-def _decode(page: Any, path: Path) -> Raster:
+def _decode(page: Any, path: File) -> Raster:
     plain = page.photometric in (_WHITE_IS_ZERO, _BLACK_IS_ZERO, _RGB, _PALETTE, _CMYK)
     if not plain and (page.photometric, page.compression) != (_YCBCR, _JPEG):
         return _through_pillow(page, path)
@@ -140,7 +140,7 @@ def _raster(samples: np.ndarray, page: Any) -> Raster:
     return Raster(shown)
 
 
-def _without_codec(page: Any, path: Path) -> Raster:
+def _without_codec(page: Any, path: File) -> Raster:
     refusal = InputError(f"cannot read {path}: this TIFF needs imagecodecs. {INSTALL_FORMATS}.")
     deep_grey = page.photometric == _BLACK_IS_ZERO and page.samplesperpixel == 1
     if page.bitspersample > 8 and not (deep_grey and page.bitspersample in (16, 32)):
@@ -151,7 +151,7 @@ def _without_codec(page: Any, path: Path) -> Raster:
         raise refusal from error
 
 
-def _through_pillow(page: Any, path: Path) -> Raster:
+def _through_pillow(page: Any, path: File) -> Raster:
     from PIL import Image
 
     # Given a path, Pillow maps an uncompressed file, and then scrambles a quarter-turned page.

@@ -129,6 +129,7 @@ def _images(header: dict[str, Any], pixels: np.ndarray) -> ImageSet:
         whites=tuple(None if white is None else float(white) for white in header["whites"]),
         peaks=tuple(map(float, header["peaks"])),
         source_shapes=layout.source_shapes,
+        row_format=layout.row_format,
     )
 
 

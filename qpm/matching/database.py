@@ -46,6 +46,7 @@ class Database(Index, ShownInNotebooks):
         colour: bool = False,
         components: int | None = None,
         skip_bad: bool = False,
+        label_column: str | int | None = None,
         shard_size: int | None = None,
         checkpoint: PathLike | None = None,
         jobs: int = 1,
@@ -62,6 +63,7 @@ class Database(Index, ShownInNotebooks):
             colour: Keep colour channels, in place of luminance.
             components: Project on this many singular vectors first, classically.
             skip_bad: Leave out files that cannot be read.
+            label_column: A table's labels: a header, a number from 1, or `none`. Else guessed.
             shard_size: The most items in one circuit: 64 if trained, and all if exact.
             checkpoint: A folder in which training saves itself, and from which it resumes.
             jobs: Processes to train shards and restarts in.
@@ -75,7 +77,9 @@ class Database(Index, ShownInNotebooks):
         elif BUILDERS[options.ansatz].trained:
             shard_size = building.DEFAULT_SHARD_SIZE
         with bars.shown(progress):
-            items = read_items(images, size=size, colour=colour, skip_bad=skip_bad)
+            items = read_items(
+                images, size=size, colour=colour, skip_bad=skip_bad, label_column=label_column
+            )
             fitted = Encoding.fit(items, encoding, components=components)
             qubits = building.check_size(len(items), fitted.qubits, shard_size, options.ansatz)
             widest = fitted.qubits + qubits_for(shard_size or building.DEFAULT_SHARD_SIZE)
@@ -90,6 +94,7 @@ class Database(Index, ShownInNotebooks):
         images: Any,
         *,
         skip_bad: bool = False,
+        label_column: str | int | None = None,
         seed: int | None = None,
         checkpoint: PathLike | None = None,
         jobs: int = 1,
@@ -102,7 +107,9 @@ class Database(Index, ShownInNotebooks):
         """
         workers = Workers(jobs, scheduler)
         with bars.shown(progress):
-            new = read_like(images, self.images.layout, skip_bad=skip_bad)
+            new = read_like(
+                images, self.images.layout, skip_bad=skip_bad, label_column=label_column
+            )
             items = ImageSet.join([self.images, new])
             ansatz = self.training.ansatz
             building.check_size(len(items), self.encoding.qubits, self.shard_size, ansatz)

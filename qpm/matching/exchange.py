@@ -14,7 +14,7 @@ import numpy as np
 from qpm.circuits import Circuit, lower
 from qpm.encoders import GateList, Loader
 from qpm.errors import InputError
-from qpm.files import PathLike
+from qpm.files import PathLike, decode_text
 from qpm.index.index import Index
 from qpm.search.method import SearchMethod
 from qpm.search.registry import methods_for
@@ -188,7 +188,7 @@ def read_counts(path: PathLike) -> Any:
         return table
 
     try:
-        value = json.loads(Path(path).read_bytes(), object_pairs_hook=without_repeats)
+        value = json.loads(decode_text(Path(path).read_bytes()), object_pairs_hook=without_repeats)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}.") from error
     except (ValueError, RecursionError) as error:

@@ -13,7 +13,7 @@ _TYPES = {_TEXT: (str,), _COUNT: (int,), _NUMBER: (int, float), _FLAG: (bool,)}
 # A device's options may be secret and a scheduler is one site's, so neither belongs in a recipe.
 _KEYS = {
     **dict.fromkeys(("output", "plot", "encoding", "size", "ansatz", "coupling"), _TEXT),
-    **dict.fromkeys(("loss", "train_device"), _TEXT),
+    **dict.fromkeys(("loss", "train_device", "label_column"), _TEXT),
     **dict.fromkeys(("components", "max_cnots", "restarts", "shard_size", "jobs", "seed"), _COUNT),
     **dict.fromkeys(("train_shots", "train_steps"), _COUNT),
     **dict.fromkeys(("fidelity", "train_noise"), _NUMBER),

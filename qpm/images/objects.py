@@ -1,0 +1,187 @@
+"""Data sets as Python holds them: (X, y) pairs, torch datasets, dicts and Bunches."""
+
+import os
+import sys
+from collections.abc import Iterable, Mapping, Sized
+from dataclasses import replace
+from numbers import Number
+from typing import Any
+
+import numpy as np
+
+from qpm.errors import InputError
+from qpm.images.arrays import NamedArray, as_numbers
+from qpm.images.batch import Entry
+from qpm.images.column_roles import ColumnHints
+from qpm.images.frames import is_frame, read_frame
+from qpm.images.limits import check_bytes, check_count
+from qpm.images.slices import chosen_rows
+from qpm.images.stored_arrays import (
+    StoredArray,
+    as_text,
+    as_texts,
+    image_and_label_keys,
+    is_one_hot,
+    named_array,
+    pick_array,
+)
+
+Contents = NamedArray | list[Entry]
+
+
+def is_path(source: Any) -> bool:
+    """Say whether a source names a file, a folder or a built-in set."""
+    return isinstance(source, str | os.PathLike)
+
+
+def is_pillow_image(source: Any) -> bool:
+    """Say whether a source is a PIL image."""
+    return _is_a(source, "PIL.Image", "Image")
+
+
+def is_collection(source: Any) -> bool:
+    """Say whether a list or tuple is one data set, and not several sources."""
+    return _is_pair(source) or _is_sample(source, Number) or _are_samples(source)
+
+
+def read_object(source: Any, title: str, hints: ColumnHints, part: str = "") -> Contents:
+    """Return the items of anything but a path or a picture. `part` is a key, a slice or both."""
+    if _is_a(source, "torch.utils.data", "DataLoader"):
+        source = source.dataset
+    if is_frame(source):
+        return read_frame(source, title, hints)
+    if isinstance(source, Mapping) and not hasattr(source, "tocsr"):
+        return _from_mapping(source, title, hints, part)
+    if _is_pair(source):
+        return _from_pair(source[0], source[1], title, hints, part)
+    if _is_sample(source, Number):
+        source = [source]
+    elif not (_are_samples(source) or _is_a(source, "torch.utils.data", "Dataset")):
+        if not part:
+            return NamedArray(as_numbers(source, title))
+        return named_array(StoredArray.of(source), part, title)
+    if isinstance(source, Sized) and not _is_a(source, "torch.utils.data", "IterableDataset"):
+        rows, indexed = chosen_rows(part, len(source), title), source
+        return _from_samples(((row, indexed[row]) for row in rows), len(rows), title)  # type: ignore[index]
+    return _from_samples(enumerate(source), 0, title)
+
+
+def _is_a(source: Any, module: str, name: str) -> bool:
+    """Test for a class without importing its module."""
+    return isinstance(source, getattr(sys.modules.get(module), name, ()))
+
+
+def _is_sample(source: Any, label: Any = Number | str) -> bool:
+    """Say whether this is (image, label)."""
+    if not isinstance(source, tuple | list) or len(source) != 2:
+        return False
+    is_image = getattr(source[0], "ndim", 0) > 0 or is_pillow_image(source[0])
+    return is_image and (isinstance(source[1], label) or getattr(source[1], "ndim", None) == 0)
+
+
+def _are_samples(source: Any) -> bool:
+    return isinstance(source, list | tuple) and bool(source) and all(map(_is_sample, source))
+
+
+def _is_pair(source: Any) -> bool:
+    """Say whether this is (X, y), and not two images or two rows."""
+    if not isinstance(source, tuple | list) or len(source) != 2:
+        return False
+    images, labels = source
+    if isinstance(images, list | tuple) and images and not isinstance(images[0], Number):
+        shape = (len(images), *getattr(images[0], "shape", (0,)))
+    else:
+        shape = tuple(getattr(images, "shape", ()))
+    if len(shape) < 2 or not (isinstance(labels, list | tuple | range) or hasattr(labels, "shape")):
+        return False
+    try:
+        values = np.asarray(labels.detach().cpu() if hasattr(labels, "detach") else labels)
+    except (TypeError, ValueError):
+        return False
+    if values.shape[:1] != shape[:1] or values.shape == shape:
+        return False
+    if values.ndim > 1 and isinstance(images, list | tuple) and isinstance(labels, list | tuple):
+        return False
+    if values.size != len(values):
+        return is_one_hot(values)
+    # A list may hold a stack of images and then one more, flattened.
+    one_more = isinstance(source, list) and values.size == np.prod(shape[1:]) and len(shape) > 2
+    return not one_more and (values.dtype.kind != "f" or not (values % 1 > 0).any())
+
+
+def _from_pair(images: Any, labels: Any, title: str, hints: ColumnHints, part: str) -> Contents:
+    texts = as_texts(labels, f"{title}'s labels")
+    if isinstance(images, list | tuple) and not isinstance(images[0], list | tuple):
+        rows = chosen_rows(part, len(images), title)
+        return _from_samples(((row, (images[row], texts[row])) for row in rows), len(rows), title)
+    if not is_frame(images):
+        stored = StoredArray.of(as_numbers(images, title) if isinstance(images, list) else images)
+        return named_array(stored, part or ":", title, StoredArray.of(texts))
+    found = read_frame(images, title, hints)
+    if isinstance(found, NamedArray):
+        return replace(found, labels=texts, numbers=range(len(texts)))
+    return [replace(entry, label=text) for entry, text in zip(found, texts, strict=True)]
+
+
+def _from_mapping(source: Mapping[Any, Any], title: str, hints: ColumnHints, part: str) -> Contents:
+    arrays = {}
+    for name, value in source.items():
+        if isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0:
+            try:
+                arrays[str(name)] = StoredArray.of(value)
+            except InputError:
+                raise
+            except ValueError:  # a ragged list, which is no array
+                continue
+    if not part:
+        key, labels = image_and_label_keys(arrays, None, title, hints.label)
+        if is_frame(source.get(key)) and labels is not None:
+            return _from_pair(source[key], source[labels], title, replace(hints, label=None), "")
+    return pick_array(arrays, part, title, hints.label)
+
+
+def _from_samples(samples: Iterable[tuple[int, Any]], count: int, title: str) -> Contents:
+    """Read (row, sample) pairs, of which there are `count`, or 0 if that is not known."""
+    entries, rows, size = [], [], 0
+    for row, sample in samples:
+        image, label = _image_and_label(sample, title)
+        if is_pillow_image(image):
+            size += image.width * image.height * len(image.getbands())
+        elif not is_path(image):
+            image = as_numbers(image, f"{title}:{row}")
+            size += image.nbytes
+        entries.append(Entry(image, f"{title}:{row}", label))
+        rows.append(row)
+        # The first few samples tell the size of them all.
+        expected = size * count // len(rows) if len(rows) >= 8 else 0
+        check_count(max(count, len(rows)), title)
+        check_bytes(max(size, expected), title, fix="Take a torch Subset, or resize the images.")
+    if not entries:
+        raise InputError(f"{title} is empty: it has no samples")
+    images = [entry.source for entry in entries]
+    if all(isinstance(image, np.ndarray) and image.shape == images[0].shape for image in images):
+        # As one array, the samples share a white level.
+        return NamedArray(np.stack(images), labels=[e.label for e in entries], numbers=rows)
+    return [
+        replace(e, source=e.source[None]) if isinstance(e.source, np.ndarray) else e
+        for e in entries
+    ]
+
+
+def _image_and_label(sample: Any, title: str) -> tuple[Any, str | None]:
+    if isinstance(sample, Mapping):
+        image = next(
+            (k for k in ("image", "img", "pixel_values", "x", "data") if k in sample), None
+        )
+        if image is None:
+            raise InputError(f"{title}: a sample has the keys {list(sample)}; expected `image`.")
+        label = next((sample[k] for k in ("label", "labels", "target", "y") if k in sample), None)
+        sample = sample[image], label
+    if not isinstance(sample, tuple | list) or isinstance(sample[0], Number):
+        return sample, None
+    label = sample[1] if len(sample) > 1 else None
+    if np.prod(getattr(label, "shape", ())) > 1:
+        # A mask or a box is no label.
+        row = as_numbers(label, title)[None]
+        label = row.argmax() if is_one_hot(row) else None
+    return sample[0], None if isinstance(label, Mapping) else as_text(label)
