@@ -86,8 +86,7 @@ def assign_roles(
     )
 
     def is_discrete(column: int) -> bool:
-        whole = (re.fullmatch(r"(-?\d+([.,]0+)?)?", cell) for cell in cells(column))
-        return column not in numbers or all(whole)
+        return column not in numbers or not any(map(_is_fraction, cells(column)))
 
     likely = [c for c in free if _LIKELY_LABEL.fullmatch(words[c]) and is_discrete(c)]
     # A dropped label may have been the only other column.
@@ -115,9 +114,7 @@ def assign_roles(
         ranked = [*headed, *(c for c in likely if c in numbers), *worded, *odd, *unnamed[::-1]]
         label = next((c for c in ranked if c in texts), None)
     names = [c for c in texts if words[c] in _NAME_WORDS and c not in numbers]
-    names += [
-        c for c in unnamed if len(set(cells(c))) == len(cells(c)) and words[c] not in _SPLIT_WORDS
-    ]
+    names += [c for c in unnamed if packed is None and len(set(cells(c))) == len(cells(c))]
     names += [c for c in counters if words[c] not in ("", "unnamed0") or c not in numbers]
     name = next((c for c in names if c != label and c in texts), None)
 
@@ -154,6 +151,13 @@ def _find(
         return None
     fix = suggestion(asked, header) or f" Give a header, or a number from 1 to {used[-1] + 1}."
     raise InputError(f"--label-column: {title} has no column {asked}.{fix}")
+
+
+def _is_fraction(cell: str) -> bool:
+    try:
+        return float(cell.replace(",", ".")) % 1 > 0
+    except ValueError:
+        return False
 
 
 def _image_columns(values: list[int], words: list[str]) -> list[int]:

@@ -164,7 +164,11 @@ class Survey:
             # Further tables are read by the first one's column names.
             if self._first_format == RowFormat():
                 self._first_format = found.row_format
-            yield array_batch(found, title, stem, self.layout, alone=alone)
+            # In a list, a frame with named columns is still rows, and no image.
+            named = not all(map(str.isdecimal, found.row_format.columns))
+            yield array_batch(
+                found, title, stem, self.layout, alone=self.alone or (alone and not named)
+            )
             return
         for entry in found:
             if isinstance(entry.source, PackedFile):

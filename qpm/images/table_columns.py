@@ -24,7 +24,9 @@ def is_comment(cells: list[str]) -> bool:
     """Tell `# a remark` from a row of data whose name starts with #."""
     if cells[0] == "#" or cells[0].startswith("# "):
         return True
-    return cells[0].startswith("#") and not any(map(looks_numeric, cells))
+    if not cells[0].startswith("#"):
+        return False
+    return not any(map(looks_numeric, cells)) and not any(map(is_packed, cells[1:]))
 
 
 def infer_columns(sample: list[Row], title: str, hints: ColumnHints) -> Columns:
@@ -39,7 +41,10 @@ def infer_columns(sample: list[Row], title: str, hints: ColumnHints) -> Columns:
     full = [cells for _, cells in numeric if _width(cells) == width]
     numbers = [c for c in range(width) if 2 * sum(looks_numeric(r[c]) for r in full) >= len(full)]
     start = next((row for row in numeric if _is_data(row[1], numbers)), numeric[0])
-    start = start if packed is None else numeric[0]
+    if packed is not None:
+        # A first row whose pixels are missing is a fault, and no header.
+        faulty = (row for row in sample if len(row[1]) >= width and any(map(str.isdigit, row[1])))
+        start = min(numeric[0], next(faulty, numeric[0]))
     body = [cells for line, cells in numeric if line > start[0]]
     notes = []
     if body and packed is None and _is_column_numbers(start[1], body, hints.label):
@@ -126,5 +131,7 @@ def _header(above: list[Row], width: int) -> tuple[int | None, list[str]]:
             names = ["", *names]
         if _width(names) >= width:
             known = any(map(is_role_word, names))
-            candidates.append((known, _width(names) == width, line, names))
-    return max(candidates)[2:] if candidates else (None, [])
+            # A row of units repeats itself, and a header does not.
+            distinct = len(set(names) - {""}) == sum(map(bool, names))
+            candidates.append((known, _width(names) == width, distinct, line, names))
+    return max(candidates)[3:] if candidates else (None, [])

@@ -48,7 +48,8 @@ def is_packed(cell: str) -> bool:
     if len(cell) < 7 or len(parts := unpack_cell(cell)) < 4:
         return False
     separators = set(re.findall(r"[\s,;]+", cell.strip("[] ")))
-    return len({gap.strip() for gap in separators}) == 1 and all(map(looks_numeric, parts[:16]))
+    numeric = 4 * sum(map(looks_numeric, parts[:16])) > 3 * len(parts[:16])
+    return numeric and len({gap.strip() for gap in separators}) == 1
 
 
 def parse_number(cell: str, mark: str) -> complex:

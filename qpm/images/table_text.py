@@ -87,14 +87,14 @@ def packed_column(sample: list[Row]) -> int | None:
     rows = [cells for _, cells in sample if len(cells) > 1]
     found = [(c, cells) for cells in rows for c, cell in enumerate(cells) if is_packed(cell)]
     # 100 200 300 400 may be one number, with spaces between its thousands.
-    if all(looks_numeric(cells[c]) for c, cells in found):
+    if all(re.fullmatch(r"-?\d{1,3}([ ,]\d{3})+([.,]\d+)?", cells[c]) for c, cells in found):
         return None
     (column, width), count = Counter((c, len(cells)) for c, cells in found).most_common(1)[0]
     # Without a header or a word, the comma in "0,5 1 2 3 4" is a decimal comma.
-    worded = any(
-        re.fullmatch(r"\D+", cell) for cells in rows if len(cells) == width for cell in cells
-    )
-    return column if worded and count == len(found) and 4 * count >= len(rows) else None
+    headed = any(len(cells) == width and not any(map(_has_number, cells)) for cells in rows)
+    worded = any(cell.isalpha() for _, cells in found for cell in cells)
+    numeric = sum(any(map(_has_number, cells)) for _, cells in sample)
+    return column if (headed or worded) and 2 * count >= max(numeric, len(found) + 1) else None
 
 
 def split_rows(lines: Iterable[str], delimiter: str, skim: Skim | None = None) -> Iterator[Row]:
@@ -123,6 +123,10 @@ def _sample(lines: Iterable[str], delimiter: str) -> list[Row]:
     except csv.Error:
         # A cell too long for the csv module means that this is the wrong delimiter.
         return []
+
+
+def _has_number(cell: str) -> bool:
+    return bool(re.search(r"\b\d", cell))
 
 
 def _is_one_value(cell: str) -> bool:

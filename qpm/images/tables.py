@@ -147,7 +147,7 @@ class Table:
 
     def _pixels(self, cells: list[str]) -> list[str]:
         chosen = [cells[column] for column in self._roles.values]
-        return unpack_cell(chosen[0]) if self._columns.packed else chosen
+        return (unpack_cell(chosen[0]) or [""]) if self._columns.packed else chosen
 
     def _numbers(self, cells: list[str], mark: str, line: int) -> np.ndarray:
         if mark == ".":

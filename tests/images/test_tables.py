@@ -84,6 +84,11 @@ def test_every_form_gives_the_same_vectors(read, form):
         (each_row("{1},{0}", ("target", "decoy", "decoy")), ("target", "decoy", "decoy")),
         ("Animals\nkind,a,b,c,d\n" + each_row("{1},{0}"), ANIMALS),
         ("Label,a,b,c,d\n" + each_row("{1},{0}", "373"), ("3", "7", "3")),
+        ("subject,a,b,c,d\n-,mm,mm,-,-\n" + each_row("{1},{0}", "373"), ("3", "7", "3")),
+        (
+            "emotion;pixels;Usage\n" + each_row("{1};{0};Test", ("#N/A!", 7, "nan")),
+            ("#N/A!", "7", "nan"),
+        ),
         ("0,1,2,3,target\n" + each_row("{0},{1}.0", "373"), ("3", "7", "3")),
         ("label,400,410,420,430\n" + each_row("{1},{0}", "373"), ("3", "7", "3")),
     ],
@@ -120,6 +125,11 @@ def test_a_counting_row_among_its_like_is_data(read):
     assert read("\n".join(",".join(map(str, row)) for row in rows)).pixels.tolist() == rows
 
 
+def test_a_stray_comma_or_semicolon_does_not_pack_a_row_into_a_cell(read):
+    assert read("Made in May, 2024\n1;2;3;4,5\n").pixels.tolist() == [[1, 2, 3, 4.5]]
+    assert read("name,a,b,c,d\n" + each_row("{1},{0}", ("a;", "b", "c"))).pixels.tolist() == VECTORS
+
+
 def test_numbered_columns_are_put_in_order(read):
     assert read("p10,p8,p9\n3,1,2\n").pixels.tolist() == [[1, 2, 3]]
 
@@ -148,6 +158,8 @@ def test_an_unheaded_label_column_is_pointed_out(read):
         ("nan,nan\n3,4\n", "item 0 .* NaN"),
         ("1,200;3\n4;5\n", "1,200 may have a decimal mark or a thousands"),
         ("1,5;3\n4.5;5\n", "decimal point on line 2.*decimal comma on line 1"),
+        ("kind,pixels\n0,\n1,1 2 3 4\n", "line 2.*no pixels"),
+        ("kind,pixels\n0,1 x 3 4 5\n1,1 2 3 4 5\n", "line 2, column 2.*'x'"),
         ("a,b,c\n", "no rows of numbers"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not a text file"),
     ],
