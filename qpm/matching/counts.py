@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from qpm.errors import InputError
-from qpm.files import PathLike
+from qpm.files import PathLike, decode_text
 from qpm.search.steered import MAX_SHOTS
 from qpm.text import printable
 
@@ -35,7 +35,7 @@ _MOST_BYTES = 2**28
 def read_counts(path: PathLike) -> Any:
     """Read JSON, a pasted Python value, or a shot on each line."""
     try:
-        text = Path(path).read_bytes().decode("utf-8-sig").strip()
+        text = decode_text(Path(path).read_bytes()).strip()
         if re.fullmatch(r"([01 ]+\r?\n)*[01 ]+|(0x[0-9a-f]+\s*)+", text):
             return text.splitlines()
         try:
