@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: install demo test lint docs test-plugins clean
+.PHONY: install demo test lint docs test-plugins test-lowest clean
 
 install: $(VENV)/.installed
 
@@ -32,8 +32,17 @@ test-plugins:
 		pytest $(shell grep '^torch==' constraints.txt)
 	.venv-plugins/bin/python -m pytest -q -rs tests/devices/test_plugins.py
 
+# Every dependency at the lowest release that pyproject.toml allows. Tests of extras are left out.
+test-lowest:
+	$(PYTHON) -m venv .venv-lowest
+	$(PYTHON) tests/lowest.py > .venv-lowest/lowest.txt
+	.venv-lowest/bin/python -m pip install --quiet --constraint .venv-lowest/lowest.txt \
+		--editable . pytest
+	OMP_NUM_THREADS=1 .venv-lowest/bin/python -m pytest -q qpm tests/search tests/trainer \
+		tests/encodings tests/devices tests/cli/test_main_job.py tests/cli/test_grover.py
+
 clean:
-	rm -rf $(VENV) .venv-plugins build dist *.egg-info
+	rm -rf $(VENV) .venv-plugins .venv-lowest build dist *.egg-info
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
