@@ -156,24 +156,24 @@ class PluginBackend(Backend):
         tapes, device = self._tapes(circuits, shots)
         try:
             with vendors.seeded(device, seed):
-                return self._source.guard(lambda: execute(tapes, device))
+                replies = self._source.guard(lambda: execute(tapes, device))
         except KeyboardInterrupt as interruption:
             if self.remote:
                 cancelled = counted(vendors.cancel_pending(device, interruption), "pending job")
                 progress.remark([f"Cancelled {cancelled}. Check the queue of {self.name} too."])
             raise
+        pairs = zip(replies, circuits, strict=False)
+        return [vendors.as_samples(reply, measured) for reply, (_, measured) in pairs]
 
     def _tapes(self, circuits: Sequence[Lowered], shots: int | None) -> tuple[list[Any], Any]:
         width = max(gates.qubits for gates, _ in circuits)
         labels, device = self._source.labels(width), self._source.device(width)
         missing = vendors.missing_gate(device) if self.remote else None
-        # Some services answer `probs` exactly whatever the shots, so only samples are true shots.
-        reading = qml.probs if shots is None else qml.sample
         with qml.QueuingManager.stop_recording():
             tapes = [
                 qml.tape.QuantumScript(
                     self._operations(gates, width, missing),
-                    [reading(wires=[labels[wire] for wire in measured])],
+                    [vendors.reading(self._source.kind, labels, measured, shots)],
                     shots=shots,
                     trainable_params=[],
                 )

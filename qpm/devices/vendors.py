@@ -3,7 +3,7 @@
 import re
 import threading
 import traceback
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext, suppress
 from functools import reduce
 from typing import Any
@@ -65,6 +65,22 @@ def missing_gate(device: Any) -> Gate | None:
             if sum(len(part.wires) > 1 for part in prepared.operations) > 1:
                 return kind
     return None
+
+
+def reading(kind: str, labels: Sequence[Any], measured: Sequence[int], shots: int | None) -> Any:
+    """Return the measurement to ask for. Some services answer `probs` exactly, with no shots."""
+    if shots is not None and kind.startswith("braket."):
+        # It gives no samples of bits, and reads the counts of some wires by their places in all.
+        return qml.counts(wires=labels)
+    return (qml.probs if shots is None else qml.sample)(wires=[labels[wire] for wire in measured])
+
+
+def as_samples(reply: Any, measured: Sequence[int]) -> Any:
+    """Return the reply to `reading` as a row of bits for each shot."""
+    if not isinstance(reply, dict):
+        return reply
+    rows = np.array([[int(key[wire]) for wire in measured] for key in reply], dtype=int)
+    return rows.repeat([int(count) for count in reply.values()], axis=0)
 
 
 @contextmanager
