@@ -10,6 +10,9 @@ from qpm.circuits.circuit import Circuit
 from qpm.circuits.lowering import Piece, Placed, Run, outline
 from qpm.encoders import GateList
 
+# Tables of chains take the cube of the wires, so a wide circuit is followed gate by gate.
+_NARROW, _WIDE = 32, 300
+
 
 @dataclass(frozen=True)
 class Cost:
@@ -34,7 +37,11 @@ def cost(circuit: Circuit, *, work_wires: int = 1) -> Cost:
     72000000000
     """
     run, qubits = outline(circuit, work_wires=work_wires, any_angles=True)
-    return Cost(qubits, run.cnots, int(_chains(run, qubits, {}).max(initial=0)))
+    if qubits > _WIDE or (qubits > _NARROW and run.size < _NARROW * qubits**3):
+        chains = _walk(run, np.zeros((qubits, 1)))
+    else:
+        chains = _chains(run, qubits, {})
+    return Cost(qubits, run.cnots, int(chains.max(initial=0)))
 
 
 def survival(cnots: int, error_rate: float) -> float:
@@ -64,6 +71,16 @@ def _chains(run: Run, qubits: int, done: dict[Piece, np.ndarray]) -> np.ndarray:
     return done[run]
 
 
+def _walk(run: Run, depths: np.ndarray) -> np.ndarray:
+    for piece in run.pieces * run.times:
+        if isinstance(piece, Placed):
+            _follow(piece.gates.gates, own := depths[list(piece.wires)])
+            depths[list(piece.wires)] = own
+        else:
+            _walk(piece, depths)
+    return depths
+
+
 def _own_chains(gates: GateList) -> np.ndarray:
     if gates not in _gate_list_chains:
         _gate_list_chains[gates] = table = _no_gates(gates.qubits)
@@ -76,7 +93,7 @@ def _follow(gates: np.ndarray, table: np.ndarray) -> None:
     for row in range(len(gates)):
         target = gates[row, 1]
         other = target if gates[row, 2] < 0 else gates[row, 2]
-        for start in range(len(table)):
+        for start in range(table.shape[1]):
             longest = 1 + max(table[target, start], table[other, start])
             table[target, start] = table[other, start] = longest
 

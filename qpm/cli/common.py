@@ -50,6 +50,7 @@ Scheduler = Annotated[str | None, option("ADDRESS", "Work on this Dask scheduler
 Noise = Annotated[float, option("P", "Depolarising noise of this strength after each CNOT.")]
 Csv = Annotated[Path | None, option("FILE.csv", "Save the tables.")]
 Effort = Annotated[float | None, option("E", "best: more calls, more accuracy; 1 by default.")]
+Bits = Annotated[int | None, option("N", "exact-grover: the bits of each value; 5 by default.")]
 Form = Annotated[int | None, option("12|13", "steered: which figure of the paper.")]
 
 

@@ -17,9 +17,10 @@ def draw(
     level: Annotated[
         str | None, option("blocks|gates", "By default gates for A, blocks for a search.")
     ] = None,
-    method: Annotated[str, option("NAME", "steered or best.")] = "steered",
+    method: Annotated[str, option("NAME", "steered, best or exact-grover.")] = "steered",
     iterations: Annotated[int | None, option("N", "steered: Grover steps; 1 by default.")] = None,
     form: common.Form = None,
+    bits: common.Bits = None,
     shard: Annotated[int, option("N", "The shard to draw.")] = 0,
     max_gates: Annotated[int, typer.Option(metavar="N", min=1, help="Stop after N gates.")] = 120,
     output: Annotated[Path | None, option("FILE", "Save a picture.", "--output", "-o")] = None,
@@ -44,7 +45,7 @@ def draw(
     if query is None:
         circuit = drawing.loader_circuit(loader)
     else:
-        options = {"method": method, "iterations": iterations, "form": form}
+        options = {"method": method, "iterations": iterations, "form": form, "bits": bits}
         (chosen,) = methods_for(options, iterations=1)
         circuit = search_circuit(database, query, chosen, shard)
     if level == "gates" or (level is None and query is None):

@@ -21,6 +21,7 @@ def export(
         int | None, option("N", "Seeds the query's circuit; as `search` by default.")
     ] = None,
     method: Annotated[str, option("NAME", "Whose circuit.")] = "steered",
+    bits: common.Bits = None,
     json: common.Json = False,
 ) -> None:
     """Write a database's encoder, or a search circuit, as OpenQASM 2.

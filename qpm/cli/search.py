@@ -17,7 +17,7 @@ def search(
     file: common.DatabaseFile,
     queries: common.Queries,
     method: Annotated[
-        str | None, option("NAME", "best (default where indexed), or steered.")
+        str | None, option("NAME", "best (default where indexed), steered or exact-grover.")
     ] = None,
     top: Annotated[int | None, option("K", "Find the K best items.")] = None,
     above: Annotated[float | None, option("T", "best: find every overlap above T.")] = None,
@@ -27,6 +27,7 @@ def search(
     amplify: Annotated[str | None, option("NAME", "steered: grover, d2p or fixed-point.")] = None,
     form: common.Form = None,
     checks: Annotated[int, option("K", "steered: check its K leading items classically.")] = 0,
+    bits: common.Bits = None,
     device: common.Device = DEFAULT_DEVICE,
     device_option: common.DeviceOptions = None,
     noise: common.Noise = 0.0,

@@ -88,6 +88,10 @@ class Oracle:
 def as_marking(qubits: int, marked: Any) -> Marking:
     """Read the `qubits` and `marked` arguments of a variant."""
     qubits = whole("qubits", qubits, 1, MOST_QUBITS)
+    if isinstance(marked, Marking):
+        if marked.qubits != qubits:
+            raise InputError(f"qubits: this oracle searches {marked.qubits}, got {qubits}.")
+        return marked
     if isinstance(marked, GateList | State):
         marked = Subspace([marked])
     elif is_circuit(marked):

@@ -77,6 +77,7 @@ def export_qasm(
     work_wires: int = 1,
     seed: int | None = None,
     method: str = Steered.name,
+    bits: int | None = None,
 ) -> Export:
     """Return the circuit A, or with a `query` a search circuit, as OpenQASM 2.
 
@@ -86,6 +87,7 @@ def export_qasm(
         work_wires: 1 adds a wire where that saves CNOTs, and 0 never does.
         seed: Seeds the training of B. By default it is the B that a search uses.
         method: Whose circuit. One that adapts as it runs gives its typical deepest.
+        bits: For `exact-grover`, the bits of each value.
 
     >>> import qpm
     >>> database = qpm.Database.train("patterns:3,5", encoding="neqr", ansatz="exact")
@@ -105,13 +107,14 @@ def export_qasm(
         if seed is not None:
             database = replace(database, training=replace(database.training, seed=seed))
         item = database.read_query(query)
-        (chosen,) = methods_for({"method": method, "iterations": iterations}, iterations=0)
+        options = {"method": method, "iterations": iterations, "bits": bits}
+        (chosen,) = methods_for(options, iterations=0)
         circuit = search_circuit(database, item, chosen, number)
-        gates, measured = lower(circuit, work_wires=work_wires), circuit.qubits
+        gates, measured = lower(circuit, work_wires=work_wires), len(circuit.measured)
         heading = [
             chosen.caption(item.names[0]),
             f"Keep the shots in which {_span(part.loader.index_qubits, measured)} read 0.",
-            *[f"q[{measured}] is a work wire."] * (gates.qubits > measured),
+            *[f"Work wires: {_span(measured, gates.qubits)}."] * (gates.qubits > measured),
         ]
         if (iterations := getattr(chosen, "iterations", None)) is not None:
             flags = f"--iterations {iterations}" + f" --shard {number}" * (len(database.shards) > 1)

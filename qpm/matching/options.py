@@ -14,8 +14,8 @@ class SearchOptions:
     """How to search. These are the keywords of `Database.search`.
 
     Attributes:
-        method: `best` or `steered`. None takes `best` where the database is indexed, unless noise
-            rules it out or an option below belongs to `steered`.
+        method: `best`, `steered` or `exact-grover`. None takes `best` where the database is
+            indexed, unless noise rules it out or an option below belongs to another.
         top: How many of the best items to return: one by default, or all that pass `above`.
         effort: For `best`: more calls for more accuracy. 1 by default.
         above: For `best`: return every item whose overlap passes this.
@@ -24,6 +24,7 @@ class SearchOptions:
         amplify: For `steered`: `grover`, `d2p` or `fixed-point`.
         form: For `steered`: 12 or 13, the figure of the paper whose circuit runs.
         checks: For `steered`: how many of its leading items to check classically.
+        bits: For `exact-grover`, which also takes `effort` and `above`: the bits of each value.
     """
 
     method: str | None = None
@@ -35,6 +36,7 @@ class SearchOptions:
     amplify: str | None = None
     form: int = _USUAL_FORM
     checks: int = 0
+    bits: int | None = None
 
     def __post_init__(self) -> None:
         methods_for(vars(self))

@@ -28,6 +28,7 @@ class Job:
         calls: The calls of A in one shot.
         cnots: The two-qubit gates of one shot.
         wires: Its wires, work wires included.
+        t_gates: Its T gates, where `circuit` may be a narrower stand-in that a simulator runs.
     """
 
     circuit: Callable[[], Circuit]
@@ -36,6 +37,7 @@ class Job:
     calls: int
     cnots: int
     wires: int
+    t_gates: int | None = None
 
     def bill(self, shots: int, jobs: int) -> Bill:
         """Return the cost of so many shots, sent as so many jobs."""

@@ -34,11 +34,13 @@ class SearchMethod(ABC):
     Attributes:
         name: What `--method` calls it.
         automatic: Whether it may run without being asked for.
+        own_loader: What a comparison calls its way to load the items, if it does not use A.
         top: How many of the best items to return.
     """
 
     name: ClassVar[str]
     automatic: ClassVar[bool] = False
+    own_loader: ClassVar[str | None] = None
     top: int | None = None
 
     def __post_init__(self) -> None:

@@ -6,12 +6,13 @@ from typing import Any
 
 from qpm.errors import InputError
 from qpm.search.best import Best
+from qpm.search.exact_grover import ExactGrover
 from qpm.search.method import SearchMethod
 from qpm.search.steered import Steered
 from qpm.validation import one_of
 
 # In order of preference.
-METHODS: dict[str, type[SearchMethod]] = {kind.name: kind for kind in (Best, Steered)}
+METHODS: dict[str, type[SearchMethod]] = {kind.name: kind for kind in (Best, Steered, ExactGrover)}
 
 
 class Unstated(int):

@@ -66,7 +66,8 @@ def unknown(
     if runner.predict:
         return _costed(runner.prediction(spec), average)
     flagged = not isinstance(problem.marking, LabelMarking)
-    runner.admit(spec.wires + flagged, sum(ranges) // 2)
+    wires = problem.marking.qubits if runner.backend.analytic else spec.wires
+    runner.admit(wires + flagged, sum(ranges) // 2)
     rng = np.random.default_rng([runner.seed, 1])
     schedule = [int(rng.integers(steps)) for steps in ranges]
 

@@ -1,0 +1,167 @@
+"""Maximum finding in which a Grover variant looks for each marked item, without being told it."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from math import pi, sin
+
+import numpy as np
+
+from qpm import grover
+from qpm.circuits import Circuit
+from qpm.circuits.lowering import outline
+from qpm.encoders import uniform_gates
+from qpm.errors import InputError
+from qpm.grover.amplifying import MarkedStart
+from qpm.grover.plane import Cycle
+from qpm.grover.running import VariantSpec
+from qpm.grover.specs import spec_of
+from qpm.search.best.policy import Policy
+from qpm.search.candidates import Candidates
+from qpm.search.exact_grover.marking import ThresholdMarking
+from qpm.search.exact_grover.maximum import ThresholdSearch
+from qpm.search.exact_grover.method import ExactGrover
+from qpm.search.exact_grover.oracle import ThresholdOracle
+from qpm.search.exact_grover.shots import Simulation, flagged, hit_table
+from qpm.search.execution import Execution, Job
+from qpm.text import suggestion
+
+# How often a search that counts first, and one by phase estimation, tries before it gives up.
+_COUNTED_TRIES, _ESTIMATED_TRIES = 3, 8
+_UNPROVEN = "This variant's stopping rule has no proven risk."
+
+
+class _Attempts:
+    """Each variant's circuits for one oracle, made one at a time while none has found an item."""
+
+    def __init__(self, oracle: ThresholdOracle, execution: Execution, risk: float) -> None:
+        self._marking, self._items, self._execution = (
+            ThresholdMarking(oracle),
+            oracle.count,
+            execution,
+        )
+        self._qubits, self._size = oracle.flag, 2**oracle.flag
+        # A search makes about as many runs as the index has wires.
+        self._failure = risk / oracle.flag
+
+    def standard(self) -> Iterator[VariantSpec]:
+        return (self._spec(grover.standard, share=m / self._size) for m in self._counts())
+
+    def steered(self) -> Iterator[VariantSpec]:
+        """Start from the real items alone, without the padding."""
+        start, shares = uniform_gates(self._items), (m / self._items for m in self._counts())
+        return (self._spec(grover.steered, start=start, share=min(1.0, s)) for s in shares)
+
+    def d2p(self) -> Iterator[VariantSpec]:
+        shares = (count / self._size for count in self._counts())
+        return (self._spec(grover.d2p, share=s, ancilla=s > 0.25) for s in shares)
+
+    def long(self) -> Iterator[VariantSpec]:
+        return (self._spec(grover.long, share=m / self._size) for m in self._counts())
+
+    def phase_matching(self) -> Iterator[VariantSpec]:
+        """It takes no share, so its steps are those for as many other labels as were counted."""
+        for count in self._counts():
+            model = spec_of(grover.phase_matching, self._qubits, range(count))
+            phases = model.details["phi"], model.details["varphi"]
+            start = MarkedStart(self._qubits, self._marking)
+            yield start.amplified(Cycle((phases,), model.iterations))
+
+    def unknown(self) -> Iterator[VariantSpec]:
+        """The seed alone fixes its rounds, and with nothing marked it plays them all."""
+        seed = int(self._execution.rng.integers(2**31))
+        blind = grover.unknown(
+            self._qubits, [], failure=self._failure, device="analytic", seed=seed
+        )
+        return (self._spec(grover.standard, iterations=j) for j in blind.details["schedule"])
+
+    def fixed_point(self) -> Iterator[VariantSpec]:
+        yield self._spec(grover.fixed_point, failure=self._failure)
+
+    def phase_estimation(self) -> Iterator[VariantSpec]:
+        spec = self._spec(grover.phase_estimation, sources=[0], bits=(self._qubits + 3) // 2)
+        yield from [spec] * _ESTIMATED_TRIES
+
+    def _spec(self, variant: Callable[..., object], **options: object) -> VariantSpec:
+        return spec_of(variant, self._qubits, self._marking, **options)
+
+    def _counts(self) -> Iterator[int]:
+        """Estimate how many are marked, each time from one shot of quantum counting."""
+        spec = self._spec(grover.count, bits=(self._qubits + 5) // 2)
+        circuit = Circuit(spec.wires, tuple(spec.build()), tuple(spec.reading_wires))
+        assert spec.readings is not None
+        table = spec.readings()[:, None]
+        job = _job(circuit, lambda: table, len(table), spec.calls)
+        for _ in range(_COUNTED_TRIES):
+            reading = self._execution.sample(job, 1).argmax()
+            yield max(1, round(self._size * sin(pi * reading / len(table)) ** 2))
+
+
+SEARCHES: dict[str, Callable[[_Attempts], Iterable[VariantSpec]]] = {
+    name.replace("_", "-"): attempts
+    for name, attempts in vars(_Attempts).items()
+    if not name.startswith("_")
+}
+_ONE_TARGET = "its theory needs exactly one marked item, and a threshold marks an unknown number"
+INAPPLICABLE = {
+    "count": "it finds no item. The rows of the variants that need a share run it, and pay for it",
+    "multi-source": "it sets its start and steps from the marked items, which it is not told",
+    **dict.fromkeys(("general", "kato", "controlled", "lattice", "hypercube"), _ONE_TARGET),
+    "time-reversed": "it sets its steps from the oracle's spectrum, which a search does not know",
+    "eigenstate": "it prepares an eigenstate of a unitary, and takes no oracle",
+}
+
+
+def variant_names(variants: str | Iterable[str] | None) -> list[str]:
+    """Read `all`, or names in a list or between commas."""
+    known = [*SEARCHES, *INAPPLICABLE]
+    given = variants.split(",") if isinstance(variants, str) else variants or ()
+    names = [str(name).strip().replace("_", "-") for name in given]
+    for name in names:
+        if name not in (*known, "all"):
+            raise InputError(
+                f"--variants: there is no variant {name!r}.{suggestion(name, known)} Give all, or "
+                f"some of {', '.join(known)}."
+            )
+    return known if "all" in names else list(dict.fromkeys(names))
+
+
+@dataclass(frozen=True, kw_only=True)
+class VariantGrover(ExactGrover):
+    """`exact-grover` with one of `SEARCHES` in place of its schedule, for the analytic device."""
+
+    variant: str
+
+    def _search(self, candidates: Candidates, execution: Execution) -> ThresholdSearch:
+        return _VariantSearch(self.variant, candidates, execution, self._policy())
+
+
+class _VariantSearch(ThresholdSearch):
+    def __init__(
+        self, variant: str, candidates: Candidates, execution: Execution, policy: Policy
+    ) -> None:
+        super().__init__(candidates, execution, policy)
+        self._attempts = SEARCHES[variant]
+
+    def find(self, oracle: ThresholdOracle, risk: float) -> int | None:
+        if not oracle.flag:  # a lone item leaves a variant nothing to search
+            return super().find(oracle, risk)
+        self.simulations[Simulation.CLOSED_FORM.value] = None
+        for spec in self._attempts(_Attempts(oracle, self._execution, risk)):
+            if (hits := self._execution.sample(variant_job(spec, oracle), 1)).any():
+                return int(hits.argmax())
+        self.doubts[_UNPROVEN] = None
+        return None
+
+
+def variant_job(spec: VariantSpec, oracle: ThresholdOracle) -> Job:
+    """Return the job that runs a variant's circuit, and flags its outcome if that is marked."""
+    circuit = flagged(spec.build(), oracle.mark, oracle.flag)
+    closed_form = partial(hit_table, oracle, spec.predicted)
+    return _job(circuit, closed_form, oracle.count, spec.calls + (not spec.flagged))
+
+
+def _job(circuit: Circuit, closed_form: Callable[[], np.ndarray], slots: int, calls: int) -> Job:
+    run, wires = outline(circuit, work_wires=1, any_angles=True)
+    sizes = {"slots": slots, "calls": calls, "cnots": run.cnots, "wires": wires}
+    return Job(circuit=lambda: circuit, closed_form=closed_form, **sizes)
