@@ -11,7 +11,7 @@ from qpm.circuits.lowering import Piece, Placed, Run, outline
 from qpm.encoders import GateList
 
 # Tables of chains take the cube of the wires, so a wide circuit is followed gate by gate.
-_NARROW, _WIDE = 32, 300
+_WIDE = 64
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ def cost(circuit: Circuit, *, work_wires: int = 1) -> Cost:
     72000000000
     """
     run, qubits = outline(circuit, work_wires=work_wires, any_angles=True)
-    if qubits > _WIDE or (qubits > _NARROW and run.size < _NARROW * qubits**3):
+    if qubits > _WIDE and run.size < _WIDE * qubits**3:
         chains = _walk(run, np.zeros((qubits, 1)))
     else:
         chains = _chains(run, qubits, {})

@@ -20,6 +20,10 @@ def compare(
         int | None, option("N", "Shots of each steered row; 10000 by default.")
     ] = None,
     effort: common.Effort = None,
+    bits: common.Bits = None,
+    variants: Annotated[
+        str | None, option("NAME,...|all", "Add Grover variants, on exact-grover's oracle.")
+    ] = None,
     device: common.Device = DEFAULT_DEVICE,
     device_option: common.DeviceOptions = None,
     noise: common.Noise = 0.0,
@@ -60,7 +64,11 @@ def compare(
 
 
 def show_comparison(comparison: "Comparison") -> None:
-    """Print the table of methods, and its key."""
-    from qpm.report import tables
+    """Print the verdict, then the tables with their keys."""
+    from qpm.report.comparison import sections
+    from qpm.report.verdict import verdict
 
-    show(tables.comparison_grid(comparison), "", *tables.COMPARISON_KEY, *comparison.notes)
+    show(*verdict(comparison))
+    for section in sections(comparison):
+        show("", section.title, section.grid, *section.key)
+    show(*[""] * bool(comparison.notes), *comparison.notes)

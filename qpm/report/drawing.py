@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_BLOCKS = 32
+_MOST_WIRES = 32
 _MOST_LOWERED_CNOTS = 2_000_000
 
 
@@ -77,6 +78,8 @@ def draw_blocks(circuit: Circuit, loader: Loader) -> Drawing:
         opened = [inner for part in parts for inner in _opened(part)]
         opened = [part for part in opened if part.wires]
         if len(opened) > _MOST_BLOCKS or [*map(id, opened)] == [*map(id, parts)]:
+            if circuit.qubits > _MOST_WIRES:
+                return _bundled(parts, circuit, loader)
             return Drawing(tuple(parts), _wire_names(loader, circuit.qubits))
         parts = opened
 
@@ -89,7 +92,12 @@ def draw_gates(circuit: Circuit, loader: Loader, most: int) -> Drawing:
     gates = lower(circuit, work_wires=1)
     first = GateList(gates.qubits, gates.gates[:most], gates.angles[:most])
     names = _wire_names(loader, circuit.qubits) + ("work",) * (gates.qubits - circuit.qubits)
-    return Drawing(tuple(first().decomposition()), names, len(gates.gates) - len(first.gates))
+    parts = first().decomposition()
+    if gates.qubits > _MOST_WIRES:  # only the wires that these gates touch
+        used = sorted({wire for part in parts for wire in part.wires})
+        places = {wire: place for place, wire in enumerate(used)}
+        parts, names = [part.map_wires(places) for part in parts], tuple(f"q{w}" for w in used)
+    return Drawing(tuple(parts), names, len(gates.gates) - len(first.gates))
 
 
 def loader_circuit(loader: Loader) -> Circuit:
@@ -100,6 +108,17 @@ def loader_circuit(loader: Loader) -> Circuit:
         uniform = GateList(index, encoder.uniform.gates, encoder.uniform.angles)
         parts = [Block([uniform()], name="Uniform"), Block([encoder.select()], name="V")]
     return Circuit(encoder.qubits, tuple(parts), tuple(range(encoder.qubits)))
+
+
+def _bundled(parts: list[Any], circuit: Circuit, loader: Loader) -> Drawing:
+    """Draw all the wires that are not measured as one line."""
+    line, index = len(circuit.measured), loader.index_qubits
+    boxes = [
+        Block([qml.Identity(sorted({min(wire, line) for wire in part.wires}))], name=part.label())
+        for part in parts
+    ]
+    names = [f"index{wire}" if wire < index else f"flag{wire - index}" for wire in range(line)]
+    return Drawing(tuple(boxes), (*names, f"{circuit.qubits - line} more"))
 
 
 def _opened(part: Any) -> list[Any]:

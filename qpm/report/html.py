@@ -9,6 +9,8 @@ import numpy as np
 
 from qpm.files import PathLike, write_text
 from qpm.report import figures, tables
+from qpm.report.comparison import cost_figure, sections
+from qpm.report.verdict import verdict
 from qpm.search.results import SearchResult
 from qpm.text import counted, printable
 from qpm.version import VERSION
@@ -29,8 +31,9 @@ def save_report(comparison: "Comparison", path: PathLike) -> None:
         "report.html",
         version=VERSION,
         comparison=comparison,
-        methods=tables.comparison_grid(comparison),
-        key=tables.COMPARISON_KEY,
+        verdict=verdict(comparison),
+        plot=figure_uri(cost_figure(comparison)),
+        sections=sections(comparison),
         queries=queries,
         **database_context(database),
     )

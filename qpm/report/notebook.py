@@ -5,17 +5,20 @@ from typing import Any
 from qpm.matching.compare import Comparison
 from qpm.matching.database import Database
 from qpm.report import figures, tables
+from qpm.report.comparison import sections
 from qpm.report.html import figure_uri, render
+from qpm.report.verdict import verdict
 
 
 def notebook_html(value: Any) -> str:
     """Return an HTML fragment with its pictures inside it."""
     lines: list[str] = []
+    parts, grid = [], None
     if isinstance(value, Database):
         grid = tables.summary_grid(value.summary())
         figure = figures.training_figure([shard.loader.encoder for shard in value.shards])
     elif isinstance(value, Comparison):
-        grid, lines = tables.comparison_grid(value), [*tables.COMPARISON_KEY, *value.notes]
+        parts, lines = sections(value), [*verdict(value), *value.notes]
         figure = figures.results_figure([results[0] for results in value.own_results()])
     else:
         grid, lines = (
@@ -23,4 +26,6 @@ def notebook_html(value: Any) -> str:
             tables.verdict_lines(value) + tables.remarks(value),
         )
         figure = figures.results_figure([value])
-    return render("notebook.html", grid=grid, lines=lines, picture=figure_uri(figure))
+    return render(
+        "notebook.html", grid=grid, sections=parts, lines=lines, picture=figure_uri(figure)
+    )

@@ -13,17 +13,10 @@ from qpm.text import counted, printable
 from qpm.trainer import BUILDERS
 
 if TYPE_CHECKING:
-    from qpm.matching.compare import Comparison
     from qpm.search.results import SearchPlan, SearchResult
 
 _RANKED = 5
 _BLANK = "-"
-COMPARISON_KEY = (
-    "agree: the share of queries answered as brute force answers them.",
-    "distance: total variation between the histogram and the exact distribution.",
-    "kept: the share of shots that matched. CNOTs: those of the deepest circuit.",
-    "calls, checks: means for one query. An oracle is told the answer, and loads no data.",
-)
 
 
 @dataclass(frozen=True)
@@ -136,25 +129,6 @@ def ranking_grid(result: "SearchResult") -> Grid:
         chosen = {match.item for match in result.matches}
         columns["match"] = ["yes" if match.item in chosen else "" for match in matches]
     return Grid(list(columns), list(zip(*columns.values(), strict=True)), labels)
-
-
-def comparison_grid(comparison: "Comparison") -> Grid:
-    """Return the table of methods and costs."""
-    columns = ("method", "loader", "agree", "distance", "kept", "calls", "checks", "CNOTs")
-    rows = [
-        (
-            row.method,
-            row.loader,
-            f"{row.agreement:.2f}",
-            _number(row.distance, ".3f"),
-            _number(row.kept, ".2f"),
-            f"{row.calls:,.0f}",
-            f"{round(row.checks, 1):,g}",
-            f"{row.cnots:,}",
-        )
-        for row in comparison.rows
-    ]
-    return Grid(columns, rows, labels=2)
 
 
 def plans_parts(plans: Iterable["SearchPlan"]) -> list[RenderableType]:

@@ -16,7 +16,7 @@ def look_up(builder: ReversibleBuilder, index: Sequence[int], table: np.ndarray)
     """
     targets = np.array([builder.fresh() for _ in table.T], dtype=int)
     changes = _fewest_changes(table, len(index))
-    busy = [level.any(axis=1) for level in changes]
+    busy = [np.count_nonzero(level, axis=1) > 0 for level in changes]
     for depth in reversed(range(len(index))):
         busy[depth] |= busy[depth + 1].reshape(-1, 2).any(axis=1)
 

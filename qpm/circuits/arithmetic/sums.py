@@ -37,9 +37,9 @@ def weighted_sum(builder: ReversibleBuilder, terms: Iterable[Term], most: int) -
     for odd, group in groups.items():
         part, digits = _sum_of_powers(builder, group), list(_signed_digits(odd))
         offset += odd * part.offset
-        for place, wire in enumerate(part.wires):
-            if wire is not None:
-                copies = [wire, *(builder.copy(wire) for _ in digits[1:])]
+        for place, bit in enumerate(part.wires):
+            if bit is not None:
+                copies = [bit, *(builder.copy(bit) for _ in digits[1:])]
                 powers += zip(copies, (digit << place for digit in digits), strict=True)
     total = _sum_of_powers(builder, powers, most - offset)
     wires = tuple(builder.fresh() if wire is None else wire for wire in total.wires)

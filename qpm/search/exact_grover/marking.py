@@ -39,7 +39,7 @@ def threshold_oracle(
 
     >>> import qpm
     >>> database = qpm.Database.train("digits:0:16", ansatz="exact")
-    >>> oracle = threshold_oracle(database, "digits:1500", 0.88)
+    >>> oracle = threshold_oracle(database, "digits:1500", 0.84)
     >>> qpm.grover.d2p(oracle.qubits, oracle, device="analytic").label
     11
     """

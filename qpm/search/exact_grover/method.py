@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from qpm.circuits import Circuit, survival
+from qpm.circuits import Circuit
 from qpm.errors import InputError
 from qpm.index.index import Index
 from qpm.search.best.policy import Policy
@@ -24,7 +24,6 @@ from qpm.search.task import SearchTask
 from qpm.validation import fraction, whole
 
 DEFAULT_BITS, MOST_BITS = 5, 16
-_LEAST_SURVIVAL = 0.5
 # Where a typical search on digits ends, and what each item found costs, in full schedules.
 _LEVEL = 0.9
 _RUNS_PER_FIND = 0.15
@@ -53,19 +52,6 @@ class ExactGrover(SearchMethod):
         if self.above is not None:
             fraction("--above", self.above, zero=True)
 
-    def too_noisy(self, task: SearchTask, execution: Execution) -> str | None:
-        backend = execution.backend
-        if not (rate := backend.error_rate):
-            return None
-        size = backend.cost(self.circuit(task, _largest_shard(task.index)))
-        try:
-            Simulation.on(backend, size.qubits)
-        except InputError:
-            return f"its {size.qubits:,} wires are too many for this device and its noise"
-        if survival(size.cnots, rate) >= _LEAST_SURVIVAL:
-            return None
-        return f"it needs about {size.cnots:,} CNOTs, too many for an error rate of {rate:.2g}"
-
     def circuit(self, task: SearchTask, shard: int) -> Circuit:
         """Return the deepest circuit of a search, at a typical threshold and before any check."""
         items = task.index.shards[shard].items
@@ -85,7 +71,7 @@ class ExactGrover(SearchMethod):
         schedules = [self._schedule(index, len(shard)) for shard in index.shards]
         shots = sum(map(len, schedules)) + 2 * finds
         calls = runs * sum(steps + 1 for schedule in schedules for steps in schedule)
-        deepest = self.circuit(task, _largest_shard(index))
+        deepest = self.circuit(task, int(np.argmax([len(shard) for shard in index.shards])))
         try:
             Simulation.on(execution.backend, deepest.qubits)
             notes = ["These figures are for a typical search. A call is one of the oracle."]
@@ -134,7 +120,3 @@ class ExactGrover(SearchMethod):
     def _schedule(self, index: Index, count: int) -> tuple[int, ...]:
         risk = self._policy().risk(count, matches_wanted(self.top, self.above), len(index.shards))
         return iteration_schedule(1 / sqrt(count), risk) if count > 1 else (0,)
-
-
-def _largest_shard(index: Index) -> int:
-    return int(np.argmax([len(shard) for shard in index.shards]))

@@ -49,7 +49,7 @@ class Scorer:
         values = items.values.reshape(self.count, -1)
         width = int(np.abs(values).max()).bit_length()
         used = np.bitwise_or.reduce(values)[:, None] >> np.arange(width + 1) & 1
-        columns, places = np.nonzero(used * factors.any(axis=0)[:, None])
+        columns, places = np.nonzero(used * np.count_nonzero(factors, axis=0)[:, None])
         table = (values.astype(np.int32)[:, columns] >> places.astype(np.int32) & 1).astype(bool)
         # In two's complement the top bit counts negative.
         weights = factors[:, columns] * np.where(places == width, -1, 1) << places

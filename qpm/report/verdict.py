@@ -1,0 +1,107 @@
+"""What a comparison shows, in a few sentences made from its figures."""
+
+from collections.abc import Sequence
+from math import log
+
+from qpm.matching.compare import CLASSICAL, TOLD, Comparison, Row
+from qpm.search.registry import METHODS
+from qpm.text import counted
+
+
+def verdict(comparison: Comparison) -> list[str]:
+    """Say who was right, who was cheapest, what training saved, and what hardware each needs."""
+    rows, queries = contenders(comparison), len(comparison.truth)
+    brute_force = (
+        f"Brute force needs no gate, only {counted(len(comparison.database), 'inner product')} a "
+        "query, and no method here beats it in wall time."
+    )
+    if not any(row.total_cnots for row in rows):
+        return ["No search ran a two-qubit gate, so there are no costs to weigh.", brute_force]
+    best = max(row.agreement for row in rows)
+    leaders = [row for row in rows if row.agreement == best]
+    sentences = [_right(rows, leaders, queries), _cheapest(leaders), _training(comparison)]
+    return [*filter(None, sentences), _error_rates(rows), brute_force]
+
+
+def contenders(comparison: Comparison) -> list[Row]:
+    """Return the quantum rows that were not told the answer."""
+    return [row for row in comparison.rows if row.loader not in (CLASSICAL, TOLD)]
+
+
+def name_of(row: Row) -> str:
+    """Return a row's method, with its loader unless it can have only that one."""
+    sole = row.method in METHODS and METHODS[row.method].own_loader == row.loader
+    return row.method if sole else f"{row.method} ({row.loader})"
+
+
+def error_rate_needed(row: Row) -> str:
+    """Return about the two-qubit error rate at which half of the deepest shots meet no error."""
+    return f"{log(2) / row.cnots:.0e}".replace("e-0", "e-") if row.cnots else "any"
+
+
+def _right(rows: Sequence[Row], leaders: Sequence[Row], queries: int) -> str:
+    def score(row: Row) -> str:
+        return f"{round(row.agreement * queries):,} of {counted(queries, 'query')}"
+
+    if len(leaders) == len(rows):
+        return f"Every method agreed with brute force on {score(rows[0])}."
+    worst = min(rows, key=lambda row: row.agreement)
+    return (
+        f"{_listed([name_of(row) for row in leaders])} agreed with brute force most often, on "
+        f"{score(leaders[0])}. {name_of(worst)} agreed least, on {score(worst)}."
+    )
+
+
+def _cheapest(leaders: Sequence[Row]) -> str:
+    def bill(row: Row) -> str:
+        return f"{row.total_cnots:,.0f} CNOTs a query on {counted(row.wires, 'wire')}"
+
+    gates = min(leaders, key=lambda row: (row.total_cnots, row.wires))
+    wires = min(leaders, key=lambda row: (row.wires, row.total_cnots))
+    t_gates = min(leaders, key=lambda row: (row.t_gates, row is not gates))
+    if len(leaders) == 1:
+        return f"{name_of(gates)} took {bill(gates)}."
+    text = f"Of those that agreed most, {name_of(gates)} took the fewest gates"
+    if gates is wires:
+        text += f" and the fewest wires: {bill(gates)}."
+    else:
+        text += f": {bill(gates)}. {name_of(wires)} took the fewest wires: {bill(wires)}."
+    if t_gates is not gates:
+        text += f" {name_of(t_gates)} took the fewest T gates: {t_gates.t_gates:,.0f}."
+    return text
+
+
+def _training(comparison: Comparison) -> str | None:
+    totals = {(row.method, row.loader): row.total_cnots for row in comparison.rows}
+    changes = []
+    for method in METHODS:
+        if (method, "trained") in totals and totals.get((method, "exact")):
+            ratio = totals[method, "trained"] / totals[method, "exact"]
+            changes.append(
+                f"saved {method} {1 - ratio:.0%} of its CNOTs"
+                if ratio <= 1
+                else f"cost {method} {ratio - 1:.0%} more CNOTs"
+            )
+    if not changes:
+        return None
+    text = f"Against exact loading, training {_listed(changes)}."
+    if comparison.database.summary()["rotated"]:
+        text += " Part of that comes from the learnt basis, which is classical work."
+    return text
+
+
+def _error_rates(rows: Sequence[Row]) -> str:
+    """Name each search method once, with the first of its loaders."""
+    first: dict[str, Row] = {}
+    for row in rows:
+        if row.method in METHODS and row.cnots:
+            first.setdefault(row.method, row)
+    rates = [f"{error_rate_needed(row)} for {name_of(row)}" for row in first.values()]
+    return (
+        "For half of its deepest shots to meet no error, a method needs a two-qubit error rate "
+        f"of about {_listed(rates)}."
+    )
+
+
+def _listed(parts: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
