@@ -182,7 +182,7 @@ def compare(
     ]
     said = (note for found in results.values() for result in found for note in result.notes)
     how = {each.value for each in Simulation}.intersection(said)
-    notes += [f"In the table rows: {note}" for note in sorted(how)]
+    notes += [f"Rows with a table: {note[0].lower()}{note[1:]}" for note in sorted(how)]
     if database.encoding.components:
         notes.append(f"{database.projection_note} Brute force uses them too.")
     if execution.backend.analytic:

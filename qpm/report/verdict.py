@@ -7,6 +7,8 @@ from qpm.matching.compare import CLASSICAL, TOLD, Comparison, Row
 from qpm.search.registry import METHODS
 from qpm.text import counted
 
+_MOST_NAMES = 5
+
 
 def verdict(comparison: Comparison) -> list[str]:
     """Say who was right, who was cheapest, what training saved, and what hardware each needs."""
@@ -45,10 +47,12 @@ def _right(rows: Sequence[Row], leaders: Sequence[Row], queries: int) -> str:
 
     if len(leaders) == len(rows):
         return f"Every method agreed with brute force on {score(rows[0])}."
-    worst = min(rows, key=lambda row: row.agreement)
+    names, worst = [name_of(row) for row in leaders], min(rows, key=lambda row: row.agreement)
+    if len(names) > _MOST_NAMES + 1:
+        names[_MOST_NAMES:] = [f"{len(names) - _MOST_NAMES} more"]
     return (
-        f"{_listed([name_of(row) for row in leaders])} agreed with brute force most often, on "
-        f"{score(leaders[0])}. {name_of(worst)} agreed least, on {score(worst)}."
+        f"The best agreement with brute force, {score(leaders[0])}, came from {_listed(names)}. "
+        f"The worst, {score(worst)}, came from {name_of(worst)}."
     )
 
 
@@ -60,14 +64,14 @@ def _cheapest(leaders: Sequence[Row]) -> str:
     wires = min(leaders, key=lambda row: (row.wires, row.total_cnots))
     t_gates = min(leaders, key=lambda row: (row.t_gates, row is not gates))
     if len(leaders) == 1:
-        return f"{name_of(gates)} took {bill(gates)}."
-    text = f"Of those that agreed most, {name_of(gates)} took the fewest gates"
+        return f"For that, {name_of(gates)} took {bill(gates)}."
+    text = f"Among the most often right, {name_of(gates)} took the fewest gates"
     if gates is wires:
         text += f" and the fewest wires: {bill(gates)}."
     else:
-        text += f": {bill(gates)}. {name_of(wires)} took the fewest wires: {bill(wires)}."
+        text += f": {bill(gates)}. The fewest wires went to {name_of(wires)}: {bill(wires)}."
     if t_gates is not gates:
-        text += f" {name_of(t_gates)} took the fewest T gates: {t_gates.t_gates:,.0f}."
+        text += f" The fewest T gates, {t_gates.t_gates:,.0f}, went to {name_of(t_gates)}."
     return text
 
 
@@ -94,7 +98,7 @@ def _error_rates(rows: Sequence[Row]) -> str:
     """Name each search method once, with the first of its loaders."""
     first: dict[str, Row] = {}
     for row in rows:
-        if row.method in METHODS and row.cnots:
+        if row.method in METHODS:
             first.setdefault(row.method, row)
     rates = [f"{error_rate_needed(row)} for {name_of(row)}" for row in first.values()]
     return (

@@ -105,6 +105,7 @@ def test_compare_measures_each_row():
         ),
         *((method, "trained") for method in ("steered+d2p", "steered+fixed-point")),
         *((method, "oracle") for method in ("grover", "d2p", "unknown")),
+        ("exact-grover", "table"),
     }
     overlaps = np.abs(database.encode_queries(comparison.queries) @ database.vectors.T)
     assert list(comparison.truth) == overlaps.argmax(axis=1).tolist()

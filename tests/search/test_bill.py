@@ -9,6 +9,7 @@ from qpm import Database
 from qpm.devices import open_backend, plugins
 from qpm.search.registry import METHODS
 from qpm.trainer import shots as shot_training
+from tests.search.sparse import sparse_shares
 
 ITEMS = np.array([[3, 1], [1, 3], [2, 2.5], [1, -2], [-1, 0.2]])
 
@@ -19,12 +20,15 @@ class CountingDevice(qml.devices.Device):
     def __init__(self):
         super().__init__()
         self.sent, self._simulator = [], qml.device("qpm.qubit", seed=0)
+        self._rng = np.random.default_rng(0)
 
     def execute(self, circuits, execution_config=None):
         for tape in circuits:
             assert all(len(gate.wires) <= 2 for gate in tape.operations)
             pairs = sum(len(gate.wires) == 2 for gate in tape.operations)
             self.sent.append((tape.shots.total_shots, pairs, len(tape.wires)))
+        if len(circuits[0].wires) > 12:
+            return [sparse_shares(tape, self._rng) for tape in circuits]
         return qml.execute(circuits, self._simulator)
 
     def confirm(self, result):

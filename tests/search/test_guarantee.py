@@ -17,12 +17,15 @@ from qpm.simulator import run
 from tests.search.hard_cases import GOALS, KINDS, hard_case, loaded_as, trial, unit
 
 
-def test_best_is_rarely_decided_and_wrong_and_mostly_decided():
+@pytest.mark.parametrize(
+    ("method", "options"), [("best", {}), ("exact-grover", {}), ("exact-grover", {"bits": 2})]
+)
+def test_maximum_finding_is_rarely_decided_and_wrong_and_mostly_decided(method, options):
     rng, outcomes = np.random.default_rng(0), []
     for kind in [kind for kind in KINDS if kind != "uneven"] * 12:
         database, query = hard_case(kind, rng)
         for goal in GOALS:
-            result, wrong = trial(database, query, "best", goal, rng)
+            result, wrong = trial(database, query, method, goal, rng, **options)
             outcomes.append((result.decided, result.decided and wrong))
     decided, wrong = np.mean(outcomes, axis=0)
     assert wrong <= 0.02

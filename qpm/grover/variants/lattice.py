@@ -76,7 +76,7 @@ def lattice(
 def _site_marking(side: int, marked: Any) -> Marking:
     """Return the marking of the register, where a side that is no power of two leaves gaps."""
     width = qubits_for(side)
-    if isinstance(marked, Oracle | Subspace) or is_circuit(marked):
+    if isinstance(marked, Oracle | Subspace | Marking) or is_circuit(marked):
         return as_marking(2 * width, marked)
     given = marked if isinstance(marked, Labels) else Labels(marked)
     runs, repeats = label_runs("marked", given.labels, side**2)

@@ -81,7 +81,7 @@ class Scorer:
         builder = ReversibleBuilder(self._parts[-1].qubits)
         (skip,) = look_up(builder, range(self.flag), skipped[:, None])
         passes = at_least(builder, self._score, level)
-        if self._signed and level:
+        if self._signed:
             passes = ~builder.both(~passes, at_least(builder, self._score, 1 - level))
         builder.add(AND, self.flag, passes, ~skip)
         return ThresholdOracle(self.count, frozenset(checked), (*self._parts, builder.take()))

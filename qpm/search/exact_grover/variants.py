@@ -27,11 +27,11 @@ from qpm.search.execution import Execution, Job
 from qpm.text import suggestion
 
 # How often a search that counts first, and one by phase estimation, tries before it gives up.
-_COUNTED_TRIES, _ESTIMATED_TRIES = 3, 8
+_COUNTED_TRIES, _ESTIMATED_TRIES = 4, 8
 _UNPROVEN = "This variant's stopping rule has no proven risk."
 
 
-class _Attempts:
+class Attempts:
     """Each variant's circuits for one oracle, made one at a time while none has found an item."""
 
     def __init__(self, oracle: ThresholdOracle, execution: Execution, risk: float) -> None:
@@ -97,9 +97,9 @@ class _Attempts:
             yield max(1, round(self._size * sin(pi * reading / len(table)) ** 2))
 
 
-SEARCHES: dict[str, Callable[[_Attempts], Iterable[VariantSpec]]] = {
+SEARCHES: dict[str, Callable[[Attempts], Iterable[VariantSpec]]] = {
     name.replace("_", "-"): attempts
-    for name, attempts in vars(_Attempts).items()
+    for name, attempts in vars(Attempts).items()
     if not name.startswith("_")
 }
 _ONE_TARGET = "its theory needs exactly one marked item, and a threshold marks an unknown number"
@@ -107,7 +107,7 @@ INAPPLICABLE = {
     "count": "it finds no item. The rows of the variants that need a share run it, and pay for it",
     "multi-source": "it sets its start and steps from the marked items, which it is not told",
     **dict.fromkeys(("general", "kato", "controlled", "lattice", "hypercube"), _ONE_TARGET),
-    "time-reversed": "it sets its steps from the oracle's spectrum, which a search does not know",
+    "time-reversed": "it needs an oracle with many phases, and sets its steps from them",
     "eigenstate": "it prepares an eigenstate of a unitary, and takes no oracle",
 }
 
@@ -147,7 +147,7 @@ class _VariantSearch(ThresholdSearch):
         if not oracle.flag:  # a lone item leaves a variant nothing to search
             return super().find(oracle, risk)
         self.simulations[Simulation.CLOSED_FORM.value] = None
-        for spec in self._attempts(_Attempts(oracle, self._execution, risk)):
+        for spec in self._attempts(Attempts(oracle, self._execution, risk)):
             if (hits := self._execution.sample(variant_job(spec, oracle), 1)).any():
                 return int(hits.argmax())
         self.doubts[_UNPROVEN] = None
