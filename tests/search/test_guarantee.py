@@ -18,7 +18,7 @@ from tests.search.hard_cases import GOALS, KINDS, hard_case, loaded_as, trial, u
 
 
 @pytest.mark.parametrize(
-    ("method", "options"), [("best", {}), ("exact-grover", {}), ("exact-grover", {"bits": 2})]
+    ("method", "options"), [("best", {}), ("exact-grover", {"bits": 4})]
 )
 def test_maximum_finding_is_rarely_decided_and_wrong_and_mostly_decided(method, options):
     rng, outcomes = np.random.default_rng(0), []

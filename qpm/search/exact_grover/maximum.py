@@ -25,6 +25,15 @@ _TOO_NOISY = (
 )
 
 
+def run_risk(policy: Policy, count: int, wanted: int | None, shards: int) -> float:
+    """Return a quarter of the risk that a run may take.
+
+    A marked item has exactly the amplitude that the schedule allows for, with none to spare as
+    under a filter. So much of the risk would really be spent, to save under a tenth of the gates.
+    """
+    return policy.risk(count, wanted, shards) / 4
+
+
 class ThresholdSearch:
     """One search. The candidates, and so the threshold, carry over from shard to shard.
 
@@ -47,7 +56,7 @@ class ThresholdSearch:
             if self._candidates.unbeatable and _TOO_CLOSE in self.doubts:
                 return
             items = shards[number]
-            risk = self._policy.risk(len(items), self._candidates.wanted, len(shards))
+            risk = run_risk(self._policy, len(items), self._candidates.wanted, len(shards))
             self._search_shard(items, scorer_for(items), risk)
 
     def find(self, oracle: ThresholdOracle, risk: float) -> int | None:

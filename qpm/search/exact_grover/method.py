@@ -13,7 +13,7 @@ from qpm.index.index import Index
 from qpm.search.best.policy import Policy
 from qpm.search.best.schedule import iteration_schedule
 from qpm.search.candidates import Candidates, matches_wanted
-from qpm.search.exact_grover.maximum import ThresholdSearch
+from qpm.search.exact_grover.maximum import ThresholdSearch, run_risk
 from qpm.search.exact_grover.oracle import Scorer
 from qpm.search.exact_grover.rounding import round_items, round_query
 from qpm.search.exact_grover.shots import Simulation, shot_circuit
@@ -118,5 +118,6 @@ class ExactGrover(SearchMethod):
         return _LEVEL if self.above is None else self.above
 
     def _schedule(self, index: Index, count: int) -> tuple[int, ...]:
-        risk = self._policy().risk(count, matches_wanted(self.top, self.above), len(index.shards))
+        wanted = matches_wanted(self.top, self.above)
+        risk = run_risk(self._policy(), count, wanted, len(index.shards))
         return iteration_schedule(1 / sqrt(count), risk) if count > 1 else (0,)
