@@ -35,6 +35,7 @@ class Job:
         cnots: The two-qubit gates of one shot.
         wires: Its wires, work wires included.
         addresses: What the index register reads for each slot, if not the slot's own number.
+        t_gates: Its T gates, where `circuit` may be a narrower stand-in that a simulator runs.
     """
 
     circuit: Callable[[], Circuit]
@@ -44,6 +45,7 @@ class Job:
     cnots: int
     wires: int
     addresses: np.ndarray | None = None
+    t_gates: int | None = None
 
     def hits(self, outcomes: np.ndarray) -> np.ndarray:
         """Return each slot's hits, from the counts or chances of the circuit's outcomes."""

@@ -81,7 +81,7 @@ def _site_marking(side: int, marked: Any) -> Marking:
     if is_predicate(marked, side**2):
         marked, note = accepted_labels(marked, side**2)
         notes = (note,)
-    elif isinstance(marked, Oracle | Subspace) or is_circuit(marked):
+    elif isinstance(marked, Oracle | Subspace | Marking) or is_circuit(marked):
         return as_marking(2 * width, marked)
     given = marked if isinstance(marked, Labels) else Labels(marked)
     runs, repeats = label_runs("marked", given.labels, side**2)
