@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from math import pi
 
-import numba
 import numpy as np
 
 from qpm.encoders import Gate, GateList
+from qpm.simulator.compiler import compiled
 
 # AND and UNAND are Toffolis whose target holds 0 before, or after. There Margolus's gate, of three
 # CNOTs and four T gates, is exact. Z flips the sign.
@@ -89,7 +89,7 @@ def run_on_all_inputs(parts: Sequence[Reversible], inputs: int) -> tuple[np.ndar
     return bits[:-1], bits[-1]
 
 
-@numba.njit(cache=True)
+@compiled
 def _run(gates: np.ndarray, state: np.ndarray) -> int:
     """Apply the gates to rows of bits, of which the last is the sign. Return a bad row, or -1."""
     for row in range(len(gates)):
