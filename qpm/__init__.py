@@ -18,9 +18,10 @@ if TYPE_CHECKING:
     from qpm.matching.database import Database
     from qpm.matching.estimator import QuantumPatternMatcher
     from qpm.matching.exchange import decode_counts, export_qasm
-    from qpm.matching.locate import Location, locate
+    from qpm.matching.locate import LocatePlan, Location, locate, plan_locate
     from qpm.matching.options import SearchOptions
     from qpm.report.html import save_report
+    from qpm.report.scene import draw_scene_loader
     from qpm.search.results import Match, SearchPlan, SearchResult
     from qpm.trainer import TrainingOptions, train_encoder
     from qpm.trainer.module import EncoderModule
@@ -33,9 +34,10 @@ _HOMES = {
     "matching.database": ("Database",),
     "matching.estimator": ("QuantumPatternMatcher",),
     "matching.exchange": ("decode_counts", "export_qasm"),
-    "matching.locate": ("Location", "locate"),
+    "matching.locate": ("LocatePlan", "Location", "locate", "plan_locate"),
     "matching.options": ("SearchOptions",),
     "report.html": ("save_report",),
+    "report.scene": ("draw_scene_loader",),
     "search.results": ("Match", "SearchPlan", "SearchResult"),
     "trainer": ("TrainingOptions", "train_encoder"),
     "trainer.module": ("EncoderModule",),

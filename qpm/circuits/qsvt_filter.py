@@ -14,6 +14,8 @@ _WINDOW = 2.7
 _GRID = 0.1
 # By Bernstein's inequality, P dips at most this far between angles 0.1 / degree apart.
 _BETWEEN_POINTS = 0.00125
+# For more overlaps than this, Clenshaw's recurrence beats a table of cosines.
+_MANY = 512
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,7 @@ class StepFilter:
 
     It is the Chebyshev series of that step, cut off by a Kaiser window. In the angle
     `arccos(overlap)` it is half-way up at `edge`, and falls to 0 within `3.3 / degree` of it.
+    A larger `window` widens that slope, and lowers the side lobes.
 
     >>> StepFilter.at(0.8, degree=31)(np.array([0.5, 0.8, 0.95])).round(1).tolist()
     [0.0, 0.5, 1.0]
@@ -29,18 +32,21 @@ class StepFilter:
 
     degree: int
     edge: float
+    window: float = _WINDOW
 
     @classmethod
-    def at(cls, overlap: float, *, degree: int, shift: float = 0.0) -> "StepFilter":
+    def at(
+        cls, overlap: float, *, degree: int, shift: float = 0.0, window: float = _WINDOW
+    ) -> "StepFilter":
         """Return the filter with its edge at `overlap`, raised by `shift / degree` radians."""
         steps = round((acos(min(max(overlap, 0.0), 1.0)) * degree - shift) / _GRID)
-        return _shared(degree, min(max(steps, 1) * _GRID / degree, pi / 2))
+        return _shared(degree, min(max(steps, 1) * _GRID / degree, pi / 2), window)
 
     @cached_property
     def coefficients(self) -> np.ndarray:
         """The weights of the Chebyshev polynomials T_1, T_3, ..., T_degree."""
         orders = self._orders
-        window = np.i0(_WINDOW * np.sqrt(1 - (orders / (self.degree + 1)) ** 2))
+        window = np.i0(self.window * np.sqrt(1 - (orders / (self.degree + 1)) ** 2))
         weights = window * np.sin(orders * self.edge) / orders
         return weights * PEAK / np.abs(self._on_grid(weights)).max()
 
@@ -62,8 +68,10 @@ class StepFilter:
 
     def __call__(self, overlaps: np.ndarray | float) -> np.ndarray:
         """Return P at each overlap from -1 to 1."""
-        angles = np.arccos(np.clip(overlaps, -1.0, 1.0))
-        return np.cos(np.multiply.outer(angles, self._orders)) @ self.coefficients
+        overlaps = np.clip(overlaps, -1.0, 1.0)
+        if np.size(overlaps) > _MANY:
+            return np.polynomial.chebyshev.chebval(overlaps, self._series)
+        return np.cos(np.multiply.outer(np.arccos(overlaps), self._orders)) @ self.coefficients
 
     @cached_property
     def phases(self) -> tuple[float, ...]:
@@ -73,14 +81,18 @@ class StepFilter:
         """
         from nlft_qsp import ChebyshevQSPPhaseFactors, ChebyshevTExpansion
 
-        series = np.zeros(self.degree + 1)
-        series[self._orders] = self.coefficients
-        solved = ChebyshevQSPPhaseFactors.solve(ChebyshevTExpansion(series.tolist()))
+        solved = ChebyshevQSPPhaseFactors.solve(ChebyshevTExpansion(self._series.tolist()))
         first, *inner, last = (float(np.real(angle)) for angle in solved.phi)
         # The solver's signal is i exp(-i pi Z/4) R exp(-i pi Z/4). Its two outer phases both meet
         # |0>, so they merge.
         outer = first + last + (self.degree - 1) * pi / 2
         return (outer, *(angle - pi / 2 for angle in inner))
+
+    @property
+    def _series(self) -> np.ndarray:
+        series = np.zeros(self.degree + 1)
+        series[self._orders] = self.coefficients
+        return series
 
     @property
     def _orders(self) -> np.ndarray:

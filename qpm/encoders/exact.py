@@ -1,5 +1,6 @@
 """The exact baseline: a tree of multiplexed rotations (Mottonen et al., 2004)."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 from math import atan2, pi, sqrt
 from typing import Any
@@ -87,20 +88,35 @@ def _add_tree(builder: GateBuilder, rows: np.ndarray) -> np.ndarray:
         levels.append((turns, phases[1::2] - phases[0::2], weights > 0))
         phases = (phases[0::2] + phases[1::2]) / 2
     for target, (turns, twists, reached) in enumerate(reversed(levels), start=first):
-        _add_multiplexer(builder, Gate.RY, target, turns, reached)
-        _add_multiplexer(builder, Gate.RZ, target, twists, reached)
+        _add_level(builder, Gate.RY, target, turns, reached)
+        _add_level(builder, Gate.RZ, target, twists, reached)
     return phases
 
 
-def _add_multiplexer(
+def _add_level(
     builder: GateBuilder, kind: Gate, target: int, angles: np.ndarray, reached: np.ndarray
 ) -> None:
     """Rotate `target` by `angles[x]` where the wires above it hold x. RY needs a fresh target."""
     controls, angles = _needed_controls(angles, reached)
-    if not controls and abs(angles[0]) < _SAME_ANGLE:
-        return
+    if controls or abs(angles[0]) >= _SAME_ANGLE:
+        add_multiplexer(builder, kind, target, controls, angles, fresh=kind == Gate.RY)
+
+
+def add_multiplexer(
+    builder: GateBuilder,
+    kind: Gate,
+    target: int,
+    controls: Sequence[int],
+    angles: np.ndarray,
+    *,
+    fresh: bool = False,
+) -> None:
+    """Rotate `target` by `angles[x]` where `controls` hold x, in one CNOT an angle.
+
+    An RY on a `fresh` target, which holds 0, saves one.
+    """
     size = len(angles)
-    if kind == Gate.RY and controls:
+    if fresh and controls:
         # The last CZ would only negate the |1> part, so the angles do that in its place.
         angles = np.concatenate([angles[: size // 2], -angles[size // 2 :]])
     steps = np.arange(size)
@@ -112,7 +128,7 @@ def _add_multiplexer(
         changed_bit = np.log2(gray ^ np.roll(gray, -1)).astype(int)
         gates[1::2, 0] = Gate.CZ if kind == Gate.RY else Gate.CNOT
         gates[1::2, 2] = np.array(controls[::-1])[changed_bit]
-    kept = 2 * size if kind == Gate.RZ and controls else 2 * size - 1
+    kept = 2 * size if controls and not fresh else 2 * size - 1
     builder.add_rows(gates[:kept], values[:kept])
 
 

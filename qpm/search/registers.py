@@ -2,9 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from math import sqrt
 
 import numpy as np
+from pennylane.operation import Operator
 
+from qpm.circuits import Block, inverse
 from qpm.encoders import Encoder, Loader
 from qpm.index.shards import Loading, slot_states
 from qpm.search.margin import Margin
@@ -59,6 +62,35 @@ class ShardCircuits:
         """The wires of B."""
         data = self.match_wires[: self.loader.data_qubits]
         return data + tuple(range(self.loader.encoder.qubits, self.qubits))
+
+    @property
+    def labels(self) -> np.ndarray:
+        """The value of the index register for each slot."""
+        return np.arange(len(self.items))
+
+    @property
+    def spread_cnots(self) -> int:
+        """The CNOTs of `spread`."""
+        return self.loader.encoder.uniform.cnots
+
+    @property
+    def signal_cnots(self) -> int:
+        """The CNOTs of `signal`."""
+        return self.loader.encoder.select.cnots + self.query.cnots
+
+    def spread(self) -> Operator:
+        """Return the gates that spread the index register evenly over the slots."""
+        return self.loader.encoder.uniform(self.loader_wires)
+
+    def signal(self) -> Block:
+        """Return `W = (1 x B^-1) V`, which holds `diag(c_k)` where the match wires read 0."""
+        select = self.loader.encoder.select(self.loader_wires)
+        return Block([select, inverse(self.query(self.query_wires))], name="W")
+
+    @property
+    def shown(self) -> np.ndarray:
+        """Each slot's overlap as these circuits show it. Only the `analytic` device may read it."""
+        return np.abs(self.amplitudes) * sqrt(len(self.items))
 
     @cached_property
     def amplitudes(self) -> np.ndarray:

@@ -1,7 +1,7 @@
 """One `best` search over a set of windows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -23,19 +23,30 @@ from qpm.trainer import TrainingOptions, train_loader, train_query
 
 @dataclass(frozen=True)
 class Searcher:
-    """What all the levels of one `locate` share."""
+    """What all the levels of one `locate` share, and the `levels` so far."""
 
     execution: Execution
     training: TrainingOptions
     budget: Budget
     policy: Policy
+    levels: list[Level] = field(default_factory=list)
 
     def search(
-        self, source: WindowVectors, numbers: np.ndarray, step: Step, top: int
-    ) -> tuple[Answer, Level]:
-        """Find the `top` best of the windows `numbers`. The result's items are such numbers."""
+        self,
+        source: WindowVectors,
+        numbers: np.ndarray,
+        step: Step,
+        top: int = 1,
+        *,
+        above: float | None = None,
+        share: float = 1.0,
+    ) -> Answer:
+        """Find the `top` best of the windows `numbers`, with a `share` of the risk.
+
+        The result's items are such numbers.
+        """
         length = len(source.query)
-        size = max(1, min(self.budget.shard_windows, self.budget.shard // length))
+        size = self.budget.shard_size(length)
         qubits = qubits_for(min(size, len(numbers))) + qubits_for(length) + 1
         self.execution.backend.require(qubits)
         # Neighbouring windows are alike, so runs of them train to the shortest circuits.
@@ -44,9 +55,12 @@ class Searcher:
         with progress.task(f"Searching {len(numbers):,} windows at {down}x{across}") as report:
             circuits = _LazyShards(source, shards, self.training, report)
             checker, execution = Checker(source.overlap), replace(self.execution, bill=Bill())
-            result = find_maximum(circuits, Candidates(checker, top, None), execution, self.policy)
+            candidates = Candidates(checker, top, above and source.lifted(above))
+            result = find_maximum(
+                circuits, candidates, execution, replace(self.policy, share=share)
+            )
         self.execution.bill += execution.bill
-        return result, Level(
+        level = Level(
             grid=(down, across),
             stride=step.stride,
             windows=len(numbers),
@@ -55,8 +69,12 @@ class Searcher:
             calls=execution.bill.calls,
             checks=checker.count,
             shots=execution.bill.shots,
-            multiplications=checker.count * length,
+            # Under a mask, even loading a window combines the two pictures.
+            multiplications=(checker.count + 2 * len(numbers) * source.masked) * length,
+            cnots_per_call=circuits.most_cnots,
         )
+        self.levels.append(level)
+        return result
 
 
 class _LazyShards(Sequence[ShardCircuits]):
@@ -73,7 +91,7 @@ class _LazyShards(Sequence[ShardCircuits]):
         self._shards = shards
         self._training = training
         self._report = report
-        self._built = 0
+        self._built = self.most_cnots = 0
         self._query = train_query(source.query, training)
 
     def __len__(self) -> int:
@@ -86,4 +104,6 @@ class _LazyShards(Sequence[ShardCircuits]):
         vectors, target = self._source.vectors(numbers), self._source.query
         loader = train_loader(vectors, self._training)
         loading = Loading.of(loader, vectors)
-        return ShardCircuits.of(loader, loading, self._query, target, numbers[loader.order])
+        made = ShardCircuits.of(loader, loading, self._query, target, numbers[loader.order])
+        self.most_cnots = max(self.most_cnots, made.signal_cnots)
+        return made

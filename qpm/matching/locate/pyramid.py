@@ -1,17 +1,13 @@
-"""Chooses the device, and the steps from coarse to fine, for the size of the job."""
+"""Chooses the window loader's steps from coarse to fine, for the size of the job."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from math import prod
 
-from qpm.defaults import DEFAULT_DEVICE
 from qpm.errors import InputError
 from qpm.images.windows import Pair
 
 _LEAST_GRID = 4
-# Up to this many amplitudes, running every gate takes seconds.
-_SMALL_SCENE = 2**17
-_MOST_TEMPLATE_PIXELS = 2**20
 
 
 @dataclass(frozen=True)
@@ -34,6 +30,10 @@ class Budget:
     shard: int
     shard_windows: int
 
+    def shard_size(self, length: int) -> int:
+        """Return how many windows of so many amplitudes one circuit A holds."""
+        return max(1, min(self.shard_windows, self.shard // length))
+
 
 ANALYTIC = Budget(2**22, 2**24, 2**26, 2**29, shard=2**19, shard_windows=2**13)
 GATES = Budget(2**19, 2**18, 2**21, 2**24, shard=2**14, shard_windows=2**8)
@@ -53,26 +53,16 @@ class Step:
         return prod(-(-size // part) for size, part in pairs)
 
 
-def default_device(places: Pair, shape: Pair, *, trained: bool) -> str:
-    """Return the device that runs every gate, unless the scene would make that slow."""
-    small = Step().amplitudes(places, shape) <= _SMALL_SCENE
-    return DEFAULT_DEVICE if small or trained else "analytic"
-
-
 def steps_for(
-    places: Pair, shape: Pair, budget: Budget, *, exhaustive: bool, usable: Callable[[Pair], bool]
+    places: Pair, shape: Pair, budget: Budget, *, every: str, usable: Callable[[Pair], bool]
 ) -> list[Step]:
     """Return the steps to take. The first covers the scene, and the last is at full resolution.
 
     `usable(cell)` says whether the template is still more than flat, averaged over such cells.
+    `every` names the flag that rules out coarse steps, if one does.
     """
-    if prod(shape) > _MOST_TEMPLATE_PIXELS:
-        raise InputError(
-            f"the template has {prod(shape):,} pixels, and the limit is "
-            f"{_MOST_TEMPLATE_PIXELS:,}. Shrink both pictures by the same factor."
-        )
     first = Step()
-    if not exhaustive and first.amplitudes(places, shape) > budget.direct:
+    if not every and first.amplitudes(places, shape) > budget.direct:
         choices = [step for step in _coarse_steps(shape) if usable(step.cell)] or [first]
         fitting = (step for step in choices if step.amplitudes(places, shape) <= budget.level)
         first = next(fitting, choices[-1])
@@ -80,7 +70,7 @@ def steps_for(
         raise InputError(
             f"searching this scene needs {work:,} amplitudes, and the limit here is "
             f"{budget.most:,}. "
-            + ("Drop --exhaustive, or crop" if exhaustive else "Crop or shrink")
+            + (f"Drop {every}, or crop" if every else "Crop or shrink")
             + " the scene"
             + ("." if budget is ANALYTIC else ", or use --ansatz exact --device analytic.")
         )

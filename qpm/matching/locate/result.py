@@ -6,13 +6,13 @@ from typing import Any
 
 @dataclass(frozen=True, kw_only=True)
 class Level:
-    """One search over windows, on the way from coarse to fine.
+    """One search over windows. The scene loader needs only one.
 
     Attributes:
         grid: The cells, down and across, that each window was averaged to.
         stride: The pixels between neighbouring windows, down and across.
         windows: How many windows it searched.
-        shards: How many circuits A held them.
+        shards: How many circuits A held them, or how many bands the scene loader searched.
         qubits: The wires of its widest circuit.
     """
 
@@ -25,6 +25,16 @@ class Level:
     checks: int
     shots: int
     multiplications: int = 0
+    cnots_per_call: int = 0
+
+
+@dataclass(frozen=True)
+class Place:
+    """One copy of the template: its window's top left corner, and its overlap."""
+
+    row: int
+    column: int
+    overlap: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +52,10 @@ class Location:
         checks: Overlaps computed classically, over all levels.
         shots: Circuit runs, over all levels.
         total_cnots, wires, jobs, multiplications: As in `SearchResult`, over all levels.
+        cnots_per_call: The two-qubit gates in one call of the largest loader that ran.
+        matches: The copies asked for (`top` or `above`), best first. No two share a pixel.
+        weak: Whether the best window is likely no real match, and only the least unlike.
+        loader: `scene` or `windows`.
         ties: The (row, column) of other windows that the search met and that match as well.
         levels: The searches that ran, in order.
         notes: Remarks for the user.
@@ -65,6 +79,10 @@ class Location:
     wires: int = 0
     jobs: int = 0
     multiplications: int = 0
+    cnots_per_call: int = 0
+    matches: tuple[Place, ...] = ()
+    weak: bool = False
+    loader: str = "windows"
     notes: tuple[str, ...] = ()
 
     def to_json(self) -> dict[str, Any]:

@@ -1,32 +1,15 @@
-"""The windows of a scene and the template, as the unit vectors that circuits hold."""
+"""The windows of a scene and the template, as the unit vectors that circuits and checks use."""
 
-from math import prod, sqrt
+from math import sqrt
 
 import numpy as np
 
 from qpm.encodings import Encoding
 from qpm.images import ImageSet
 from qpm.images.windows import Pair, Windows
+from qpm.matching.locate.pictures import Pictures, is_blank
 
-ENCODINGS = ("correlation", "amplitude", "frqi")
-# Pixels that differ by less than this share of their size differ only by rounding.
-_FLAT = 1e-10
 _CHUNK_VALUES = 2**20
-
-
-def is_blank(pixels: np.ndarray, encoding: str) -> np.ndarray:
-    """Mark each image of a stack that the encoding has no state for."""
-    rows = pixels.reshape(len(pixels), -1)
-    low, high = rows.min(axis=1), rows.max(axis=1)
-    if encoding == "correlation":
-        return high - low <= _FLAT * np.maximum(high, -low)
-    return (low == 0) & (high == 0) & (encoding == "amplitude")
-
-
-def averaged(template: np.ndarray, cell: Pair) -> np.ndarray:
-    """Return the template's cell means, as a stack of one image."""
-    height, width = template.shape
-    return Windows(template, (height, width), cell).pixels(np.zeros(1, dtype=int))
 
 
 class WindowVectors:
@@ -37,25 +20,34 @@ class WindowVectors:
     `(a + u) / sqrt(2)`, which turns a correlation c into the overlap `(1 + c) / 2`.
     """
 
-    def __init__(self, scene: np.ndarray, template: np.ndarray, encoding: str, cell: Pair) -> None:
-        height, width = template.shape
-        self.windows = Windows(scene, (height, width), cell)
-        # Only frqi takes anything from the data: the value that means white.
-        brightest = np.full((1, *self.windows.grid), max(scene.max(), template.max()))
-        self.encoding = Encoding.fit(ImageSet(brightest), encoding)
-        self._lifted = encoding == "correlation"
-        self.query = self._encode(averaged(template, cell))[0]
+    def __init__(self, pictures: Pictures, cell: Pair = (1, 1)) -> None:
+        shape, mask, first = pictures.shape, pictures.mask, np.zeros(1, dtype=int)
+        self._planes = [Windows(plane, shape, cell) for plane in np.moveaxis(pictures.scene, 2, 0)]
+        self.windows = self._planes[0]
+        cover = Windows(mask.astype(float), shape, cell).pixels(first)[0]
+        self._kept = cover >= cover.max() / 2
+        # A cell's mean must owe nothing to the pixels that are left out.
+        planes = np.moveaxis(pictures.template, 2, 0) * mask
+        means = self._values([Windows(plane, shape, cell) for plane in planes], first)
+        self._template = means / np.repeat(cover[self._kept], len(planes))
+        self.masked = not mask.all()
+        self._name = pictures.encoding
+        self._lifted = self._name == "correlation"
+        self._encoding = Encoding(self._name, self._template.shape, scale=pictures.encoder.scale)
+        self.blank = bool(is_blank(self._template, self._name)[0])
+        self.query = np.zeros(0) if self.blank else self._encode(self._template)[0]
 
     def without_blanks(self, numbers: np.ndarray) -> np.ndarray:
         """Return those of the windows that have a state."""
         size = max(1, _CHUNK_VALUES // len(self.query))
         chunks = (numbers[first : first + size] for first in range(0, len(numbers), size))
-        name = self.encoding.name
-        return np.concatenate([c[~is_blank(self.windows.pixels(c), name)] for c in chunks])
+        return np.concatenate(
+            [c[~is_blank(self._values(self._planes, c), self._name)] for c in chunks]
+        )
 
     def vectors(self, numbers: np.ndarray) -> np.ndarray:
         """Return a unit row for each window."""
-        return self._encode(self.windows.pixels(numbers))
+        return self._encode(self._values(self._planes, numbers))
 
     def overlap(self, number: int) -> float:
         """Return one window's overlap with the template, as the circuits hold them: a check."""
@@ -65,10 +57,18 @@ class WindowVectors:
         """Return what such an overlap means to the user: by default, the correlation."""
         return 2 * overlap - 1 if self._lifted else overlap
 
-    def _encode(self, pixels: np.ndarray) -> np.ndarray:
-        rows = self.encoding.encode(ImageSet(pixels))
+    def lifted(self, score: float) -> float:
+        """Return the overlap that has this score."""
+        return (1 + score) / 2 if self._lifted else score
+
+    def _values(self, planes: list[Windows], numbers: np.ndarray) -> np.ndarray:
+        kept = [plane.pixels(numbers)[:, self._kept] for plane in planes]
+        return np.stack(kept, axis=2).reshape(len(numbers), -1)
+
+    def _encode(self, values: np.ndarray) -> np.ndarray:
+        rows = self._encoding.encode(ImageSet(values[:, None]))
         if self._lifted:
-            count = prod(self.windows.grid)
+            count = values.shape[1]
             rows[:, :count] += 1 / sqrt(count)
             rows /= sqrt(2)
         return rows

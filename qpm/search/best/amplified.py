@@ -4,10 +4,10 @@ import numpy as np
 
 from qpm.circuits import survival
 from qpm.circuits.qsvt_filter import StepFilter
+from qpm.search.best.encoding import BlockEncoding
 from qpm.search.best.jobs import FilterJobs
 from qpm.search.best.schedule import iteration_schedule, passes_needed
 from qpm.search.execution import Execution
-from qpm.search.registers import ShardCircuits
 
 # Under noise a run may take its schedule this often. Below this survival, amplifying is useless.
 _MOST_PASSES = 4
@@ -30,7 +30,7 @@ class AmplifiedSearch:
         trusted: Whether the last run kept its promise in spite of the noise.
     """
 
-    def __init__(self, shard: ShardCircuits, execution: Execution, budget: float) -> None:
+    def __init__(self, shard: BlockEncoding, execution: Execution, budget: float) -> None:
         execution.backend.require(shard.qubits + 1)
         self.shard = shard
         self.count = len(shard.items)

@@ -6,34 +6,26 @@ from math import pi
 
 import pennylane as qml
 
-from qpm.circuits import BitPhase, Block, Circuit, Cost, amplify, cost, inverse
+from qpm.circuits import BitPhase, Block, Circuit, Cost, amplify, cost
 from qpm.circuits.qsvt import qsvt
 from qpm.circuits.qsvt_filter import StepFilter
-from qpm.search.registers import ShardCircuits
+from qpm.search.best.encoding import BlockEncoding
 
 
-def overlap_block(shard: ShardCircuits) -> Block:
-    """Return `W = (1 x B^-1) V`, which holds `diag(c_k)` where the match wires read 0."""
-    with qml.QueuingManager.stop_recording():
-        select = shard.loader.encoder.select(shard.loader_wires)
-        return Block([select, inverse(shard.query(shard.query_wires))], name="W")
-
-
-def filtered_state(shard: ShardCircuits, step: StepFilter, signal: Block | None = None) -> Block:
+def filtered_state(shard: BlockEncoding, step: StepFilter, signal: Block | None = None) -> Block:
     """Return the circuit that gives slot k the amplitude `P(c_k) / sqrt(R)` on a pass.
 
     A pass is 0 on the match wires and on the ancilla, which follows the shard's wires.
-    `signal` is `overlap_block(shard)`, for callers that keep one.
+    `signal` is `shard.signal()`, for callers that keep one.
     """
     with qml.QueuingManager.stop_recording():
-        uniform = shard.loader.encoder.uniform(shard.loader_wires)
-        signal = overlap_block(shard) if signal is None else signal
+        signal = shard.signal() if signal is None else signal
         passing = qsvt(signal, step.phases, wires=shard.match_wires, ancilla=shard.qubits)
-        return Block([uniform, passing], name="Filtered")
+        return Block([shard.spread(), passing], name="Filtered")
 
 
 def shot_circuit(
-    shard: ShardCircuits, prepare: Block, iterations: int, checked: Collection[int] = ()
+    shard: BlockEncoding, prepare: Block, iterations: int, checked: Collection[int] = ()
 ) -> Circuit:
     """Return `prepare`, amplified towards a pass in any slot that is not in `checked`."""
     wires = tuple(range(shard.qubits + 1))
@@ -41,8 +33,8 @@ def shot_circuit(
 
     def oracle(angle: float) -> Block:
         unmark = [
-            BitPhase(-angle, wires, f"{slot << (len(wires) - width):0{len(wires)}b}")
-            for slot in sorted(checked)
+            BitPhase(-angle, wires, f"{label << (len(wires) - width):0{len(wires)}b}")
+            for label in shard.labels[sorted(checked)].tolist()
         ]
         return Block([BitPhase(angle, wires[width:]), *unmark], name="Oracle")
 
@@ -51,14 +43,13 @@ def shot_circuit(
 
 
 def shot_size(
-    shard: ShardCircuits, degree: int, iterations: int, checked: int, work_wires: int
+    shard: BlockEncoding, degree: int, iterations: int, checked: int, work_wires: int
 ) -> tuple[int, int]:
     """Return the CNOTs and wires of `shot_circuit`, without solving for phases or building it."""
-    qubits, encoder = shard.qubits + 1, shard.loader.encoder
+    qubits = shard.qubits + 1
     flip = _flip_cost(len(shard.match_wires) + 1, qubits, work_wires)
     wide = _flip_cost(qubits, qubits, work_wires)
-    signal = encoder.select.cnots + shard.query.cnots
-    prepare = encoder.uniform.cnots + degree * signal + 2 * (degree - 1) * flip.cnots
+    prepare = shard.spread_cnots + degree * shard.signal_cnots + 2 * (degree - 1) * flip.cnots
     cnots = (2 * iterations + 1) * prepare + iterations * (flip.cnots + (checked + 1) * wide.cnots)
     return cnots, wide.qubits if iterations else flip.qubits if degree > 1 else qubits
 

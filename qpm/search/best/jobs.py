@@ -1,21 +1,34 @@
 """The shots of `best`, as gates and in closed form."""
 
+from dataclasses import dataclass
 from functools import cached_property, partial
 from math import asin, cos, sin, sqrt
 
 import numpy as np
+from pennylane.queuing import QueuingManager
 
 from qpm.circuits import Block, Circuit
 from qpm.circuits.qsvt_filter import StepFilter
-from qpm.search.best.circuit import filtered_state, overlap_block, shot_circuit, shot_size
+from qpm.search.best.circuit import filtered_state, shot_circuit, shot_size
+from qpm.search.best.encoding import BlockEncoding
 from qpm.search.execution import Job
-from qpm.search.registers import ShardCircuits
+
+
+@dataclass(frozen=True, kw_only=True)
+class _LabelledJob(Job):
+    """A job whose slots are these `labels` of an index register of `width` wires."""
+
+    labels: np.ndarray
+    width: int
+
+    def hits(self, outcomes: np.ndarray) -> np.ndarray:
+        return outcomes.reshape(1 << self.width, -1)[self.labels, 0]
 
 
 class FilterJobs:
     """Makes one shard's jobs. `checked` holds the slots that are not to be amplified."""
 
-    def __init__(self, shard: ShardCircuits, work_wires: int) -> None:
+    def __init__(self, shard: BlockEncoding, work_wires: int) -> None:
         self._shard = shard
         self._work_wires = work_wires
         # Simulators remember what they worked out for a block or a circuit, by identity.
@@ -28,18 +41,21 @@ class FilterJobs:
         cnots, wires = shot_size(
             self._shard, step.degree, iterations, len(checked), self._work_wires
         )
-        return Job(
+        return _LabelledJob(
             circuit=partial(self._circuit, step, iterations, checked),
             closed_form=partial(self._closed_form, step, iterations, checked),
             slots=len(self._shard.items),
             calls=step.degree * (2 * iterations + 1),
             cnots=cnots,
             wires=wires,
+            labels=self._shard.labels,
+            width=len(self._shard.index_wires),
         )
 
     @cached_property
     def _signal(self) -> Block:
-        return overlap_block(self._shard)
+        with QueuingManager.stop_recording():
+            return self._shard.signal()
 
     def _circuit(self, step: StepFilter, iterations: int, checked: frozenset[int]) -> Circuit:
         if step not in self._prepared:
@@ -52,10 +68,9 @@ class FilterJobs:
     def _closed_form(
         self, step: StepFilter, iterations: int, checked: frozenset[int]
     ) -> np.ndarray:
-        """The chance of a pass in each slot, and last of no pass, from the states of A and B."""
+        """The chance of a pass in each slot, and last of no pass, from what the signal shows."""
         if step not in self._shares:
-            count = len(self._shard.items)
-            self._shares = {step: step(np.abs(self._shard.amplitudes) * sqrt(count)) ** 2 / count}
+            self._shares = {step: step(self._shard.shown) ** 2 / len(self._shard.items)}
         shares = self._shares[step]
         marked = np.ones(len(shares), dtype=bool)
         marked[list(checked)] = False

@@ -113,11 +113,12 @@ class MaximumFinder:
         self._policy = policy
         self._shards = shards
         self._least_degree = 0.0
+        self._margin = Margin(np.empty(0), np.empty(0))
         self._remainders: list[_Remainder] = []
 
     def search(self, shard: ShardCircuits) -> None:
         """Find the items of one shard that beat the candidates."""
-        count = len(shard.items)
+        count, self._margin = len(shard.items), shard.margin
         budget = self._policy.budget(count) * min(count, self._candidates.wanted or count)
         search = AmplifiedSearch(shard, self._execution, budget)
         search.found = frozenset(shard.margin.outliers())
@@ -165,13 +166,13 @@ class MaximumFinder:
         """Take long strides: ask for items well above the threshold while they come easily."""
         candidates = self._candidates
         while candidates.full and not candidates.unbeatable and search.count > _QUICK_PASSING:
-            item = self._quick_run(search, self._above_threshold(search, _RISE_SHIFT))
+            item = self._quick_run(search, self._above_threshold(_RISE_SHIFT))
             if item is None or not candidates.check(item)[1]:
                 return
 
     def _settle(self, search: AmplifiedSearch) -> bool:
         """Check whatever may reach the threshold until a run fails. False if patience runs out."""
-        policy, margin, candidates = self._policy, search.shard.margin, self._candidates
+        policy, margin, candidates = self._policy, self._margin, self._candidates
         fruitless = 0
         while not search.exhausted:
             if fruitless >= policy.patience:
@@ -179,7 +180,7 @@ class MaximumFinder:
             left, threshold = search.left, candidates.threshold
             lowest = float(margin.lowest_shown(threshold)[left].min())
             level = max(lowest, policy.floor(margin))
-            step = self._filter(search, level, FINAL_SHIFT)
+            step = self._filter(level, FINAL_SHIFT)
             item = self._full_run(search, step, step.least_from(level))
             if item is None:
                 if not search.trusted:
@@ -195,7 +196,7 @@ class MaximumFinder:
                 continue
             fruitless += 1
             # An item from below the level shows that the step is too gentle for this data.
-            if overlap * self._scale(search) < level - TIE:
+            if overlap * self._scale() < level - TIE:
                 growth = _FAST_GROWTH if search.passing > _FEW else _SLOW_GROWTH
                 self._least_degree = growth * max(self._least_degree, 0.9 * step.degree)
         return True
@@ -206,19 +207,18 @@ class MaximumFinder:
         if not candidates.full or candidates.unbeatable:
             return False
         self._least_degree = max(self._least_degree, _CLEARING_DEGREE)
-        item = self._full_run(search, self._above_threshold(search, _CLEAR_SHIFT), 0.5)
+        item = self._full_run(search, self._above_threshold(_CLEAR_SHIFT), 0.5)
         return item is not None and candidates.check(item)[1]
 
-    @staticmethod
-    def _scale(search: AmplifiedSearch) -> float:
-        return min(1.0, float(search.shard.margin.weights.mean()))
+    def _scale(self) -> float:
+        return min(1.0, float(self._margin.weights.mean()))
 
-    def _above_threshold(self, search: AmplifiedSearch, shift: float) -> StepFilter:
-        return self._filter(search, self._candidates.threshold * self._scale(search), shift)
+    def _above_threshold(self, shift: float) -> StepFilter:
+        return self._filter(self._candidates.threshold * self._scale(), shift)
 
-    def _filter(self, search: AmplifiedSearch, level: float, shift: float) -> StepFilter:
+    def _filter(self, level: float, shift: float) -> StepFilter:
         level = min(level, 1.0)
-        degree = self._policy.degree_for(level, search.shard.margin, self._least_degree)
+        degree = self._policy.degree_for(level, self._margin, self._least_degree)
         return StepFilter.at(level, degree=degree, shift=shift)
 
     def _quick_run(self, search: AmplifiedSearch, step: StepFilter) -> int | None:

@@ -28,10 +28,12 @@ class Policy:
     Attributes:
         effort: More calls for more accuracy.
         degree: A fixed filter degree, or None to let the data set it.
+        share: Its part of the whole risk, where several searches make one answer.
     """
 
     effort: float = 1.0
     degree: int | None = None
+    share: float = 1.0
 
     def __post_init__(self) -> None:
         positive("--effort", self.effort, MOST_EFFORT)
@@ -47,7 +49,7 @@ class Policy:
         harmonic = 1 + log(min(count, wanted or count))
         risk = min(0.2, max(RISK**self.effort, 1e-15)) / min(wanted or np.inf, shards * harmonic)
         # Among a handful of items a shot is so cheap that no risk is worth taking.
-        return float(risk if count > 8 else risk / 200)
+        return self.share * float(risk if count > 8 else risk / 200)
 
     def floor(self, margin: Margin) -> float:
         """Return the lowest overlap, as the circuits show it, that a filter looks for."""

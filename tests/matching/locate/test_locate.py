@@ -10,6 +10,7 @@ from qpm.matching.locate import locate, pyramid
 
 CAMERA = data.camera()[::4, ::4] / 255
 SMALL = CAMERA[24:40, 48:64]
+WINDOWS = {"loader": "windows", "device": "analytic"}
 
 
 def peak(scene, template):
@@ -47,7 +48,7 @@ def test_noisy_crops_agree_with_scikit_image(row, column, shape):
 def test_large_scenes_go_coarse_to_fine(tight_budget, shape, levels):
     tight_budget(level=2**16)
     template = noisy(CAMERA[30 : 30 + shape[0], 57 : 57 + shape[1]], 0.03)
-    found = locate(CAMERA, template, device="analytic")
+    found = locate(CAMERA, template, **WINDOWS)
     assert (found.row, found.column) == peak(CAMERA, template)[0]
     assert len(found.levels) == levels
     assert not found.decided
@@ -60,11 +61,11 @@ def test_large_scenes_go_coarse_to_fine(tight_budget, shape, levels):
 def test_a_weak_match_is_searched_for_again_in_full(tight_budget):
     scene, template = CAMERA[:48, :48], noisy(np.zeros((8, 8)), 1)
     tight_budget()
-    found = locate(scene, template, device="analytic")
+    found = locate(scene, template, **WINDOWS)
     assert (found.row, found.column) == peak(scene, template)[0]
     assert (found.levels[-1].windows, found.decided) == (41 * 41, True)
     tight_budget(again=0)
-    found = locate(scene, template, device="analytic")
+    found = locate(scene, template, **WINDOWS)
     assert not found.decided
     assert "--exhaustive" in found.notes[0]
     assert len(locate(scene, template, device="analytic", exhaustive=True).levels) == 1
@@ -74,7 +75,7 @@ def test_a_template_that_averages_to_flat_is_not_searched_coarsely(tight_budget)
     tight_budget()
     scene, board = CAMERA[:40, :40].copy(), np.indices((8, 8)).sum(axis=0) % 2
     scene[9:17, 21:29] = board
-    found = locate(scene, board, device="analytic")
+    found = locate(scene, board, **WINDOWS)
     assert (found.row, found.column, len(found.levels)) == (9, 21, 1)
 
 

@@ -1,0 +1,1 @@
+"""The scene loader: every window from one diagonal gate and an adder."""

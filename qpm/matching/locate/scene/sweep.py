@@ -1,0 +1,199 @@
+"""Maximum finding over the bands of a scene, with bands and gains that follow the threshold.
+
+Each window has a *ceiling*, which its overlap has been shown to lie under. Only a full run that
+finds nothing lowers one, and the search is decided once no ceiling reaches what its window needs.
+So a true match is missed only if such a run fails while it is amplified. By the promise of
+`iteration_schedule` that has a chance of at most `risk`, summed over all runs and bands.
+"""
+
+from collections.abc import Callable, Iterator
+from math import sqrt
+
+import numpy as np
+
+from qpm import progress
+from qpm.circuits.qsvt_filter import StepFilter
+from qpm.matching.locate.copies import Copies
+from qpm.matching.locate.scene.bound import SceneLoader, Tuned
+from qpm.search.best.amplified import AmplifiedSearch, OutOfCalls
+from qpm.search.best.maximum import Unsettled
+from qpm.search.best.policy import Policy
+from qpm.search.execution import Execution
+from qpm.search.results import TIE
+
+# These were chosen on photographs that `experiments.locate_accuracy` does not use.
+# The search asks for these overlaps first, since ruling out a high one is cheap.
+AIMS = (0.9, 0.7, 0.45, 0.0)
+DEGREES = (15, 23, 33, 55, 91, 153, 255, 511, 1023, 2047)
+# A band holds so many windows that their side lobes add up, so these filters have low ones.
+_WINDOW = 4.0
+# Where the edge stands: to pass all at the level, those well above it, and none at it.
+_FULL_SHIFT, _RISE_SHIFT, _CLEAR_SHIFT = -2.4, 1.8, 4.0
+# A high gain spreads the windows out, and loosens the bound. This weighs the two.
+_ANGLE = 1.7
+# A band's width in octaves of contrast: for each unit of distance, and at least, at first.
+_OCTAVES, _NARROWEST = 1.2, 1.2
+# A band waits for a sharper filter once so many windows have leaked, or seem about to.
+_LEAKS, _FEW = 3, 6
+# Once the gap to 1 has halved, a filter so many rungs gentler may do.
+_RUNGS_BACK = 3
+# Past a perfect match only ties are left to find, which is worth so many rungs.
+_TIE_RUNGS = 3
+# A full run gives even a far better window hardly more than the amplitude that it is planned for,
+# so its risk is nearly met in practice. It takes this share of what it may.
+_RISK_SHARE = 0.1
+_BUDGETS = 4
+
+
+class Sweep:
+    """One search of a scene.
+
+    Attributes:
+        unsettled: Why some windows were not ruled out.
+        bands: How many bands it has searched.
+    """
+
+    def __init__(
+        self,
+        loader: SceneLoader,
+        copies: Copies,
+        check: Callable[[int], float],
+        execution: Execution,
+        policy: Policy,
+    ) -> None:
+        self.unsettled: set[Unsettled] = set()
+        self.bands = 0
+        self._loader = loader
+        self._copies = copies
+        self._check = check
+        self._execution = execution
+        self._policy = policy
+        count = len(loader.windows)
+        self._ceilings = {sign: np.full(count, c + TIE) for sign, c in loader.ceilings().items()}
+        self._needed = copies.needed()[loader.windows]
+        self._budget = _BUDGETS * policy.budget(count)
+        self._aim = 0.0
+        self._ties = 0
+
+    def run(self) -> None:
+        """Check windows until no other can change the matches."""
+        try:
+            with progress.task(f"Searching {len(self._needed):,} windows") as report:
+                for aim in AIMS:
+                    self._aim = max(aim, self._loader.faintest)
+                    if not self._settle(report):
+                        break
+        except OutOfCalls:
+            self.unsettled.add(Unsettled.CALLS)
+        if any((ceilings > self._needed).any() for ceilings in self._ceilings.values()):
+            self.unsettled.add(Unsettled.TOO_CLOSE)
+
+    @property
+    def _threshold(self) -> float:
+        return max(self._aim, self._copies.threshold)
+
+    def _open(self, sign: int) -> np.ndarray:
+        return self._ceilings[sign] > np.maximum(self._needed, self._aim)
+
+    def _settle(self, report: progress.Report) -> bool:
+        """Go round the bands, and return whether all were cleared.
+
+        A band that leaks waits for the next round, as another may raise the threshold meanwhile.
+        """
+        rung = 0
+        while share := np.mean([self._open(sign).mean() for sign in self._ceilings]):
+            if rung >= (_TIE_RUNGS if self._copies.unbeatable else len(DEGREES)):
+                return False
+            report(1 - float(share), f"from {self._threshold:.2f} up")
+            gap, cleared = 1 - self._threshold, True
+            for members, sign in self._bands(DEGREES[rung]):
+                cleared &= self._visit(members, sign, DEGREES[rung])
+                if 1 - self._threshold < gap / 2 - TIE:
+                    rung = 0 if self._copies.unbeatable else max(0, rung - _RUNGS_BACK)
+                    break
+            else:
+                rung += not cleared
+        return True
+
+    def _bands(self, degree: int) -> Iterator[tuple[np.ndarray, int]]:
+        for sign in self._ceilings:
+            left = np.flatnonzero(self._open(sign))
+            while len(left):
+                inside = nearest_band(self._loader.octaves[left], self._threshold, degree)
+                yield left[inside], sign
+                left = left[~inside]
+
+    def _visit(self, members: np.ndarray, sign: int, degree: int) -> bool:
+        """Search one band. Return whether it was cleared, and False if it leaks too much."""
+        ceilings, passing, leaks, retune, stride = self._ceilings[sign], np.inf, 0, True, None
+        patience = self._policy.patience if degree == DEGREES[-1] else 0
+        self.bands += 1
+        while True:
+            if retune:
+                if not len(members := members[self._open(sign)[members]]):
+                    return True
+                thresholds = np.maximum(self._needed[members], self._aim)
+                tuned = self._loader.tune(members, thresholds, level_angle(degree), sign)
+                allowed = self._budget * (1 + len(self._copies.chosen)) - self._execution.bill.calls
+                search = AmplifiedSearch(tuned.band, self._execution, allowed)
+                search.passing = min(passing, search.passing)
+            if (window := self._find(search, tuned, degree, stride)) is None:
+                ceilings[members] = np.minimum(ceilings[members], thresholds)
+                return True
+            lead, passing = self._take(window), search.passing
+            retune, tied = lead > TIE, abs(lead) <= TIE
+            self._ties += tied
+            if not retune and (not tied or self._ties > self._policy.patience):
+                leaks += 1
+                if leaks > patience and (leaks >= _LEAKS or (passing > _FEW and not tied)):
+                    return False
+            stride = None if passing <= _FEW else _RISE_SHIFT if retune else tied and _CLEAR_SHIFT
+
+    def _find(
+        self, search: AmplifiedSearch, tuned: Tuned, degree: int, stride: float | None
+    ) -> int | None:
+        """Return a new window, or None if a full run finds none."""
+        if stride:
+            # While many windows pass, one from well above the threshold saves checks.
+            step = StepFilter.at(tuned.level, degree=degree, shift=stride, window=_WINDOW)
+            amplitude = min(0.7, sqrt(2 / search.count))
+            if (window := search.run(step, amplitude, 0.5, sure=False)) is not None:
+                return window
+        window = search.run(*full_run(tuned, degree, self._policy, self._copies.most), sure=True)
+        if window is None and not search.trusted:
+            self.unsettled.add(Unsettled.NOISE)
+        return window
+
+    def _take(self, window: int) -> float:
+        """Check a window, and return by how much it passes what was asked of it."""
+        place, chosen = np.searchsorted(self._loader.windows, window), self._copies.chosen
+        score = self._check(window)
+        lead = score - max(self._aim, float(self._needed[place]))
+        self._copies.add({window: score})
+        for ceilings in self._ceilings.values():
+            ceilings[place] = -np.inf
+        if self._copies.chosen != chosen:
+            self._needed = self._copies.needed()[self._loader.windows]
+        return lead
+
+
+def full_run(
+    tuned: Tuned, degree: int, policy: Policy, matches: int
+) -> tuple[StepFilter, float, float]:
+    """Return the filter, the least amplitude and the risk of a run that can clear a band."""
+    step = StepFilter.at(tuned.level, degree=degree, shift=_FULL_SHIFT, window=_WINDOW)
+    count = len(tuned.band.items)
+    risk = _RISK_SHARE * policy.risk(count, 1, 1) / matches
+    return step, step.least_from(tuned.level) / sqrt(count), risk
+
+
+def level_angle(degree: int) -> float:
+    """Return the angle of the level that suits a filter of this degree."""
+    return _ANGLE / degree ** (1 / 3)
+
+
+def nearest_band(octaves: np.ndarray, threshold: float, degree: int) -> np.ndarray:
+    """Mark the band whose contrast is most like the template's, where a match is most likely."""
+    width = max(_OCTAVES * sqrt(2 * max(0.0, 1 - threshold)), _NARROWEST * DEGREES[0] / degree)
+    cells = np.round(octaves / width)
+    return cells == cells[np.abs(cells).argmin()]
