@@ -66,9 +66,11 @@ def test_the_shots_that_train_a_query_are_on_the_bill(monkeypatch):
         assert result.shots > 100
 
 
-def test_a_counting_device_confirms_the_bill_of_locate():
+@pytest.mark.parametrize("loader", ["windows", "scene"])
+def test_a_counting_device_confirms_the_bill_of_locate(loader):
     device, scene = CountingDevice(), np.array([[0, 3, 1, 2.0]])
-    device.confirm(qpm.locate(scene, scene[:, 1:3], encoding="amplitude", device=device))
+    options = {"encoding": "amplitude", "loader": loader, "effort": 0.4}
+    device.confirm(qpm.locate(scene, scene[:, 1:3], device=device, **options))
 
 
 @pytest.mark.parametrize("method", METHODS)

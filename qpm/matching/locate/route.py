@@ -24,7 +24,7 @@ _QUICK_AMPLITUDES, _QUICK_WIRES = 2**17, 14
 # Unasked, the scene loader takes on so many wires gate by gate, and so many values in closed form.
 _MOST_WIRES, _MOST_VALUES = 18, 2**24
 # The calls of a typical search for a good match, over the root of the windows in one circuit.
-_SCENE_CALLS, _WINDOW_CALLS = 700, 500
+_SCENE_CALLS, _WINDOW_CALLS = 650, 300
 
 
 @dataclass(frozen=True)

@@ -69,6 +69,7 @@ class WindowVectors:
         rows = self._encoding.encode(ImageSet(values[:, None]))
         if self._lifted:
             count = values.shape[1]
-            rows[:, :count] += 1 / sqrt(count)
+            # Rounding leaves a nearly flat window a part along u, which would count in full.
+            rows[:, :count] += 1 / sqrt(count) - rows[:, :count].mean(axis=1, keepdims=True)
             rows /= sqrt(2)
         return rows

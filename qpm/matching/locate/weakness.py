@@ -7,7 +7,7 @@ import numpy as np
 from qpm.matching.locate.pictures import Pictures
 
 # Chosen by `experiments.locate_weak`, on photographs that `locate_accuracy` does not use.
-LEAST_EVIDENCE = 1.05
+LEAST_EVIDENCE = 1.16
 _PERFECT = 1 - 1e-6
 
 

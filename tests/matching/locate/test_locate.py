@@ -58,6 +58,26 @@ def test_large_scenes_go_coarse_to_fine(tight_budget, shape, levels):
     assert found.calls == sum(level.calls for level in found.levels)
 
 
+@pytest.mark.parametrize("masked", [False, True])
+def test_a_coarse_search_is_not_decided_even_by_a_perfect_match(tight_budget, masked):
+    tight_budget(level=2**14, again=0)
+    mask = np.tri(16) if masked else None
+    found = locate(CAMERA[:64, 32:96], CAMERA[30:46, 57:73], mask=mask, **WINDOWS)
+    assert (found.row, found.column, found.overlap) == (30, 25, pytest.approx(1))
+    assert (len(found.levels), found.decided) == (2, False)
+
+
+def test_fine_detail_that_fools_a_coarse_search_does_not_fool_the_scene_loader(tight_budget):
+    tight_budget(level=2**14, again=0)
+    stamp, detail = CAMERA[30:38, 57:65], 0.05 * np.kron(np.eye(4) - 0.5, [[1, -1], [-1, 1]])
+    scene = np.tile(stamp - detail, (6, 6))
+    scene[24:32, 16:24] = stamp + detail + np.linspace(0, 0.03, 8)
+    coarse, whole = locate(scene, stamp + detail, **WINDOWS), locate(scene, stamp + detail)
+    assert (whole.row, whole.column, whole.decided, len(whole.levels)) == (24, 16, True, 1)
+    assert coarse.overlap < whole.overlap
+    assert not coarse.decided
+
+
 def test_a_weak_match_is_searched_for_again_in_full(tight_budget):
     scene, template = CAMERA[:48, :48], noisy(np.zeros((8, 8)), 1)
     tight_budget()

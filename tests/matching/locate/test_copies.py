@@ -1,0 +1,109 @@
+"""Several copies, masks, colour and `weak`, with either loader."""
+
+import numpy as np
+import pytest
+from PIL import Image
+from scipy.ndimage import gaussian_filter
+from skimage import data
+from skimage.feature import match_template
+
+from qpm import InputError, locate
+from tests.matching.locate.cases import copies, overlaps, random_pair
+
+
+@pytest.fixture(params=["scene", "windows"])
+def find(request):
+    return lambda *pictures, **more: locate(
+        *pictures, loader=request.param, device="analytic", **more
+    )
+
+
+def corners(found):
+    return [(match.row, match.column) for match in found.matches]
+
+
+@pytest.mark.parametrize(
+    "wanted", [{"top": 3}, {"above": 0.75}, {"top": 2, "above": 0.6}, {"top": 99}, {"above": 1}]
+)
+def test_copies_are_those_of_greedy_suppression(find, wanted):
+    rng = np.random.default_rng(0)
+    scene = gaussian_filter(rng.normal(size=(22, 27)), 1.5)
+    template = scene[4:11, 9:15] + rng.normal(0, 0.02, (7, 6))
+    found, scores = find(scene, template, **wanted), match_template(scene, template)
+    assert corners(found) == copies(scores, template.shape, **wanted)
+    assert [m.overlap for m in found.matches] == pytest.approx([scores[c] for c in corners(found)])
+    assert found.decided
+    assert (found.row, found.column) == [*corners(found), (None, None)][0]
+
+
+def test_copies_may_interlock_where_the_mask_lets_them(find):
+    rng = np.random.default_rng(1)
+    scene, icon, mask = rng.random((14, 14)), rng.random((6, 6)), np.tri(6, dtype=bool)
+    scene[5:11, 1:7][mask] = icon[mask]
+    scene[2:8, 5:11][mask] = icon[mask] + 0.05 * rng.random(21)
+    assert corners(find(scene, icon, mask=mask, top=2)) == [(5, 1), (2, 5)]
+
+
+def test_transparent_pixels_are_a_mask(find, tmp_path):
+    rng = np.random.default_rng(2)
+    scene, icon = rng.integers(256, size=(15, 17), dtype="u1"), rng.integers(256, size=(5, 6))
+    mask = rng.random((5, 6)) < 0.6
+    scene[8:13, 2:8][mask] = icon[mask]
+    Image.fromarray(np.dstack([icon, 200 * mask]).astype("u1")).save(tmp_path / "icon.png")
+    clear, masked = find(scene, tmp_path / "icon.png"), find(scene, icon, mask=mask)
+    assert corners(clear) == corners(masked) == [(8, 2)]
+    assert clear.overlap == pytest.approx(1)
+    assert masked.multiplications > masked.checks * 32 + 2 * 11 * 12
+
+
+def test_a_silhouette_is_laid_on_white(find):
+    shape = np.tri(6, dtype="u1")
+    scene = np.ones((12, 12))
+    scene[3:9, 5:11] -= shape
+    found = find(scene, np.dstack([0 * shape] * 3 + [255 * shape]))
+    assert (corners(found), "laid on white" in found.notes[0]) == ([(3, 5)], True)
+
+
+@pytest.mark.parametrize("masked", [False, True])
+def test_colours_are_compared_as_one_vector(find, masked):
+    rng = np.random.default_rng(3)
+    scene, template, mask = random_pair(rng, (13, 15), (3, 4), colour=True, masked=masked)
+    scores = overlaps(scene, template, mask=mask) if masked else match_template(scene, template)
+    found = find(scene, template, colour=True, mask=mask)
+    assert (found.row, found.column) == np.unravel_index(scores.argmax(), scores.shape)[:2]
+    assert found.overlap == pytest.approx(scores.max())
+
+
+def test_templates_from_elsewhere_are_mostly_weak_though_they_correlate():
+    scene, other = data.coffee()[100:164, 200:264, 1] / 255, data.rocket()[::2, ::2, 1] / 255
+    rng = np.random.default_rng(4)
+
+    def found(picture):
+        row, column = rng.integers(np.subtract(picture.shape, 12))
+        crop = picture[row : row + 12, column : column + 12]
+        return locate(scene, 0.7 * crop + rng.normal(0, 0.002, crop.shape))
+
+    present, absent = [found(scene) for _ in range(8)], [found(other) for _ in range(8)]
+    assert not any(each.weak for each in present)
+    assert sum(each.weak for each in absent) >= 6
+    assert any(each.weak and each.overlap > 0.7 and "weak" in each.notes[-1] for each in absent)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"top": 0}, "--top"),
+        ({"above": 1.5}, "--above"),
+        ({"loader": "both"}, "scene, windows"),
+        ({"loader": "scene", "exhaustive": True}, "Drop --exhaustive"),
+        ({"loader": "scene", "ansatz": "indexed"}, "Drop --ansatz indexed"),
+        ({"top": 2, "ansatz": "indexed"}, "Drop --top and --above"),
+        ({"mask": np.ones((3, 8))}, "the mask is 3x8, and the template 8x8"),
+        ({"mask": np.zeros((8, 8))}, "no pixel of the template is left"),
+        ({"mask": np.arange(64).reshape(8, 8) == 9}, "template is flat"),
+    ],
+)
+def test_bad_options_name_their_cause(options, cause):
+    scene = np.random.default_rng(0).random((200, 200))
+    with pytest.raises(InputError, match=cause):
+        locate(scene, scene[:8, :8], **options)
