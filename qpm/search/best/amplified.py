@@ -5,11 +5,11 @@ from functools import cache
 import numpy as np
 
 from qpm.circuits.qsvt_filter import StepFilter
+from qpm.search.best.encoding import BlockEncoding
 from qpm.search.best.jobs import FilterJobs
 from qpm.search.best.schedule import fitted_schedule, iteration_schedule
 from qpm.search.execution import Execution
 from qpm.search.method import CALIBRATION_SHARE
-from qpm.search.registers import ShardCircuits
 
 # Below this chance of a shot with no error, amplifying only spends gates.
 _HOPELESS_SURVIVAL = 0.01
@@ -31,7 +31,7 @@ class AmplifiedSearch:
         trusted: Whether the last run kept its promise in spite of the noise.
     """
 
-    def __init__(self, shard: ShardCircuits, execution: Execution, budget: float) -> None:
+    def __init__(self, shard: BlockEncoding, execution: Execution, budget: float) -> None:
         execution.backend.require(shard.qubits + 1)
         self.shard = shard
         self.count = len(shard.items)
