@@ -60,6 +60,7 @@ class Searcher:
                 circuits, candidates, execution, replace(self.policy, share=share)
             )
         self.execution.bill += execution.bill
+        self.execution.backend = execution.backend  # it may have been calibrated
         level = Level(
             grid=(down, across),
             stride=step.stride,

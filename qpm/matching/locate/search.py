@@ -135,7 +135,7 @@ def locate(
 def _search_scene(
     copies: Copies, execution: Execution, policy: Policy
 ) -> tuple[Level, bool, list[str]]:
-    """Fill `copies`. Return the level, whether it is decided, and any doubts."""
+    """Fill `copies`. Return the level, whether it is decided, and any remarks."""
     pictures = copies.pictures
     loader, source = SceneLoader(pictures), WindowVectors(pictures)
     checker = Checker(lambda window: source.score(source.overlap(window)))

@@ -8,13 +8,15 @@ from qpm.circuits.qsvt_filter import StepFilter
 from qpm.search.best.encoding import BlockEncoding
 from qpm.search.best.jobs import FilterJobs
 from qpm.search.best.schedule import fitted_schedule, iteration_schedule
+from qpm.search.calibration import calibrate
 from qpm.search.execution import Execution
-from qpm.search.method import CALIBRATION_SHARE
+from qpm.search.method import CALIBRATION_SHARE, RISK
 
 # Below this chance of a shot with no error, amplifying only spends gates.
 _HOPELESS_SURVIVAL = 0.01
 # A run starts within this share of its longest shot, which suits the few items that may be left.
 _LATEST = 0.62
+_TYPICAL_DEGREE = 19
 
 
 class OutOfCalls(Exception):
@@ -31,7 +33,9 @@ class AmplifiedSearch:
         trusted: Whether the last run kept its promise in spite of the noise.
     """
 
-    def __init__(self, shard: BlockEncoding, execution: Execution, budget: float) -> None:
+    def __init__(
+        self, shard: BlockEncoding, execution: Execution, budget: float, effort: float
+    ) -> None:
         execution.backend.require(shard.qubits + 1)
         self.shard = shard
         self.count = len(shard.items)
@@ -42,6 +46,11 @@ class AmplifiedSearch:
         self._jobs = FilterJobs(shard, execution.backend.work_wires(shard.qubits + 1))
         self._execution = execution
         self._limit = execution.bill.calls + budget
+        # A database's search has measured the device by now, unless its cap forbade that.
+        if not execution.backend.noise_known and execution.budget.cap is None:
+            deepest = iteration_schedule(0.7 / self.count**0.5, RISK)[-1]
+            job = self._jobs.job(StepFilter.at(0.9, degree=_TYPICAL_DEGREE), deepest, self.found)
+            calibrate([job.circuit()], execution, max(RISK**effort, 1e-15))
 
     @property
     def exhausted(self) -> bool:

@@ -120,7 +120,7 @@ class MaximumFinder:
         """Find the items of one shard that beat the candidates."""
         count, self._margin = len(shard.items), shard.margin
         budget = self._policy.budget(count) * min(count, self._candidates.wanted or count)
-        search = AmplifiedSearch(shard, self._execution, budget)
+        search = AmplifiedSearch(shard, self._execution, budget, self._policy.effort)
         search.found = frozenset(shard.margin.outliers())
         for slot in sorted(search.found):
             self._candidates.check(int(shard.items[slot]))

@@ -9,7 +9,7 @@ from scipy.signal import fftconvolve
 from qpm.matching.locate.pictures import Pictures, blank_between, is_blank
 
 # Under this share of the scene's range, squared, a variance from sums has too few true digits.
-_DOUBTFUL = 1e-7
+_IMPRECISE = 1e-7
 _CHUNK_VALUES = 2**20
 
 
@@ -37,16 +37,16 @@ def window_contrasts(pictures: Pictures) -> tuple[np.ndarray, int]:
 
     variances = mean(unit**2) - (mean(unit) ** 2 if encoding == "correlation" else 0)
     contrasts = peak * np.sqrt(np.maximum(variances, 0))
-    if (doubtful := np.flatnonzero(variances < _DOUBTFUL)).size:
-        contrasts[doubtful] = 0
-        doubtful = doubtful[~_blank_boxes(pictures)[doubtful]]
+    if (imprecise := np.flatnonzero(variances < _IMPRECISE)).size:
+        contrasts[imprecise] = 0
+        imprecise = imprecise[~_blank_boxes(pictures)[imprecise]]
     size = max(1, _CHUNK_VALUES // pictures.length)
-    for first in range(0, len(doubtful), size):
-        chunk = doubtful[first : first + size]
+    for first in range(0, len(imprecise), size):
+        chunk = imprecise[first : first + size]
         contrasts[chunk] = contrast(pictures.values(chunk), encoding)
     # A convolution is three real transforms of about N log2 N multiplications, and 2N more.
     pixels, convolutions = scene[..., 0].size, 1 + (encoding == "correlation")
-    work = convolutions * pixels * (3 * log2(pixels) + 2) + 2 * len(doubtful) * pictures.length
+    work = convolutions * pixels * (3 * log2(pixels) + 2) + 2 * len(imprecise) * pictures.length
     return contrasts, 0 if pictures.mask.all() else round(work + 2 * pictures.windows)
 
 

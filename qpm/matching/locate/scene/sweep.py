@@ -135,7 +135,7 @@ class Sweep:
                 thresholds = np.maximum(self._needed[members], self._aim)
                 tuned = self._loader.tune(members, thresholds, level_angle(degree), sign)
                 allowed = self._budget * (1 + len(self._copies.chosen)) - self._execution.bill.calls
-                search = AmplifiedSearch(tuned.band, self._execution, allowed)
+                search = AmplifiedSearch(tuned.band, self._execution, allowed, self._policy.effort)
                 search.passing = min(passing, search.passing)
             if (window := self._find(search, tuned, degree, stride)) is None:
                 ceilings[members] = np.minimum(ceilings[members], thresholds)
