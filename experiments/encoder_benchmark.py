@@ -21,9 +21,9 @@ from PIL import Image
 import qpm
 from experiments import datasets
 from experiments.common import print_rows, save_figure, save_rows
-from qpm.encoders import Encoder, Loader, exact_encoder
-from qpm.simulator import run
+from qpm.encoders import Encoder, exact_encoder
 from qpm.trainer import TrainingOptions, train_encoder, train_loader, train_query
+from qpm.trainer.problem import slot_quality
 
 Row = dict[str, Any]
 
@@ -88,22 +88,26 @@ def vector_rows(arguments: argparse.Namespace) -> Iterator[Row]:
         yield {"digits": count, "loader": "exact", "cnots": cnots, "fidelity": 1.0}
 
 
-def database_row(count: int, **training: Any) -> Row:
-    database, seconds = timed(qpm.Database.train, f"digits:0:{count}", **training)
-    loader, items = database.shards[0].loader, unit_digits(0, count)
-    loaded = slot_states(loader)
-    stored = loader.to_circuit_basis(items)[loader.order]
-    each = (stored * loaded).sum(axis=1) ** 2 / np.square(loaded).sum(axis=1)
+def database_row(images: Any, **training: Any) -> Row:
+    database, seconds = timed(qpm.Database.train, images, **training)
+    loader = database.shards[0].loader
     return {
+        "basis": loader.basis is not None,
         "cnots": exported_cnots(loader.encoder),
         "fidelity": loader.encoder.fidelity,
-        "worst item": each.min(),
+        "worst item": slot_quality(loader, database.vectors)[0].min(),
         "seconds": seconds,
     }
 
 
-def slot_states(loader: Loader) -> np.ndarray:
-    return run(loader.encoder).reshape(2**loader.index_qubits, -1)[: len(loader.order)]
+def default_rows(_: argparse.Namespace) -> Iterator[Row]:
+    """`qpm train` with its defaults, on sets of 64 digits and on 15 photographs."""
+    for first in (0, 200, 400, 600, 800, 1000, 1200):
+        source = f"digits:{first}:{first + 64}"
+        yield {"items": source} | database_row(source)
+    for size in ("16x16", "32x32", "64x64"):
+        photographs = list(datasets.photographs().values())
+        yield {"items": f"photographs at {size}"} | database_row(photographs, size=size)
 
 
 def database_rows(_: argparse.Namespace) -> Iterator[Row]:
@@ -112,7 +116,8 @@ def database_rows(_: argparse.Namespace) -> Iterator[Row]:
         for rotate in (True, False):
             labels = {"digits": count, "ansatz": ansatz, "basis": rotate}
             target = {"target": DATABASE_TARGETS.get((count, ansatz))}
-            yield labels | target | database_row(count, ansatz=ansatz, rotate=rotate)
+            options = {"ansatz": ansatz, "rotate": rotate, "fidelity": 0.99}
+            yield labels | target | database_row(f"digits:0:{count}", **options)
 
 
 def coupling_rows(_: argparse.Namespace) -> Iterator[Row]:
@@ -126,12 +131,13 @@ def coupling_rows(_: argparse.Namespace) -> Iterator[Row]:
             ("exact", False),
         ]:
             labels = {"coupling": coupling, "ansatz": ansatz, "basis": rotate}
-            yield labels | database_row(16, ansatz=ansatz, rotate=rotate, coupling=coupling)
+            options = {"ansatz": ansatz, "rotate": rotate, "fidelity": 0.99}
+            yield labels | database_row("digits:0:16", coupling=coupling, **options)
 
 
 def query_rows(_: argparse.Namespace) -> Iterator[Row]:
     """`train_query` on held-out digits, in the basis of the first 16 and in none."""
-    queries, options = unit_digits(1500, 1500 + QUERIES), TrainingOptions()
+    queries, options = unit_digits(1500, 1500 + QUERIES), TrainingOptions(rotate=True)
     rotated = train_loader(unit_digits(0, 16), options).to_circuit_basis(queries)
     for basis, vectors in ((True, rotated), (False, queries)):
         encoders, seconds = zip(
@@ -233,6 +239,7 @@ def mmd_rows(_: argparse.Namespace) -> list[Row]:
 SECTIONS = {
     "gradient": gradient_rows,
     "vector": vector_rows,
+    "default": default_rows,
     "database": database_rows,
     "coupling": coupling_rows,
     "query": query_rows,

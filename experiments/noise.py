@@ -19,7 +19,7 @@ CHIP = "fake:guadalupe"
 LOADERS = {
     "exact": {"ansatz": "exact"},
     "trained": {"ansatz": "free", "rotate": False},
-    "trained with a basis": {"ansatz": "free"},
+    "trained with a basis": {"ansatz": "free", "rotate": True},
 }
 PATTERNS = "patterns:0,3,5,6,9,10,12,13"
 

@@ -35,13 +35,16 @@ def train(
     ansatz: Annotated[
         str | None, option("NAME", "indexed (default), free, layered or exact.")
     ] = None,
-    fidelity: Annotated[float | None, option("F", "Grow until this; 0.99 by default.")] = None,
+    fidelity: Annotated[
+        float | None, option("F", "Grow until this: 0.997 if indexed with no budget, else 0.99.")
+    ] = None,
     max_cnots: Annotated[int | None, option("N", "Or until N CNOTs, in each shard.")] = None,
     coupling: Annotated[
         str | None, option("SHAPE", "Keep gates on the pairs of: line, grid, FILE or fake:NAME.")
     ] = None,
     rotate: Annotated[
-        bool | None, typer.Option(help="Learn a basis for the items and queries; on by default.")
+        bool | None,
+        typer.Option(help="Learn a basis for the items and queries; by default only if needed."),
     ] = None,
     restarts: Annotated[int | None, option("N", "Keep the best of N trainings.")] = None,
     shard_size: Annotated[

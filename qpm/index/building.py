@@ -1,9 +1,10 @@
 """Splits a database into shards, and trains a loader for each."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -16,10 +17,21 @@ from qpm.index.shards import Shard
 from qpm.pace import Pace
 from qpm.text import counted
 from qpm.trainer import BUILDERS, TrainingOptions, train_loader
+from qpm.trainer.api import descent_remark
+from qpm.trainer.problem import slot_quality
+from qpm.trainer.target import ITEM_SLACK
 from qpm.workers import Workers
 
 DEFAULT_SHARD_SIZE = 64
 MAX_AMPLITUDES = 2**27
+# The items within the margin of the best must be checked classically, and this keeps them few.
+INDEXED_FIDELITY = 0.997
+
+_ROUNDING = 1e-12
+_OBSTACLES = {
+    1: "Without a basis the circuit passes the size that the ansatz can train",
+    2: "Without a basis the fidelity is out of reach within --max-cnots",
+}
 
 
 def check_size(count: int, data_qubits: int, shard_size: int | None, ansatz: str) -> int:
@@ -55,6 +67,18 @@ def with_lasting_coupling(options: TrainingOptions, qubits: int, widest: int) ->
     return options.resolved(qubits)
 
 
+def options_for(training: Mapping[str, Any]) -> TrainingOptions:
+    """Return a database's options. A `fidelity` that is missing or None gets its default."""
+    given = {
+        key: value for key, value in training.items() if key != "fidelity" or value is not None
+    }
+    options = TrainingOptions(**given)
+    builder, free = BUILDERS[options.ansatz], options.max_cnots is None
+    if "fidelity" in given or not (builder.indexed and builder.trained and free):
+        return options
+    return replace(options, fidelity=INDEXED_FIDELITY) if options.loss == "fidelity" else options
+
+
 def train_shards(
     vectors: np.ndarray,
     options: TrainingOptions,
@@ -65,38 +89,87 @@ def train_shards(
     checkpoints: PathLike | None,
 ) -> tuple[tuple[Shard, ...], list[str]]:
     """Return shards for all `vectors`, and remarks. The `kept` ones come first, untouched."""
+    notes: list[str] = []
+
+    def remark(note: str | None) -> None:
+        if note is not None and note not in notes:
+            notes.append(note)
+            progress.remark([note])
+
+    if checkpoints and options.custom:
+        # No hash can tell whether two functions are the same.
+        checkpoints = None
+        remark("A training with your own loss or optimiser is not checkpointed.")
     size = shard_size or len(vectors)
     firsts = range(sum(map(len, kept)), len(vectors), size)
-    basis = None
-    if kept or len(firsts) > 1:
+
+    def train(basis: Basis | None, *, learn: bool = False) -> list[Shard]:
+        """Train the new shards in a given basis, or let each `learn` its own."""
+        own = replace(options, rotate=learn)
+        parts = [vectors[first : first + size] for first in firsts]
+        parts = parts if basis is None else [basis.apply(part) for part in parts]
+        saving = checkpoints if BUILDERS[options.ansatz].trained else None
+        saves = [Checkpoint(saving, part, own) if saving else None for part in parts]
+        if resumed := sum(save.exists for save in saves if save):
+            remark(f"Resumed {resumed} of {counted(len(parts), 'shard')} from {checkpoints}.")
+        return [
+            Shard(first, loader if basis is None else replace(loader, basis=basis))
+            for first, loader in zip(firsts, _train_all(parts, own, saves, workers), strict=True)
+        ]
+
+    def rotated() -> list[Shard]:
         # One basis for all shards lets one circuit B serve them all.
-        basis = kept[0].loader.basis if kept else _common_basis(vectors, options)
-        options = replace(options, rotate=False)
-    parts = [vectors[first : first + size] for first in firsts]
-    if basis is not None:
-        parts = [basis.apply(part) for part in parts]
-    saves = [
-        Checkpoint(checkpoints, part, options)
-        if checkpoints and BUILDERS[options.ansatz].trained
-        else None
-        for part in parts
-    ]
-    resumed = sum(save.exists for save in saves if save)
-    notes = [f"Resumed {resumed} of {counted(len(parts), 'shard')} from {checkpoints}."] * bool(
-        resumed
-    )
-    progress.remark(notes)
-    loaders = _train_all(parts, options, saves, workers)
-    shards = [
-        Shard(first, loader if basis is None else replace(loader, basis=basis))
-        for first, loader in zip(firsts, loaders, strict=True)
-    ]
+        return train(Basis.principal(vectors)) if len(firsts) > 1 else train(None, learn=True)
+
+    if kept:
+        shards = train(kept[0].loader.basis)
+    else:
+        shards = rotated() if options.rotate and options.takes_basis else train(None)
+    # A user's loss may weigh the pixels, so it never meets a basis unasked.
+    undecided = options.rotate is None and options.takes_basis and not callable(options.loss)
+    if undecided and (fault := _shortfall(shards, options)):
+        progress.remark([f"{_OBSTACLES[fault]}, so training starts again with one."])
+        if _shortfall(others := rotated(), options) < fault:
+            shards = others
+            remark(
+                f"{_OBSTACLES[fault]}, so one was learnt. Each query is rotated into it "
+                "classically, which its multiplications count. --no-rotate forbids that."
+            )
+    remark(descent_remark([shard.loader.encoder for shard in shards], options))
+    remark(_unevenness(shards, vectors, options))
     return (*kept, *shards), notes
 
 
-def _common_basis(vectors: np.ndarray, options: TrainingOptions) -> Basis | None:
-    wanted = options.rotate and BUILDERS[options.ansatz].trained and options.loss == "fidelity"
-    return Basis.principal(vectors) if wanted else None
+def _shortfall(shards: Sequence[Shard], options: TrainingOptions) -> int:
+    """Return the key in `_OBSTACLES` of what held the training back, or 0."""
+    encoders = [shard.loader.encoder for shard in shards]
+    if any(encoder.fidelity < options.fidelity - _ROUNDING for encoder in encoders):
+        return 2
+    return int(options.fidelity < 1 and any(map(BUILDERS[options.ansatz].outgrown, encoders)))
+
+
+def _unevenness(
+    shards: Sequence[Shard], vectors: np.ndarray, options: TrainingOptions
+) -> str | None:
+    """Return a remark if an item's infidelity passes its limit."""
+    if not BUILDERS[options.ansatz].trained:
+        return None
+    worst, item = 1.0, 0
+    for shard in shards:
+        fidelities, _ = slot_quality(shard.loader, vectors[shard.first :][: len(shard)])
+        worst, item = min((worst, item), (fidelities.min(), shard.items[fidelities.argmin()]))
+    limit = 1 - ITEM_SLACK * (1 - options.fidelity)
+    if worst >= limit - _ROUNDING:
+        return None
+    fix = ""
+    if options.loss == "mmd":
+        fix = " Loss mmd does not even out the items; more --train-shots may help."
+    elif options.max_cnots is not None:
+        fix = " Raise --max-cnots."
+    return (
+        f"The worst item, number {item}, is loaded with fidelity {worst:.4f}, where {limit:.6g} "
+        f"was the aim. That widens a search's margin.{fix}"
+    )
 
 
 def _train_all(

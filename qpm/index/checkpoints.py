@@ -18,6 +18,7 @@ from qpm.trainer import TrainingOptions
 from qpm.version import VERSION
 
 _SECONDS_BETWEEN_SAVES = 2.0
+_LAYOUT = 2  # raised when what a training saves, or what it promises, changes
 _FINISHED, _UNDER_WAY = ".shard", ".state"
 
 
@@ -29,7 +30,7 @@ class Checkpoint:
     """
 
     def __init__(self, folder: PathLike, vectors: np.ndarray, options: TrainingOptions) -> None:
-        recipe = json.dumps([VERSION, vectors.shape, options.to_record()], sort_keys=True)
+        recipe = json.dumps([VERSION, _LAYOUT, vectors.shape, options.to_record()], sort_keys=True)
         key = hashlib.sha256(recipe.encode() + vectors.tobytes()).hexdigest()[:24]
         self._finished = Path(folder) / (key + _FINISHED)
         self._under_way = Path(folder) / (key + _UNDER_WAY)

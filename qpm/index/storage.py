@@ -1,6 +1,7 @@
 """The `.qpm` file. docs/file-format.md describes it."""
 
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -51,7 +52,9 @@ def save(database: Index, path: PathLike) -> None:
         "whites": images.whites,
         "peaks": images.peaks,
         "encoding": encoding,
-        "training": database.training.to_record(),
+        "training": database.training.to_record() | {"rotate": bool(database.training.rotate)},
+        # Every reader of version 1 expects a boolean above, and ignores keys that it does not know.
+        "rotate_if_needed": database.training.rotate is None,
         "shard_size": database.shard_size,
         "shards": shards,
     }
@@ -107,7 +110,7 @@ def _fields(header: dict[str, Any], arrays: Arrays) -> dict[str, Any]:
             "images": images,
             "encoding": encoding,
             "vectors": vectors,
-            "training": TrainingOptions.from_record(header["training"]),
+            "training": _training(header),
             "shards": _shards(header["shards"], arrays, len(images), encoding.qubits),
             "shard_size": shard_size,
         }
@@ -115,6 +118,11 @@ def _fields(header: dict[str, Any], arrays: Arrays) -> dict[str, Any]:
         raise DamagedFile(f"it lacks {error}") from error
     except (TypeError, ValueError, IndexError, AttributeError, OverflowError) as error:
         raise DamagedFile(str(error).rstrip(".")) from error
+
+
+def _training(header: dict[str, Any]) -> TrainingOptions:
+    options = TrainingOptions.from_record(header["training"])
+    return replace(options, rotate=None) if header.get("rotate_if_needed") is True else options
 
 
 def _images(header: dict[str, Any], pixels: np.ndarray) -> ImageSet:

@@ -70,8 +70,11 @@ class Database(Index, ShownInNotebooks):
             scheduler: A Dask scheduler's address, to train on its workers.
             progress: Show progress bars.
             **training: `TrainingOptions`, such as `ansatz`, `fidelity`, `max_cnots` and `seed`.
+                `fidelity` defaults to 0.997 for the indexed ansatz with the default loss and no
+                budget, and otherwise to 0.99. A `loss` function and an `optimiser` train A here
+                and now: queries and `add` use the default ones.
         """
-        options, workers = TrainingOptions(**training), Workers(jobs, scheduler)
+        options, workers = building.options_for(training), Workers(jobs, scheduler)
         if shard_size is not None:
             shard_size = whole("--shard-size", shard_size, 1)
         elif BUILDERS[options.ansatz].trained:
@@ -248,7 +251,10 @@ class Database(Index, ShownInNotebooks):
             workers=workers,
             checkpoints=checkpoint,
         )
-        return replace(self, shards=shards, notes=(*self.notes, *notes))
+        training = self.training.without_code()
+        if training.rotate is None and shards[0].loader.basis is not None:
+            training = replace(training, rotate=True)
+        return replace(self, training=training, shards=shards, notes=(*self.notes, *notes))
 
     def __repr__(self) -> str:
         return (

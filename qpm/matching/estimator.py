@@ -57,7 +57,7 @@ class QuantumPatternMatcher(ClassifierMixin, BaseEstimator):
         encoding: str = "amplitude",
         components: int | None = None,
         ansatz: str = "indexed",
-        fidelity: float = 0.99,
+        fidelity: float | None = None,
         max_cnots: int | None = None,
         shard_size: int | None = None,
         method: str | None = None,

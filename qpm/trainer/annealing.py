@@ -18,7 +18,7 @@ class Leapfrog(ClosureOptimiser):
     The velocities are drawn from `rng`, with kinetic energy `heat`: the loss to spend going uphill.
     """
 
-    def step(self, closure: Callable[[], float]) -> float:  # type: ignore[override]
+    def step(self, closure: Callable[[], Any]) -> float:  # type: ignore[override]
         """Move until the evaluations run out, and return the loss there."""
         group: dict[str, Any] = self.param_groups[0]
         position, limit = self._position, self.evaluations + group["evaluations"]

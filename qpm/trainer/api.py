@@ -1,5 +1,6 @@
 """The three ways in: a database's A, a query's B, and any one vector."""
 
+import warnings
 from dataclasses import fields, replace
 from typing import Any
 
@@ -12,8 +13,18 @@ from qpm.encoders.vectors import unit_vector
 from qpm.errors import InputError
 from qpm.progress import shown
 from qpm.trainer.builders import BUILDERS
+from qpm.trainer.exact import EXACT
 from qpm.trainer.options import TrainingOptions
-from qpm.trainer.problem import Checkpoint, OnShots, Parallel, Problem, TrainingRun, data_pairs
+from qpm.trainer.problem import (
+    Checkpoint,
+    Loss,
+    OnShots,
+    OptimiserFactory,
+    Parallel,
+    Problem,
+    TrainingRun,
+    data_pairs,
+)
 from qpm.trainer.target import Target
 from qpm.validation import unmasked
 
@@ -32,6 +43,8 @@ def train_loader(
 ) -> Loader:
     """Train the circuit A for unit `vectors`, shape (R, 2^m).
 
+    Within the budget, no item's own infidelity passes twice the asked one.
+
     Args:
         checkpoint: Keeps the state after each round. A resumed training ends as an unbroken one.
         parallel: `parallel(function, argument_tuples)` returns the results, for the restarts.
@@ -45,7 +58,7 @@ def train_loader(
     qubits = index_qubits + qubits_for(vectors.shape[1])
     pairs = options.pairs(qubits)
     data_pairs(pairs, index_qubits, qubits)
-    rotate = options.rotate and options.loss == "fidelity" and BUILDERS[options.ansatz].trained
+    rotate = bool(options.rotate) and options.takes_basis
     run = TrainingRun("Training A", checkpoint=checkpoint, parallel=parallel)
     return _train(vectors, options, pairs, run, rotate=rotate)
 
@@ -69,7 +82,8 @@ def train_query(
     target = unit_vector(vector)
     qubits = first_wire + qubits_for(len(target))
     pairs = data_pairs(options.pairs(qubits), first_wire, qubits)
-    options = replace(options, ansatz=BUILDERS[options.ansatz].query_builder.name, max_cnots=None)
+    ansatz = BUILDERS[options.ansatz].query_builder.name
+    options = replace(options.without_code(), ansatz=ansatz, max_cnots=None)
     if options.loss == "fidelity":
         fidelity = 1 - _QUERY_ERROR_SHARE * (1 - options.fidelity)
         options = replace(options, fidelity=fidelity, restarts=None)
@@ -86,7 +100,9 @@ def train_encoder(
     ansatz: str = "free",
     coupling: Any = None,
     restarts: int | None = None,
-    loss: str = "fidelity",
+    loss: str | Loss = "fidelity",
+    optimiser: OptimiserFactory | None = None,
+    optimizer: OptimiserFactory | None = None,
     fine_tune: bool = False,
     train_shots: int = 400,
     train_device: str = DEFAULT_DEVICE,
@@ -108,7 +124,7 @@ def train_encoder(
     >>> encoder.qubits, encoder.fidelity >= 0.999, encoder.cnots < 8
     (5, True, True)
     """
-    names = {option.name for option in fields(TrainingOptions)}
+    names = {option.name for option in fields(TrainingOptions)} | {"optimizer"}
     options = TrainingOptions(**{k: v for k, v in dict(locals()).items() if k in names})
     target = unit_vector(vector)
     qubits = qubits_for(len(target))
@@ -121,12 +137,27 @@ def train_encoder(
     with shown(progress):
         if start is None:
             run = TrainingRun("Training", _ENCODER_EFFORT)
-            return _train(target[None], options, options.pairs(qubits), run).encoder
+            encoder = _train(target[None], options, options.pairs(qubits), run).encoder
+            if remark := descent_remark([encoder], options):
+                warnings.warn(remark, stacklevel=2)
+            return encoder
         if not isinstance(start, Encoder) or start.qubits - start.ancillas != qubits:
             raise InputError(f"start: expected an Encoder of {qubits} qubits, got {start!r}")
         from qpm.trainer.shots import train_from_shots
 
         return train_from_shots(target, options, start=start, pairs=options.pairs(qubits))
+
+
+def descent_remark(encoders: list[Encoder], options: TrainingOptions) -> str | None:
+    """Say so if the user's own loss or optimiser did not lead to the fidelity."""
+    if not options.custom or options.fidelity == 1:
+        return None
+    advice = "Try another learning rate, a lower fidelity, or a loss that is least at the target."
+    if any(each.ansatz == EXACT.name and each.cnots > 1 for each in encoders):
+        return f"Your loss or optimiser did not beat the exact loader, so that is used. {advice}"
+    if options.max_cnots is None and any(each.fidelity < options.fidelity for each in encoders):
+        return f"Your loss or optimiser did not reach fidelity {options.fidelity:g}. {advice}"
+    return None
 
 
 def _train(
@@ -137,10 +168,13 @@ def _train(
     *,
     rotate: bool = False,
 ) -> Loader:
-    builder, run = BUILDERS[options.ansatz], replace(run, seed=options.seed)
+    builder, run = (
+        BUILDERS[options.ansatz],
+        replace(run, seed=options.seed, descent=options.descent),
+    )
     budget = np.inf if options.max_cnots is None else options.max_cnots
-    problem = Problem(vectors, 1 - options.fidelity, budget, pairs, rotate)
-    if options.loss == "fidelity":
+    problem = Problem(vectors, 1 - options.fidelity, budget, pairs, rotate, even=len(vectors) > 1)
+    if options.loss != "mmd":
         return builder.loader(problem, replace(run, restarts=options.restarts or 1))
     from qpm import simulator
     from qpm.trainer.shots import train_from_shots

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 
-from qpm.encoders import Loader
+from qpm.encoders import Encoder, Loader
 from qpm.trainer.problem import Problem, TrainingRun
 
 
@@ -29,6 +29,10 @@ class LoaderBuilder(ABC):
 
         For a lone vector, the circuit's state must have that vector's own sign or phase.
         """
+
+    def outgrown(self, encoder: Encoder) -> bool:
+        """Return whether the circuit is past the size that this ansatz can train."""
+        return False
 
     @property
     def query_builder(self) -> "LoaderBuilder":

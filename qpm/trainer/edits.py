@@ -5,6 +5,7 @@ import numpy as np
 from qpm.simulator import Program, run
 from qpm.simulator.compiler import compiled
 from qpm.trainer.ansatz import Ansatz
+from qpm.trainer.evenness import weighted_aim
 from qpm.trainer.target import Target
 
 _NOISE = 0.3  # on the logarithm of each score, so that a rejected edit is not tried again
@@ -142,7 +143,7 @@ def _environments(
     A gate G on the place's pair, put before its block, would make the overlap `sum(E * G)`.
     """
     state = run(ansatz.circuit)
-    aim = target.aim(state)
+    aim = weighted_aim(target, state)
     overlap = float(aim @ state)
     environments = np.empty((len(places), 4, 4))
     top = ansatz.qubits - 1

@@ -35,12 +35,19 @@ class Effort:
         # Extra effort does most for deep circuits and for costly ones, so they get more of it.
         extra, cnots = max(self.scale, 1), ansatz.cnots
         usual = _gradients(_BUDGET, cnots) * (extra if _is_deep(ansatz) else 1)
-        affordable = _WORK * extra**3 / ((cnots << ansatz.qubits) + _OVERHEAD)
-        return self.scale * min(usual, max(affordable, _LEAST_BUDGET), _TINY_BUDGET * (cnots + 1))
+        affordable = max(self._affordable(cnots, ansatz.qubits), _LEAST_BUDGET)
+        return self.scale * min(usual, affordable, _TINY_BUDGET * (cnots + 1))
+
+    def is_scant(self, cnots: int, qubits: int) -> bool:
+        """Return whether such a circuit is so costly that its budget ends far from a minimum."""
+        return self._affordable(cnots, qubits) < _LEAST_BUDGET
 
     def anneals(self, ansatz: Ansatz) -> bool:
         """Return whether annealing is the best use of the budget."""
         return _is_deep(ansatz) and self.budget(ansatz) >= _ANNEALED_BUDGET
+
+    def _affordable(self, cnots: int, qubits: int) -> float:
+        return _WORK * max(self.scale, 1) ** 3 / ((cnots << qubits) + _OVERHEAD)
 
 
 def _is_deep(ansatz: Ansatz) -> bool:

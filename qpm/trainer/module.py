@@ -26,6 +26,7 @@ class EncoderModule(torch.nn.Module):
     Attributes:
         angles: The parameter: one angle for each RY and RZ, in time order.
         circuit: The gates, with the angles that they started with.
+        program: The compiled kernels that run them.
 
     >>> module = EncoderModule.layered(2, 1, seed=0)
     >>> target = torch.tensor([0.6, 0.0, 0.0, -0.8])
@@ -48,7 +49,7 @@ class EncoderModule(torch.nn.Module):
             )
         super().__init__()
         self.circuit = circuit
-        self._program = Program(circuit, rotations_only=True)
+        self.program = Program(circuit, rotations_only=True)
         self._rotations = np.flatnonzero(np.isin(circuit.gates[:, 0], ROTATIONS))
         self.angles = torch.nn.Parameter(torch.from_numpy(circuit.angles[self._rotations]))
 
@@ -81,7 +82,7 @@ class EncoderModule(torch.nn.Module):
         Angles of shape (..., P) give states of shape (..., 2^qubits).
         """
         if angles is None:
-            return _State.apply(self.angles, self._program)
+            return _State.apply(self.angles, self.program)
         if angles.shape[-1:] != self.angles.shape or not angles.is_floating_point():
             raise InputError(
                 f"angles: expected floats of shape (..., {len(self.angles)}), "
@@ -91,7 +92,7 @@ class EncoderModule(torch.nn.Module):
         shape = (*angles.shape[:-1], 2**self.circuit.qubits)
         if not len(rows):
             return angles.new_empty(shape)
-        return torch.stack([_State.apply(row, self._program) for row in rows]).reshape(shape)
+        return torch.stack([_State.apply(row, self.program) for row in rows]).reshape(shape)
 
     def fidelity(self, target: Any) -> torch.Tensor:
         """Return `|<target|state>|^2` for a unit vector `target`, faster than from the state."""
@@ -102,9 +103,9 @@ class EncoderModule(torch.nn.Module):
             target = _array(target)
         angles = self.angles
         if angles.requires_grad and torch.is_grad_enabled():
-            overlap, gradient = self._program.overlap_gradient(_array(angles), target)
+            overlap, gradient = self.program.overlap_gradient(_array(angles), target)
             return _Square.apply(angles, overlap, gradient)
-        return angles.new_tensor(self._program.overlap(_array(angles), target) ** 2)
+        return angles.new_tensor(self.program.overlap(_array(angles), target) ** 2)
 
     def to_encoder(self, target: Any = None) -> Encoder:
         """Return the circuit at the present angles, for a QNode or for OpenQASM.
@@ -125,9 +126,7 @@ class EncoderModule(torch.nn.Module):
         if target is not None:
             vector = unit_vector(target)
             vector = np.pad(vector, (0, max(0, 2**start.qubits - len(vector))))
-            facts["fidelity"] = min(
-                1.0, self._program.overlap(angles[self._rotations], vector) ** 2
-            )
+            facts["fidelity"] = min(1.0, self.program.overlap(angles[self._rotations], vector) ** 2)
         return Encoder(start.qubits, start.gates, angles, start.phase, **facts)
 
     def extra_repr(self) -> str:

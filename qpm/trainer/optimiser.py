@@ -1,16 +1,12 @@
 """L-BFGS for the torch module, with its vector arithmetic compiled."""
 
 from collections.abc import Callable
-from math import log, log1p
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import torch
 
-from qpm.encoders import GateList
 from qpm.simulator.compiler import compiled
-from qpm.trainer.module import EncoderModule
-from qpm.trainer.target import Target
 
 _MEMORY = 12
 _FIRST_STEP = 0.1  # radians, over all angles together
@@ -44,9 +40,9 @@ class ClosureOptimiser(torch.optim.Optimizer):
     def _position(self) -> np.ndarray:
         return self.param_groups[0]["params"][0].detach().numpy()
 
-    def _evaluate(self, closure: Callable[[], float]) -> tuple[float, np.ndarray]:
+    def _evaluate(self, closure: Callable[[], Any]) -> tuple[float, np.ndarray]:
         self.evaluations += 1
-        return closure(), self.param_groups[0]["params"][0].grad.numpy()
+        return closure().item(), self.param_groups[0]["params"][0].grad.numpy()
 
 
 class Lbfgs(ClosureOptimiser):
@@ -56,10 +52,11 @@ class Lbfgs(ClosureOptimiser):
 
     Its settings are `evaluations`, the `goal` for the loss, and optionally `alike`. That names, for
     each entry, an earlier one whose effect is alike, and their correlation. The first guess of the
-    inverse Hessian then lengthens the moves that tell the two apart.
+    inverse Hessian then lengthens the moves that tell the two apart. With `error`, a function that
+    returns another figure of the last evaluation, the goal and the stall are judged by that one.
     """
 
-    def step(self, closure: Callable[[], float]) -> float:  # type: ignore[override]
+    def step(self, closure: Callable[[], Any]) -> float:  # type: ignore[override]
         """Descend until the loss meets the goal, stalls, or the evaluations run out."""
         group, position = self.param_groups[0], self._position
         alike = group.get("alike") or (np.zeros(len(position), np.int64), np.zeros(len(position)))
@@ -68,8 +65,9 @@ class Lbfgs(ClosureOptimiser):
         moves, changes = np.zeros((2, _MEMORY, len(position)))
         curvatures = np.ones(_MEMORY)
         scale = _FIRST_STEP / (np.linalg.norm(gradient) + _TINY)
-        losses, stored, stalled = [loss], 0, False
-        while loss > group["goal"] and self.evaluations < limit and not stalled:
+        error = group.get("error") or (lambda: loss)
+        errors, stored, stalled = [error()], 0, False
+        while errors[-1] > group["goal"] and self.evaluations < limit and not stalled:
             move, slope = _direction(gradient, moves, changes, curvatures, stored, scale, *alike)
             start = position.copy()
             for _ in range(_MOST_BACKTRACKS):
@@ -90,57 +88,17 @@ class Lbfgs(ClosureOptimiser):
             else:
                 scale *= 2
             loss, gradient = new_loss, new_gradient
-            losses.append(loss)
-            if len(losses) > _STALL_STEPS:
-                stalled = losses[-1 - _STALL_STEPS] - loss < _STALL_SHARE * loss
-        middle = losses[len(losses) // 2]
-        self.late_gain = 0.0 if stalled or middle <= 0 else 1 - loss / middle
+            errors.append(error())
+            if len(errors) > _STALL_STEPS:
+                stalled = abs(errors[-1 - _STALL_STEPS] - errors[-1]) < _STALL_SHARE * errors[-1]
+        self.late_gain = 0.0 if stalled else late_gain(errors)
         return loss
 
 
-class Polished(NamedTuple):
-    """The end of one descent."""
-
-    angles: np.ndarray
-    infidelity: float
-    evaluations: int
-    late_gain: float
-
-
-def polish(
-    circuit: GateList, target: Target, *, evaluations: int, goal: float, alike: tuple | None = None
-) -> Polished:
-    """Tune the circuit's rotations until its infidelity is `goal`, or the evaluations run out."""
-    loss = -log1p(-goal)
-    return optimise(circuit, target, Lbfgs, evaluations=evaluations, goal=loss, alike=alike)
-
-
-def optimise(
-    circuit: GateList, target: Target, kind: type[ClosureOptimiser], **settings: Any
-) -> Polished:
-    """Run one step of an optimiser on the circuit's module, with -log(fidelity) as the loss."""
-    fixed = None if target.rotates else target.aim()
-
-    def closure() -> float:
-        with torch.set_grad_enabled(True):
-            state = module()
-        values = state.detach().numpy()
-        aim = target.aim(values) if fixed is None else fixed
-        overlap = np.vdot(aim, values).item() or _TINY
-        # The aim is the best one for this state, so its own change adds nothing to the gradient.
-        cotangent = torch.from_numpy(aim * (-2 / overlap.conjugate()))
-        # The graph is this one node. torch's engine would take longer than a small gradient does.
-        module.angles.grad = state.grad_fn.apply(cotangent)[0]
-        # The logarithm keeps the gradient large while the overlap is still small.
-        return -2 * log(abs(overlap))
-
-    # A caller's inference_mode must not reach this training.
-    with torch.inference_mode(False), torch.no_grad():
-        module = EncoderModule(circuit)
-        optimiser = kind(module.angles, **settings)
-        loss = optimiser.step(closure)
-    angles = module.angles.detach().numpy()
-    return Polished(angles, -float(np.expm1(-loss)), optimiser.evaluations, optimiser.late_gain)
+def late_gain(errors: list[float]) -> float:
+    """Return the share by which the second half of a descent changed its error."""
+    low, high = sorted((errors[len(errors) // 2], errors[-1]))
+    return 1 - max(low, 0.0) / high if high > 0 else 0.0
 
 
 @compiled

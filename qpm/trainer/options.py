@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import InitVar, dataclass, field, fields, replace
 from functools import partial
 from typing import Any
 
@@ -11,6 +11,7 @@ from qpm.defaults import DEFAULT_DEVICE
 from qpm.errors import InputError
 from qpm.graphs import wire_pairs
 from qpm.trainer.builders import BUILDERS
+from qpm.trainer.problem import Descent, Loss, OptimiserFactory
 from qpm.validation import fraction, one_of, whole
 
 LOSSES = ("fidelity", "mmd")
@@ -26,9 +27,13 @@ class TrainingOptions:
         max_cnots: The most two-qubit gates that the whole circuit may have.
         coupling: `line`, `grid`, a file, a fake backend's name, or pairs of wires. Every
             two-qubit gate is then on a coupled pair.
-        rotate: Whether the items, and later each query, may go through a common `Basis`.
+        rotate: Whether the items, and later each query, may go through a common `Basis`. With
+            None they do not, unless a database can reach its fidelity in no other way.
         restarts: How many independent trainings to take the best of. None lets the loss choose.
-        loss: `fidelity`, on the compiled kernels, or `mmd`, from measured shots.
+        loss: `fidelity`, on the compiled kernels; `mmd`, from measured shots; or a function
+            `loss(state, target)` of two flat unit tensors, which returns a scalar tensor.
+        optimiser: A `torch.optim` class, or a function from the parameters to an optimiser. It
+            may be spelt `optimizer`. Neither it nor a loss function is ever recorded.
         fine_tune: With `mmd`, train on the kernels first and start from that circuit.
         train_shots: With `mmd`, the shots for each circuit that is measured.
         train_device: With `mmd`, the name of the device that measures.
@@ -47,9 +52,11 @@ class TrainingOptions:
     fidelity: float = 0.99
     max_cnots: int | None = None
     coupling: str | Pairs | None = None
-    rotate: bool = True
+    rotate: bool | None = None
     restarts: int | None = None
-    loss: str = "fidelity"
+    loss: str | Loss = "fidelity"
+    optimiser: OptimiserFactory | None = field(default=None, repr=False)
+    optimizer: InitVar[OptimiserFactory | None] = None
     fine_tune: bool = False
     train_shots: int = 400
     train_device: str = DEFAULT_DEVICE
@@ -58,11 +65,16 @@ class TrainingOptions:
     train_device_options: Mapping[str, Any] | None = field(default=None, repr=False, compare=False)
     seed: int = 0
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, optimizer: OptimiserFactory | None) -> None:
         keep = partial(object.__setattr__, self)
         trained = BUILDERS[one_of("ansatz", self.ansatz, BUILDERS)].trained
-        from_shots = one_of("loss", self.loss, LOSSES) == "mmd"
-        for name in ("rotate", "fine_tune"):
+        from_shots = not callable(self.loss) and one_of("loss", self.loss, LOSSES) == "mmd"
+        if optimizer is not None:
+            if self.optimiser is not None:
+                raise InputError("optimiser and optimizer are one option. Give only one of them.")
+            keep("optimiser", optimizer)
+        self._check_descent(trained, from_shots)
+        for name in ("fine_tune",) if self.rotate is None else ("rotate", "fine_tune"):
             if not isinstance(value := getattr(self, name), bool):
                 raise InputError(f"{name}: expected true or false, got {value!r}.")
         for name, least in (("max_cnots", 0), ("restarts", 1), ("train_steps", 1)):
@@ -85,6 +97,41 @@ class TrainingOptions:
                 f"the {self.ansatz} ansatz is not trained, so loss mmd needs another ansatz."
             )
 
+    def _check_descent(self, trained: bool, from_shots: bool) -> None:
+        if isinstance(self.loss, type):
+            raise InputError(f"loss: expected a function, got a class. Try {self.loss.__name__}().")
+        if not (self.optimiser is None or callable(self.optimiser)):
+            raise InputError(
+                "optimiser: expected a torch.optim class, or a function from the parameters to an "
+                f"optimiser, got {type(self.optimiser).__name__}. Try torch.optim.Adam."
+            )
+        if self.custom and not trained:
+            raise InputError(
+                f"the {self.ansatz} ansatz is not trained, so a loss function or an optimiser "
+                "needs another ansatz."
+            )
+        if self.custom and from_shots:
+            raise InputError("optimiser: loss mmd has its own. Leave out one of the two.")
+
+    @property
+    def descent(self) -> Descent:
+        """The user's own loss and optimiser."""
+        return Descent(self.loss if callable(self.loss) else None, self.optimiser)
+
+    @property
+    def custom(self) -> bool:
+        """Whether the options hold any code of the user's."""
+        return callable(self.loss) or self.optimiser is not None
+
+    @property
+    def takes_basis(self) -> bool:
+        """Whether this kind of training has a use for a basis."""
+        return BUILDERS[self.ansatz].trained and self.loss != "mmd"
+
+    def without_code(self) -> "TrainingOptions":
+        """Return the options with the default loss and optimiser in place of the user's own."""
+        return replace(self, loss="fidelity", optimiser=None) if self.custom else self
+
     def pairs(self, qubits: int) -> Pairs | None:
         """Return the coupled pairs among wires 0 to `qubits - 1`; None if any pair will do."""
         if self.coupling is None:
@@ -98,11 +145,11 @@ class TrainingOptions:
         return replace(self, coupling=self.pairs(qubits))
 
     def to_record(self) -> dict[str, Any]:
-        """Return the options as JSON values, without `train_device_options`.
+        """Return the options as JSON values, without `train_device_options` or any code.
 
         Call `resolved` first, so that the record holds a coupling's pairs and not its path.
         """
-        record = {name: getattr(self, name) for name in _recorded_names()}
+        record = {name: getattr(self.without_code(), name) for name in _recorded_names()}
         if isinstance(self.coupling, tuple):
             record["coupling"] = [list(pair) for pair in self.coupling]
         return record

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import pi
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -25,13 +25,19 @@ from qpm.encoders import (
 from qpm.errors import InputError
 from qpm.graphs import depth_first_tree, parents
 from qpm.trainer.routing import route
-from qpm.trainer.target import Target
+from qpm.trainer.target import ITEM_SLACK, Target
 
 Parallel = Callable[[Callable[..., Any], list[tuple[Any, ...]]], list[Any]]
 # Is told of each batch sent to a device: its circuits, and each one's shots, CNOTs and wires.
 OnShots = Callable[[int, int, int, int], None]
+Loss = Callable[[Any, Any], Any]  # (state, target) to a scalar, all torch tensors
+OptimiserFactory = Callable[..., Any]  # parameters to a torch optimiser
+
+# No training ends nearer than this to a fidelity of 1, so only an exact loader can.
+FINEST_GOAL = 1e-12
 
 _TAIL_SHARE = 0.4  # of the infidelity, that leaving out the weakest axes may use up
+_ITEM_TAIL = 0.7  # the same, of a single item's limit
 _ROUNDING = 1e-24  # the weight of an axis that holds nothing but rounding errors
 
 
@@ -45,6 +51,16 @@ class Checkpoint(Protocol):
         """Keep the state. This is called after every round."""
 
 
+class Descent(NamedTuple):
+    """The user's own loss and optimiser. None stands for the default one."""
+
+    loss: Loss | None = None
+    optimiser: OptimiserFactory | None = None
+
+
+DEFAULT_DESCENT = Descent()
+
+
 @dataclass(frozen=True)
 class TrainingRun:
     """How to run one training. `title` heads its progress, and `effort` scales its length."""
@@ -56,6 +72,7 @@ class TrainingRun:
     checkpoint: Checkpoint | None = None
     parallel: Parallel | None = None
     on_shots: OnShots | None = None
+    descent: Descent = DEFAULT_DESCENT
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +87,7 @@ class Problem:
         goal: The infidelity to reach.
         budget: The most CNOTs, or infinity.
         pairs: The coupled wires, or None for all.
+        even: Whether each item has a limit of its own, beside the goal for the whole state.
     """
 
     vectors: np.ndarray
@@ -77,6 +95,7 @@ class Problem:
     budget: float
     pairs: Pairs | None
     rotate: bool
+    even: bool = False
 
     @property
     def index_qubits(self) -> int:
@@ -104,6 +123,10 @@ class Problem:
             return everything
         tails = np.cumsum(self._spectrum[0][::-1])[::-1]
         axes = int(np.count_nonzero(tails > max(_TAIL_SHARE * self.goal, _ROUNDING)))
+        if self.even:
+            parts = np.abs(self.vectors @ self._spectrum[1].conj().T) ** 2
+            tails = np.cumsum(parts[:, ::-1], axis=1).max(axis=0) / ITEM_SLACK
+            axes = max(axes, int(np.count_nonzero(tails > max(_ITEM_TAIL * self.goal, _ROUNDING))))
         width = max(1, qubits_for(axes))
         if self.pairs is None:
             return everything[: len(index) + width]
@@ -122,7 +145,8 @@ class Problem:
     def target(self, *, indexed: bool) -> Target:
         """Return what a circuit on `wires` should make."""
         rows = self.vectors @ self._axes.conj().T if self.rotate else self.vectors
-        return Target.arranged(rows, rotates=self.rotate, spread=indexed)
+        even = min(max(self.goal, FINEST_GOAL), 1 - FINEST_GOAL) if self.even else 0.0
+        return Target.arranged(rows, rotates=self.rotate, spread=indexed, even=even)
 
     def exact(self) -> Loader:
         """Return the exact loader, on coupled pairs."""
@@ -207,6 +231,18 @@ class Problem:
         places = np.moveaxis(places, used, range(-len(used), 0)).ravel()
         basis, back = Basis.from_axes((rotation.conj().T @ self._axes)[:, places]), places.argsort()
         return Basis(np.ascontiguousarray(basis.mirrors[:, back]), basis.phases[back])
+
+
+def slot_quality(loader: Loader, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return each filled slot's fidelity with its item, and its weight over an equal one."""
+    from qpm.simulator import run
+
+    rows = loader.to_circuit_basis(vectors)[loader.order]
+    slots = run(loader.encoder)[:: 2**loader.encoder.ancillas].reshape(-1, rows.shape[1])
+    weights = np.maximum(np.square(np.abs(slots)).sum(axis=1), _ROUNDING)
+    overlaps = (rows.conj() * slots[: len(rows)]).sum(axis=1)
+    filled = weights[: len(rows)]
+    return np.abs(overlaps) ** 2 / filled, filled * len(rows) / weights.sum()
 
 
 def pairs_among(pairs: Pairs, wires: Sequence[int]) -> Pairs:

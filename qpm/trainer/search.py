@@ -7,7 +7,7 @@ when it stalls, and grows it if it must.
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from math import ceil, log
+from math import ceil, inf, log
 from typing import Any
 
 import numpy as np
@@ -18,15 +18,21 @@ from qpm.simulator import run
 from qpm.trainer import edits
 from qpm.trainer.annealing import Leapfrog
 from qpm.trainer.ansatz import Ansatz
+from qpm.trainer.descent import Polished, optimise, polish
 from qpm.trainer.effort import Effort
 from qpm.trainer.layers import LayerPattern
-from qpm.trainer.optimiser import optimise, polish
+from qpm.trainer.problem import DEFAULT_DESCENT, Descent
 from qpm.trainer.target import Target
 
 _LONGEST_JUMP = 3  # from one ansatz's size to the next
 _DENSE = 0.7
 _NEAR = 1.2  # within this ratio of sizes, editing a circuit beats starting afresh
 _LONG_POLISH_GAIN = 0.8  # the share of a settled infidelity that the whole budget leaves
+# With a scant budget, a size that falls short must be made up by gates that are worth less.
+_SCANT_CAUTION = 1.5
+# A user's loss takes over at this many times the goal. From random angles, one that is blind to
+# signs would settle on wrong ones.
+_WARM_START = 5
 _TRAJECTORY = 300  # gradients in one run of the dynamics
 # Against the share of the budget that is left: the heat, in units of the final infidelity.
 _LEFT, _HEATS = (0.3, 1.0), (0.3, 3.5)
@@ -44,13 +50,21 @@ class Fit:
     """A circuit, the target as it was arranged for that circuit, and how near the two are.
 
     Attributes:
-        gain: The share of the loss that the second half of the last polish took off.
+        infidelity, gain, fidelity, loss: As in `Polished`.
     """
 
     ansatz: Ansatz
     target: Target
     infidelity: float
     gain: float
+    fidelity: float
+    loss: float
+
+    @classmethod
+    def of(cls, ansatz: Ansatz, target: Target, end: Polished) -> "Fit":
+        """Return the fit at the end of a descent."""
+        scores = end.infidelity, end.late_gain, end.fidelity, end.loss
+        return cls(ansatz.with_angles(end.angles), target, *scores)
 
     @property
     def cnots(self) -> int:
@@ -90,6 +104,7 @@ class AnsatzSearch:
     editable: bool
     effort: Effort
     binding: bool
+    descent: Descent = DEFAULT_DESCENT
     current: Fit | None = None
     best: Fit | None = None
     curve: list[CurvePoint] = field(default_factory=list)
@@ -115,7 +130,7 @@ class AnsatzSearch:
             self.done = True
         else:
             self.current = fit
-            self.curve.append(CurvePoint(self.spent, fit.cnots, fit.infidelity, 1 - fit.infidelity))
+            self.curve.append(CurvePoint(self.spent, fit.cnots, fit.infidelity, fit.fidelity))
 
     @property
     def share(self) -> float:
@@ -138,7 +153,8 @@ class AnsatzSearch:
             afresh = not self._reached and len(self.pattern.blocks(size)) > _NEAR * fit.cnots
         if afresh:
             return self._probe(fit.refitted(), size, rng)
-        self.annealing = 2 * self.effort.anneals(fit.ansatz)
+        # The dynamics are an optimiser of their own, with their heat in the default loss's units.
+        self.annealing = 2 * (self.descent == DEFAULT_DESCENT and self.effort.anneals(fit.ansatz))
         if self.annealing and abs(size - fit.cnots) > _CUT_SHARE * fit.cnots:
             # Gates added later are worth less than a layer's own, and heat undoes a polish anyway.
             fit = self._probe(fit.refitted(), size, rng)
@@ -168,10 +184,16 @@ class AnsatzSearch:
         return max(likely, full) if hasty else likely
 
     def _probe(self, target: Target, size: int, rng: np.random.Generator) -> Fit:
-        fit = self._polish(self.pattern.ansatz(size, rng), target, self.effort.probe(size))
+        ansatz, length = self.pattern.ansatz(size, rng), self.effort.probe(size)
+        if self.descent.loss is not None:
+            near = min(_WARM_START * self.goal, (1 + self.goal) / 2)
+            start = polish(ansatz.circuit, target, evaluations=length, goal=near)
+            ansatz = ansatz.with_angles(start.angles)
+        fit = self._polish(ansatz, target, length)
         settled = fit.infidelity * (1 - fit.gain) ** min(self.effort.scale, 1) ** 0.25
         if size and self.effort.scale >= 1:
-            settled *= _LONG_POLISH_GAIN
+            scant = self.effort.is_scant(self._full_size, target.qubits)
+            settled *= _SCANT_CAUTION if scant else _LONG_POLISH_GAIN
         self.probes.append((fit.cnots, max(settled, 1e-16)))
         return self._kept(fit)
 
@@ -188,7 +210,7 @@ class AnsatzSearch:
         circuit = fit.ansatz.circuit
         end = optimise(circuit, fit.target, Leapfrog, evaluations=_TRAJECTORY, heat=heat, rng=rng)
         self.spent += end.evaluations
-        return Fit(fit.ansatz.with_angles(end.angles), fit.target, end.infidelity, 1.0)
+        return replace(Fit.of(fit.ansatz, fit.target, end), gain=1.0)
 
     def _resized(self, fit: Fit, rng: np.random.Generator) -> Fit:
         """Correct the size while there is still heat to repair the edit."""
@@ -285,15 +307,20 @@ class AnsatzSearch:
             ansatz = ansatz.trimmed(target.index_qubits)
         goal = self.goal / 100 if beyond_goal else self.goal
         alike = ansatz.correlations()
-        end = polish(ansatz.circuit, target, evaluations=length, goal=goal, alike=alike)
+        end = polish(
+            ansatz.circuit, target, evaluations=length, goal=goal, alike=alike, descent=self.descent
+        )
         self.spent += end.evaluations
-        return Fit(ansatz.with_angles(end.angles), target, end.infidelity, end.late_gain)
+        return Fit.of(ansatz, target, end)
 
     def _kept(self, fit: Fit) -> Fit:
         if fit.cnots <= self.most_cnots:
-            rivals = (self.best or fit, fit)
-            self.best = min(rivals, key=lambda each: (max(each.infidelity, self.goal), each.cnots))
+            self.best = min(self.best or fit, fit, key=self._rank)
         return fit
+
+    def _rank(self, fit: Fit) -> tuple[float, int]:
+        """The fewest CNOTs that meet the goal come first, and otherwise the lowest loss."""
+        return fit.loss if fit.infidelity > self.goal else -inf, fit.cnots
 
     @cached_property
     def _full_size(self) -> int:
@@ -320,7 +347,7 @@ class AnsatzSearch:
                 f"{name}_turns": fit.ansatz.turns,
                 f"{name}_rows": fit.target.rows,
                 f"{name}_order": fit.target.order,
-                f"{name}_scores": [fit.infidelity, fit.gain],
+                f"{name}_scores": [fit.infidelity, fit.gain, fit.fidelity, fit.loss],
             }
         return {name: np.asarray(values) for name, values in arrays.items()}
 

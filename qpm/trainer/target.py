@@ -1,12 +1,18 @@
 """What a circuit should make, up to the freedoms that change no overlap."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from qpm.encoders import qubits_for
 
+# An even loader's items have at most this many times the asked infidelity, and its slots at least
+# this share of an equal weight.
+ITEM_SLACK, LEAST_WEIGHT = 2, 0.5
+
 _MOST_REASSIGNED = 1024
+_FAINTEST = 1e-9  # singular values below this leave a rotation undetermined
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,21 +24,25 @@ class Target:
         order: Shape (R,). Which vector each slot holds.
         rotates: Whether any unitary map of the data register is free.
         spread: Whether the circuit fills the padding slots too, as one with H on its controls does.
+        even: The asked infidelity, if each slot must keep to the limits above; else 0.
     """
 
     rows: np.ndarray
     order: np.ndarray
     rotates: bool = False
     spread: bool = False
+    even: float = 0.0
 
     @classmethod
-    def arranged(cls, vectors: np.ndarray, *, rotates: bool, spread: bool) -> "Target":
+    def arranged(
+        cls, vectors: np.ndarray, *, rotates: bool, spread: bool, even: float = 0.0
+    ) -> "Target":
         """Return the vectors turned to one side, with like ones in slots that share high bits."""
         if len(vectors) > 1:
             lead = _lead_direction(vectors)
             vectors = vectors * _unit(vectors @ lead.conj()).conj()[:, None]
         order = _split_order(np.ascontiguousarray(vectors).view(np.float64))
-        return cls(vectors[order], order, rotates, spread)
+        return cls(vectors[order], order, rotates, spread, even)
 
     @property
     def index_qubits(self) -> int:
@@ -43,6 +53,11 @@ class Target:
     def qubits(self) -> int:
         """The width of both registers."""
         return self.index_qubits + qubits_for(self.rows.shape[1])
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The shape of a state that has a row for each slot, the padding included."""
+        return 2**self.index_qubits, self.rows.shape[1]
 
     @property
     def freedom(self) -> int:
@@ -68,6 +83,40 @@ class Target:
         aim = np.zeros((slots, rows.shape[1]), rows.dtype)
         np.multiply(rows, slots**0.5 / count if self.spread else count**-0.5, out=aim[:count])
         return aim.ravel()
+
+    def turned(self, state: np.ndarray) -> tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]:
+        """Return the state's slots, turned to face the rows by the free phase or unitary map.
+
+        The function that comes with them takes a gradient by them to one by the flat state.
+        """
+        rows, count = self.rows, len(self.rows)
+        slots = state.reshape(-1, rows.shape[1])
+        if self.rotates:
+            left, values, right = np.linalg.svd(rows.conj().T @ slots[:count])
+            aligned, facing = slots[:count] @ right.conj().T, slots.copy()
+            # The rows do not fix where the map takes the padding, so that is left as it is.
+            facing[:count] = aligned @ left.conj().T
+
+            def through_map(slope: np.ndarray) -> np.ndarray:
+                # The derivative of a polar factor, which stays finite where singular values meet.
+                pulled, direct = slope.copy(), slope[:count] @ left
+                inner, sizes = direct.conj().T @ aligned, values + _FAINTEST
+                inner = (inner - inner.conj().T) / (sizes[:, None] + sizes)
+                pulled[:count] = (direct + rows @ left @ inner) @ right
+                return pulled.ravel()
+
+            return facing, through_map
+        overlap = np.vdot(rows, slots[:count]).item() or _FAINTEST
+        phase = overlap / abs(overlap)
+        facing = slots * phase.conjugate()
+
+        def through_phase(slope: np.ndarray) -> np.ndarray:
+            pulled = slope * phase
+            if isinstance(phase, complex):
+                pulled[:count] += 1j * np.vdot(slope, facing).imag / overlap.conjugate() * rows
+            return pulled.ravel()
+
+        return facing, through_phase
 
     def refitted(self, state: np.ndarray) -> "Target":
         """Return the target with the order and the signs that suit `state` best."""

@@ -11,7 +11,8 @@ from qpm import progress
 from qpm.encoders import CurvePoint, Gate, GateBuilder, GateList, exact_loader
 from qpm.encoders.gates import ROTATIONS
 from qpm.simulator import run
-from qpm.trainer.optimiser import polish
+from qpm.trainer.descent import polish
+from qpm.trainer.problem import Descent
 from qpm.trainer.target import Target
 
 _FIRST_SHARE, _LEAST_SHARE = 0.3, 0.02  # of the rotations, to drop in one round
@@ -19,7 +20,7 @@ _EVALUATIONS = 25
 
 
 def thin_tree(
-    target: Target, goal: float, fits: Callable[[GateList], bool]
+    target: Target, goal: float, fits: Callable[[GateList], bool], descent: Descent
 ) -> tuple[GateList, list[CurvePoint]]:
     """Drop a tree's smallest rotations while it meets the goal, and on until it `fits` the budget.
 
@@ -36,7 +37,7 @@ def thin_tree(
             trial = _without_smallest(tree, share)
             turning = np.isin(trial.gates[:, 0], ROTATIONS)
             signed = target.with_signs_of(run(trial))
-            end = polish(trial, signed, evaluations=_EVALUATIONS, goal=goal)
+            end = polish(trial, signed, evaluations=_EVALUATIONS, goal=goal, descent=descent)
             spent += end.evaluations
             if end.infidelity > goal and fits(tree):
                 share /= 2
@@ -48,7 +49,7 @@ def thin_tree(
                 share /= 2  # a smaller cut may fit the budget too
                 continue
             tree = thinner
-            curve.append(CurvePoint(spent, tree.cnots, end.infidelity, 1 - end.infidelity))
+            curve.append(CurvePoint(spent, tree.cnots, end.infidelity, end.fidelity))
             report(end.infidelity / goal / 2, f"{tree.cnots:,} CNOTs")
     return tree, curve
 

@@ -39,7 +39,7 @@ def npy(array):
     "options",
     [
         *({"encoding": e, "ansatz": "exact"} for e in ("correlation", "centred", "frqi", "neqr")),
-        {"components": 4, "shard_size": 3, "coupling": "line"},
+        {"components": 4, "shard_size": 3, "coupling": "line", "rotate": True},
         {"size": (4, 4), "ansatz": "free"},
     ],
 )
@@ -72,6 +72,15 @@ def test_files_of_every_format_version_open_whole(version):
     patterns = Database.load(STORED / f"patterns-v{version}.qpm")
     shares = patterns.search("patterns:3", shots=0).probabilities
     assert np.allclose(shares, np.array([4, 16, 9]) / 29)
+
+
+def test_an_ancilla_survives_the_file(tmp_path):
+    items = np.array([[3.0, -1, 2, 1], [1, 2, -2, 1]])
+    database = Database.train(items, loss="mmd", train_steps=2, restarts=1)
+    database.save(tmp_path / "a.qpm")
+    loaded = Database.load(tmp_path / "a.qpm")
+    assert (loaded.encoder.ancillas, loaded.shards[0].loader.data_qubits) == (1, 2)
+    np.testing.assert_array_equal(loaded.encoded_pixels(), database.encoded_pixels())
 
 
 def test_every_truncation_is_called_damaged(saved):

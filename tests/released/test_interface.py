@@ -11,7 +11,15 @@ RELEASED = json.loads(interface.SNAPSHOT.read_text())
 
 # Defaults that were changed on purpose: (name, member, parameter) -> why old programs still work.
 # A function or a constructor is the member "itself", as in interface.json.
-CHANGED_DEFAULTS = {}
+CHANGED_DEFAULTS = {
+    ("qpm.TrainingOptions", "itself", "rotate"): (
+        "None trains with no basis, and a database still gets one where it could not otherwise "
+        "reach its fidelity"
+    ),
+    ("qpm.QuantumPatternMatcher", "itself", "fidelity"): (
+        "None is the default of Database.train: 0.99 as before, or higher where nothing limits it"
+    ),
+}
 
 
 def parameters(signature):

@@ -12,8 +12,9 @@ from qpm.encoders import Gate, GateList
 from qpm.simulator import run
 from qpm.trainer import edits
 from qpm.trainer.annealing import Leapfrog
+from qpm.trainer.descent import optimise, polish
 from qpm.trainer.layers import LayerPattern
-from qpm.trainer.optimiser import Lbfgs, optimise, polish
+from qpm.trainer.optimiser import Lbfgs
 from qpm.trainer.routing import route
 from qpm.trainer.target import Target
 

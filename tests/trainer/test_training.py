@@ -49,6 +49,9 @@ def check_loader(loader, vectors, options):
     assert encoder.fidelity == pytest.approx(overlaps.sum() ** 2 / count, abs=1e-10)
     if options.max_cnots is None:
         assert encoder.fidelity >= options.fidelity
+        weights = np.square(np.abs(slots)).sum(axis=1)
+        assert (1 - overlaps**2 / weights).max() <= 2 * (1 - options.fidelity) + 1e-12
+        assert weights.min() * count >= 0.5
     else:
         assert encoder.cnots <= options.max_cnots
     if options.coupling is None:
@@ -72,12 +75,12 @@ def check_loader(loader, vectors, options):
     ("count", "length", "phases", "choices"),
     [
         (1, 8, False, {"rotate": False}),
-        (3, 8, False, {}),
+        (3, 8, False, {"rotate": True}),
         (5, 2, False, {"rotate": False}),
         (4, 4, True, {"rotate": False}),
-        (3, 8, True, {}),
-        (5, 4, False, {"coupling": "line", "fidelity": 0.95}),
-        (3, 16, False, {"coupling": "grid"}),
+        (3, 8, True, {"rotate": True}),
+        (5, 4, False, {"coupling": "line", "fidelity": 0.95, "rotate": True}),
+        (3, 16, False, {"coupling": "grid", "rotate": True}),
     ],
 )
 def test_a_loader_keeps_its_promises(ansatz, count, length, phases, choices):
@@ -87,7 +90,8 @@ def test_a_loader_keeps_its_promises(ansatz, count, length, phases, choices):
 
 
 def test_far_index_wires_reach_the_data_along_a_line():
-    vectors, options = unit(load_digits().data[200:216]), TrainingOptions(coupling="line")
+    vectors = unit(load_digits().data[200:216])
+    options = TrainingOptions(coupling="line", rotate=True)
     loader = train_loader(vectors, options)
     check_loader(loader, vectors, options)
     assert loader.encoder.ansatz == "indexed"
@@ -97,7 +101,7 @@ def test_far_index_wires_reach_the_data_along_a_line():
 
 def test_a_small_database_on_a_line_does_not_stall():
     vectors = unit(load_digits().images[:5, 1::2, 1::2].reshape(5, -1))
-    encoder = train_loader(vectors, TrainingOptions(coupling="line")).encoder
+    encoder = train_loader(vectors, TrainingOptions(coupling="line", rotate=True)).encoder
     assert encoder.fidelity >= 0.99
     assert max(point.cnots for point in encoder.curve) < 60
 
@@ -107,6 +111,68 @@ def test_digits_need_far_fewer_gates_than_the_exact_loader():
     loader = train_loader(vectors, options)
     check_loader(loader, vectors, options)
     assert loader.encoder.cnots < 0.4 * exact_loader(vectors).encoder.cnots
+
+
+def odd_one_out(count, length, *, phases=False):
+    """Near twins, and a last item whose error the mean would hide."""
+    rows = random_rows(count + 2, length, phases=phases, seed=1)
+    items = unit(rows[-1] + 0.02 * rows[:count])
+    items[-1] = unit(items[-1] + 0.8 * rows[-2])
+    return items
+
+
+@pytest.mark.parametrize("ansatz", ["indexed", "free", "layered"])
+@pytest.mark.parametrize(
+    ("count", "phases", "choices"),
+    [
+        (16, False, {}),
+        (16, False, {"rotate": True}),
+        (13, False, {"coupling": "line"}),
+        (11, True, {}),
+        (16, True, {"rotate": True}),
+    ],
+)
+def test_an_odd_item_is_loaded_nearly_as_well_as_the_rest(ansatz, count, phases, choices):
+    vectors = odd_one_out(count, 4, phases=phases)
+    options = TrainingOptions(ansatz=ansatz, fidelity=0.96, **choices)
+    loader = train_loader(vectors, options)
+    check_loader(loader, vectors, options)
+    assert loader.encoder.ansatz != "exact"
+
+
+@pytest.mark.parametrize("ansatz", ["free", "layered"])
+def test_no_slot_is_given_up(ansatz):
+    vectors = np.eye(4)[[0] * 15 + [3]]  # leaving the last slot empty would cost only 1/16
+    options = TrainingOptions(ansatz=ansatz, fidelity=0.9)
+    check_loader(train_loader(vectors, options), vectors, options)
+
+
+def test_a_thinned_tree_keeps_an_odd_item(monkeypatch):
+    monkeypatch.setattr(variational, "_MOST_WORK", 0)
+    vectors, options = odd_one_out(32, 16), TrainingOptions(fidelity=0.98)
+    loader = train_loader(vectors, options)
+    check_loader(loader, vectors, options)
+    assert loader.encoder.cnots < exact_loader(vectors).encoder.cnots
+
+
+def test_a_dense_database_does_not_wait_for_deep_layers(monkeypatch):
+    monkeypatch.setattr(variational, "_DENSE_WORK", 30 << 6)
+    monkeypatch.setattr(variational, "_GLANCE_WORK", 4 << 6)
+    vectors, checkpoint = random_rows(4, 16), MemoryCheckpoint()
+    check_loader(
+        train_loader(vectors, TrainingOptions(), checkpoint=checkpoint), vectors, TrainingOptions()
+    )
+    assert checkpoint.state["even0_curve"][:, 1].max() <= 4
+
+
+def test_a_budget_buys_the_fidelity_first_and_then_even_items():
+    vectors = odd_one_out(16, 4)
+    assert (
+        train_loader(vectors, TrainingOptions(fidelity=0.96, max_cnots=0)).encoder.fidelity > 0.96
+    )
+    loader = train_loader(vectors, TrainingOptions(fidelity=0.96, max_cnots=35))
+    check_loader(loader, vectors, TrainingOptions(fidelity=0.96))
+    assert loader.encoder.cnots <= 35
 
 
 @pytest.mark.parametrize("budget", [0, 1, 2, 5])
@@ -245,15 +311,17 @@ def test_the_seed_alone_decides_the_circuit():
         "rows /= np.linalg.norm(rows, axis=1, keepdims=True)\n"
         "train_loader(rows, TrainingOptions(ansatz='exact'))\n"
         "assert 'torch' not in sys.modules\n"
-        "print(train_loader(rows, TrainingOptions()).encoder.digest)\n"
+        "print(train_loader(rows, TrainingOptions(rotate=True)).encoder.digest)\n"
     )
     threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "3")
     there = subprocess.check_output(
         [sys.executable, "-c", code], env=os.environ | threads, text=True
     )
     vectors = random_rows(4, 4096)
-    assert train_loader(vectors, TrainingOptions()).encoder.digest == there.strip()
-    assert train_loader(vectors, TrainingOptions(seed=1)).encoder.digest != there.strip()
+    assert train_loader(vectors, TrainingOptions(rotate=True)).encoder.digest == there.strip()
+    assert (
+        train_loader(vectors, TrainingOptions(rotate=True, seed=1)).encoder.digest != there.strip()
+    )
 
 
 @pytest.mark.parametrize("mode", [torch.no_grad, torch.inference_mode])
