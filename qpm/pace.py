@@ -9,7 +9,7 @@ from qpm.text import counted
 from qpm.workers import Workers
 
 # The model's one point: a shard of 64 digits, at this infidelity, on one core.
-_AMPLITUDES, _INFIDELITY, _SECONDS = 4096, 0.003, 30.0
+_AMPLITUDES, _INFIDELITY, _SECONDS = 4096, 0.003, 8.0
 _GROWTH = 1.3
 _WORTH_SAYING = 60.0
 _QUICKER = (

@@ -40,7 +40,14 @@ class QueryCircuits:
         def encoder(basis: Basis | None, first_wire: int) -> Encoder:
             aim = target(basis)
             if training.loss == "mmd":
-                return train_query(aim, training, first_wire=first_wire, on_shots=self._add_shots)
+                backend = self.execution and self.execution.backend
+                return train_query(
+                    aim,
+                    training,
+                    first_wire=first_wire,
+                    on_shots=self._add_shots,
+                    search_backend=backend,
+                )
             return query_encoder(aim.tobytes(), aim.dtype.str, training, first_wire)
 
         shards = []
@@ -51,10 +58,11 @@ class QueryCircuits:
             shards.append(ShardCircuits.of(loader, loading, query, aim, shard.items))
         self.shards = shards
 
-    def _add_shots(self, circuits: int, shots: int, cnots: int, wires: int) -> None:
+    def _add_shots(self, circuits: int, sizes: list[int], cnots: int, wires: int) -> None:
+        jobs = circuits * len(sizes)
         if self.execution:
-            self.execution.budget.spend(circuits)
-        self.bill += Bill.of(circuits * shots, jobs=circuits, cnots=cnots, wires=wires)
+            self.execution.budget.spend(jobs)
+        self.bill += Bill.of(circuits * sum(sizes), jobs=jobs, cnots=cnots, wires=wires)
 
 
 def training_note(training: TrainingOptions) -> str | None:

@@ -69,12 +69,13 @@ def train_query(
     *,
     first_wire: int = 0,
     on_shots: OnShots | None = None,
+    search_backend: Any = None,
 ) -> Encoder:
     """Train the circuit B as A was trained, but to a tenth of its infidelity and with no budget.
 
     `first_wire` is where the data register starts in A's coupling map. B's own wires count from 0.
-    With loss mmd, `on_shots(circuits, shots_each, cnots_each, wires)` is called for every batch of
-    circuits that goes to the training device.
+    With loss mmd, `on_shots(circuits, job_sizes, cnots_each, wires)` is called before every batch
+    of circuits goes to the training device, which keeps the journal of `search_backend`.
 
     >>> train_query(np.array([0.6, 0, 0, -0.8]), TrainingOptions()).cnots
     1
@@ -87,7 +88,7 @@ def train_query(
     if options.loss == "fidelity":
         fidelity = 1 - _QUERY_ERROR_SHARE * (1 - options.fidelity)
         options = replace(options, fidelity=fidelity, restarts=None)
-    run = TrainingRun("Training B", _QUERY_EFFORT, on_shots=on_shots)
+    run = TrainingRun("Training B", _QUERY_EFFORT, on_shots=on_shots, search_backend=search_backend)
     return _train(target[None], options, pairs, run).encoder
 
 
@@ -192,6 +193,7 @@ def _train(
         pairs=pairs,
         parallel=run.parallel,
         on_shots=run.on_shots,
+        search_backend=run.search_backend,
     )
     return Loader(encoder, target.order)
 

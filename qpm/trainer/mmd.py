@@ -39,7 +39,9 @@ class MmdLoss:
         on_shots: OnShots | None = None,
     ) -> None:
         self.free = free
-        self._backend, self._shots, self._on_shots = backend, shots, on_shots
+        self._backend, self._on_shots = backend, on_shots
+        self._job_sizes = backend.job_sizes(shots)
+        self._shots = sum(self._job_sizes)
         turn, turned = GateBuilder(layout.qubits), GateBuilder(layout.qubits)
         for wire in range(layout.qubits):
             turn.add(Gate.H, wire)
@@ -92,7 +94,7 @@ class MmdLoss:
         size = max(1, _BATCH_COUNTS >> layout.qubits)
         counts = []
         for batch in (rows[first : first + size] for first in range(0, len(rows), size)):
-            counts.append(self._backend.sample_angles(layout, batch, self._shots))
             if self._on_shots is not None:
-                self._on_shots(len(batch), self._shots, layout.cnots, layout.qubits)
+                self._on_shots(len(batch), self._job_sizes, layout.cnots, layout.qubits)
+            counts.append(self._backend.sample_angles(layout, batch, self._shots))
         return np.concatenate(counts) / self._shots

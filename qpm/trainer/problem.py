@@ -28,8 +28,8 @@ from qpm.trainer.routing import route
 from qpm.trainer.target import ITEM_SLACK, Target
 
 Parallel = Callable[[Callable[..., Any], list[tuple[Any, ...]]], list[Any]]
-# Is told of each batch sent to a device: its circuits, and each one's shots, CNOTs and wires.
-OnShots = Callable[[int, int, int, int], None]
+# Is told of each batch before it is sent: its circuits, and each one's job sizes, CNOTs and wires.
+OnShots = Callable[[int, list[int], int, int], None]
 Loss = Callable[[Any, Any], Any]  # (state, target) to a scalar, all torch tensors
 OptimiserFactory = Callable[..., Any]  # parameters to a torch optimiser
 
@@ -72,6 +72,7 @@ class TrainingRun:
     checkpoint: Checkpoint | None = None
     parallel: Parallel | None = None
     on_shots: OnShots | None = None
+    search_backend: Any = None
     descent: Descent = DEFAULT_DESCENT
 
 

@@ -50,6 +50,7 @@ def train_from_shots(
     pairs: Pairs | None = None,
     parallel: Parallel | None = None,
     on_shots: OnShots | None = None,
+    search_backend: Backend | None = None,
 ) -> Encoder:
     """Return an encoder of the unit vector `target`, trained on `options.train_device`.
 
@@ -64,6 +65,7 @@ def train_from_shots(
         pairs: The wires that a two-qubit gate may join.
         parallel: `parallel(function, argument_tuples)` returns the results, for the restarts.
         on_shots: Is told of every batch of circuits, in the process that sends it.
+        search_backend: Whose journal to keep, and whose limits if it is the same device.
 
     >>> options = TrainingOptions(loss="mmd", ansatz="free")
     >>> encoder = train_from_shots(np.array([0.6, -0.8]), options)
@@ -75,6 +77,10 @@ def train_from_shots(
         raise InputError("an encoder with an ancilla cannot be fine-tuned. Train it afresh.")
     aim = _without_signs(target) if start is None else target
     backend = _open(options, qubits_for(len(aim)))
+    if other := search_backend:
+        same = other.name == backend.name
+        limits = (other.min_shots, other.max_shots) if same else (None, None)
+        backend = backend.with_limits(*limits, other.journal)
     if start is None:
         pairs = _with_ancilla(pairs, aim, target)
         starts = _fresh_starts(aim, options, items, pairs, bool(backend.error_rate))

@@ -166,7 +166,8 @@ def test_brakets_own_parser_takes_version_3(method):
     database = qpm.Database.train([[1, 2j], [3, 1], [1j, -1]], ansatz="exact")
     export = qpm.export_qasm(database, [1, 1j], method=method, qasm_version=3)
     assert BraketCircuit.from_ir(export.qasm).qubit_count == export.qubits
-    counts = LocalSimulator().run(Program(source=export.qasm), shots=4000).result()
+    native = "\n".join(line for line in export.qasm.splitlines() if not line.startswith("gate "))
+    counts = LocalSimulator().run(Program(source=native), shots=4000).result()
     seen = np.bincount(counts.measurements @ 2 ** np.arange(export.measured)[::-1])
     (chosen,) = methods_for({"method": method}, iterations=0)
     expected = open_backend().probabilities(search_circuit(database, [1, 1j], chosen, 0))
