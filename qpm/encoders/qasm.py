@@ -18,8 +18,8 @@ _HEADS = {
         "gate x a { U(pi, 0, pi) a; }",
         "gate cz a, b { ctrl @ U(0, 0, pi) a, b; }",
         "gate cnot a, b { h b; cz a, b; h b; }",
-        "// To run on Braket, delete the gate lines above. It has these gates built in, its devices",
-        "// take no definitions, and its local simulator (1.41) misapplies ctrl @ on some wires.",
+        "// To run on Braket, delete the gate lines above. It has these gates built in,",
+        "// its devices take no definitions, and its simulator (1.41) misapplies ctrl @.",
     ],
 }
 _REGISTERS = {2: ("qreg q[{}];", "creg c[{}];"), 3: ("qubit[{}] q;", "bit[{}] c;")}

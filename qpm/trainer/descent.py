@@ -92,7 +92,7 @@ def optimise(
     return Polished(angles, infidelity, spent, gain, fidelity, objective.loss)
 
 
-def _descend_on_the_whole(optimiser: ClosureOptimiser, objective: Objective) -> bool:
+def _descend_on_the_whole(optimiser: Any, objective: Objective) -> bool:
     """Leave single items out of the loss, if they are even. Return whether that was enough."""
     group = optimiser.param_groups[0]
     goal = group.get("goal", 0.0)

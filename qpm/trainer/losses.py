@@ -35,7 +35,6 @@ class Objective:
         self.even = bool(target.even)
         self._position = module.angles.detach().numpy()
         self.angles = self._position.copy()
-        self._one = torch.ones((), dtype=torch.float64)  # quicker than a new one each time
 
     def __call__(self) -> torch.Tensor:
         """Return the loss, with its gradient left in the module's angles."""
@@ -43,7 +42,7 @@ class Objective:
         angles.grad, self.angles[:] = None, self._position
         if self._own is None:
             loss = _Fused.apply(angles, self._default)
-            loss.backward(self._one)
+            loss.backward()
             return loss
         state = self._module()
         self.error, self.fidelity, _ = loading_error(self._target, state.detach().numpy())

@@ -79,8 +79,8 @@ def train_from_shots(
     backend = _open(options, qubits_for(len(aim)))
     if other := search_backend:
         same = other.name == backend.name
-        limits = (other.min_shots, other.max_shots) if same else (None, None)
-        backend = backend.with_limits(*limits, other.journal)
+        least, most = (other.min_shots, other.max_shots) if same else (None, None)
+        backend = backend.with_limits(least, most, other.journal)
     if start is None:
         pairs = _with_ancilla(pairs, aim, target)
         starts = _fresh_starts(aim, options, items, pairs, bool(backend.error_rate))

@@ -160,7 +160,7 @@ def test_a_query_reports_every_batch_that_its_training_sends(monkeypatch, choice
     sample = kind.sample_angles
 
     def watched(self, layout, angles, shots):
-        sent.append((len(angles), shots, int((layout.gates[:, 2] >= 0).sum()), layout.qubits))
+        sent.append((len(angles), [shots], int((layout.gates[:, 2] >= 0).sum()), layout.qubits))
         return sample(self, layout, angles, shots)
 
     monkeypatch.setattr(kind, "sample_angles", watched)
