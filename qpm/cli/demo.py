@@ -7,8 +7,8 @@ from qpm.cli.common import Device, Json, Seed, option, print_json, show, tell
 from qpm.cli.compare import show_comparison
 from qpm.defaults import DEFAULT_DEVICE
 
-_ITEMS = "digits:0:16"
-_QUERIES = "digits:1501:1511"
+_ITEMS = "digits:0:40"
+_QUERIES = "digits:1501:1505"
 
 
 def demo(
@@ -17,7 +17,7 @@ def demo(
     seed: Seed = 0,
     json: Json = False,
 ) -> None:
-    """Train on 16 digits, search, and compare with exact Grover.
+    """Train on 40 digits, search, and compare with exact Grover.
 
     Example: qpm demo --plot demo.png
     """

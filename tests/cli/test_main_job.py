@@ -73,6 +73,7 @@ def test_demo(qpm):
     demo = qpm("demo --json --device analytic")
     assert [result["method"] for result in demo["search"]] == ["best", "steered"]
     assert demo["search"][0]["item"] == demo["compare"]["truth"][0]
+    assert 4 * demo["search"][0]["checks"] <= demo["train"]["items"]
     assert Image.open("qpm-demo.png").width > 500
 
 
