@@ -63,7 +63,7 @@ def measure(tasks: list[SearchTask], method: SearchMethod) -> dict:
 
 
 def fewest_shots(tasks: list[SearchTask], checks: int) -> dict:
-    shots = len(tasks[0].index) ** 2 // 4
+    shots = min(len(tasks[0].index) ** 2 // 4, 2**17)
     while True:
         row = measure(tasks, Steered(shots=shots, checks=checks))
         if row["agreement"] >= STEERED_AGREEMENT or shots > MOST_SHOTS:

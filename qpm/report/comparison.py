@@ -38,7 +38,7 @@ _COSTS_KEY = (
 )
 _TOLD_KEY = ("These oracles load no data, so they are a floor and not rivals.",)
 _COLOURS = {"trained": ORANGE, "exact": BLUE, "table": INK}
-_MARKERS = "osD^vP<>Xph*"
+_MARKERS = "osD^vP<>Xph*d"
 
 
 class Section(NamedTuple):
@@ -79,7 +79,7 @@ def cost_figure(comparison: Comparison) -> "Figure":
         axis.plot(row.wires, row.total_cnots, marker, c=colour, mfc=fill, ms=7, label=name_of(row))
     if told := [r for r in comparison.rows if r.loader == TOLD and r.total_cnots]:
         floor = min(told, key=lambda row: row.total_cnots)
-        title = f"Told the answer, {floor.method} takes {floor.total_cnots:,.0f} CNOTs."
+        title = f"A search that is told the answer takes {floor.total_cnots:,.0f} CNOTs."
         axis.set_title(title, loc="left", fontsize=9, color=INK)
     if rows:
         wires = [row.wires for row in rows]

@@ -47,12 +47,13 @@ def _right(rows: Sequence[Row], leaders: Sequence[Row], queries: int) -> str:
 
     if len(leaders) == len(rows):
         return f"Every method agreed with brute force on {score(rows[0])}."
-    names, worst = [name_of(row) for row in leaders], min(rows, key=lambda row: row.agreement)
+    names = [name_of(row) for row in sorted(leaders, key=lambda row: row.total_cnots)]
+    worst = min(rows, key=lambda row: row.agreement)
     if len(names) > _MOST_NAMES + 1:
         names[_MOST_NAMES:] = [f"{len(names) - _MOST_NAMES} more"]
     return (
-        f"The best agreement with brute force, {score(leaders[0])}, came from {_listed(names)}. "
-        f"The worst, {score(worst)}, came from {name_of(worst)}."
+        f"The highest agreement with brute force, {score(leaders[0])}, came from {_listed(names)}. "
+        f"The lowest, {score(worst)}, came from {name_of(worst)}."
     )
 
 

@@ -104,7 +104,7 @@ def test_the_verdict_follows_the_figures(small):
     )
     comparison = replace(compare(small, "digits:20:22", device="analytic"), rows=rows)
     right, cheapest, training, errors, _ = verdict(comparison)
-    assert "2 of 2 queries, came from best (trained), best (exact) and exact-grover." in right
+    assert "2 of 2 queries, came from exact-grover, best (trained) and best (exact)." in right
     assert "exact-grover took the fewest gates: 1,000 CNOTs a query on 400 wires" in cheapest
     assert "fewest wires went to best (trained)" in cheapest
     assert "T gates, 50, went to best (trained)" in cheapest

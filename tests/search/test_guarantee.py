@@ -17,9 +17,7 @@ from qpm.simulator import run
 from tests.search.hard_cases import GOALS, KINDS, hard_case, loaded_as, trial, unit
 
 
-@pytest.mark.parametrize(
-    ("method", "options"), [("best", {}), ("exact-grover", {"bits": 4})]
-)
+@pytest.mark.parametrize(("method", "options"), [("best", {}), ("exact-grover", {"bits": 4})])
 def test_maximum_finding_is_rarely_decided_and_wrong_and_mostly_decided(method, options):
     rng, outcomes = np.random.default_rng(0), []
     for kind in [kind for kind in KINDS if kind != "uneven"] * 12:
