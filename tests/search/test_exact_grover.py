@@ -169,11 +169,13 @@ def test_too_few_bits_for_close_items_is_not_decided():
     assert "--bits" in result.notes[0]
 
 
-def test_noise_is_allowed_for_or_refused():
+def test_noise_is_allowed_for_or_refused(monkeypatch):
     database, options = Database.train(TINY, ansatz="exact"), {"bits": 1, "above": 0.9}
     assert database.search([1.0, 0.01], noise=1e-5, **options).decided
-    noisy = database.search([1.0, 0.01], noise=0.05, **options)
-    assert not noisy.decided or noisy.checks == len(TINY)
+    # The same fruitless shots prove less, the more of them meet an error.
+    monkeypatch.setattr(Execution, "sample", lambda self, job, shots: np.zeros(job.slots))
+    results = [database.search([1.0, 0.01], noise=noise, **options) for noise in (1e-5, 0.05)]
+    assert [result.decided for result in results] == [True, False]
     with pytest.raises(InputError, match="Drop --noise"):
         Database.train("digits:0:4", ansatz="exact").search("digits:9", noise=1e-6, **METHOD)
 
