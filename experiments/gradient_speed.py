@@ -6,21 +6,18 @@ The circuit is layers of (CZ, RY, RY) at random angles. Every simulator runs on 
 double precision and must return the same gradient. A figure is the least CPU time of its repeats.
 """
 
-import os
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Any
-from unittest.mock import patch
 
 import numpy as np
 import pennylane as qml
 import qulacs
 import torch
 from scipy import sparse
-from threadpoolctl import threadpool_limits
 
 from experiments.common import print_rows, save_rows
+from experiments.timing import least_ms, one_thread
 from qpm.encoders import Gate, GateList
 from qpm.simulator import run
 from qpm.trainer.module import EncoderModule
@@ -28,7 +25,6 @@ from qpm.trainer.module import EncoderModule
 SIZES = ((10, 20), (12, 30), (16, 20))  # qubits and layers: 180, 330 and 300 CZ gates
 PEERS = ("qulacs", "lightning", "default")
 ROUNDS = 3
-SECONDS_A_ROUND = 0.3
 # Lightning can take the target only as a projector, so it is kept sparse. qpm treats it as dense.
 TARGET_ENTRIES = 16
 
@@ -104,14 +100,14 @@ def _measure(qubits: int, layers: int) -> dict[str, Any]:
     module.angles.data = torch.tensor(rng.uniform(-np.pi, np.pi, len(module.angles)))
     circuit, target = module.to_encoder(), np.zeros(2**qubits)
     target[rng.choice(2**qubits, TARGET_ENTRIES, replace=False)] = TARGET_ENTRIES**-0.5
-    with _one_thread():
+    with one_thread():
         gradients = {name: make(circuit, target) for name, make in SIMULATORS.items()}
         results = np.array([gradient() for gradient in gradients.values()])
         difference = float(np.abs(results - results[0]).max() / np.abs(results[0]).max())
         if not difference < 1e-6:
             raise AssertionError(f"the gradients differ by {difference} at {qubits} qubits")
         # Taking turns spreads any disturbance of the machine over all the simulators.
-        rounds = [[_least_ms(gradient) for gradient in gradients.values()] for _ in range(ROUNDS)]
+        rounds = [[least_ms(gradient) for gradient in gradients.values()] for _ in range(ROUNDS)]
     times = dict(zip(gradients, np.min(rounds, axis=0).tolist(), strict=True))
     fastest = min(times[name] for name in PEERS)
     return {
@@ -120,31 +116,9 @@ def _measure(qubits: int, layers: int) -> dict[str, Any]:
         **{f"{name}_ms": value for name, value in times.items()},
         "speedup": fastest / times["qpm"],
         "speedup_with_bare": min(fastest, times["bare_lightning"]) / times["qpm"],
-        "all_cores_ms": _least_ms(gradients["qpm"], time.perf_counter),
+        "all_cores_ms": least_ms(gradients["qpm"], time.perf_counter),
         "difference": difference,
     }
-
-
-def _least_ms(gradient: Gradient, clock: Callable[[], float] = time.process_time) -> float:
-    times, end = [], clock() + SECONDS_A_ROUND
-    while (start := clock()) < end:
-        gradient()
-        times.append(clock() - start)
-    return 1000 * min(times)
-
-
-@contextmanager
-def _one_thread() -> Iterator[None]:
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        with (
-            patch.dict(os.environ, OMP_NUM_THREADS="1", QULACS_NUM_THREADS="1"),
-            threadpool_limits(1),
-        ):
-            yield
-    finally:
-        torch.set_num_threads(threads)
 
 
 def _through_torch(angles: torch.Tensor, fidelity: Callable[[], torch.Tensor]) -> Gradient:

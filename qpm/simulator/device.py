@@ -1,6 +1,7 @@
 """The `qpm.qubit` PennyLane device."""
 
 from collections.abc import Hashable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -18,9 +19,13 @@ from pennylane.measurements import ProbabilityMP
 from pennylane.operation import StatePrepBase
 from pennylane.tape import QuantumScript
 
+from qpm.simulator.adjoint import compile_circuit, compiled_of
 from qpm.simulator.executor import final_state
+from qpm.simulator.lowering import LAYERS, UnsupportedError, is_trainable
 from qpm.simulator.program import marginal
 from qpm.simulator.translate import is_native, translate
+
+_ADJOINT_INTERFACES = ("auto", "numpy", "autograd", "torch")
 
 
 @simulator_tracking
@@ -29,7 +34,7 @@ class QpmQubit(qml.devices.Device):
     """A state-vector simulator on compiled kernels, which answers as `default.qubit` does.
 
     Encoders and repeated blocks are compiled once, however often a circuit uses them. Gradients
-    come from parameter shifts.
+    come from the adjoint method where it applies, and otherwise from parameter shifts.
 
     Args:
         wires: A count or labels. By default, each circuit's own.
@@ -63,7 +68,30 @@ class QpmQubit(qml.devices.Device):
         method = config.mcm_config.mcm_method
         if method not in (None, "deferred"):
             raise DeviceError(f"{self.name} defers mid-circuit measurements; got {method!r}")
+        if config.gradient_method == "best" and not self.supports_derivatives(config, circuit):
+            config = replace(config, gradient_method=qml.gradients.param_shift)
+        if config.gradient_method in ("best", "adjoint"):
+            config = replace(
+                config,
+                gradient_method="adjoint",
+                use_device_gradient=True,
+                use_device_jacobian_product=True,
+                grad_on_execution=False,
+            )
         return replace(config, mcm_config=replace(config.mcm_config, mcm_method="deferred"))
+
+    def supports_derivatives(
+        self, execution_config: ExecutionConfig | None = None, circuit: QuantumScript | None = None
+    ) -> bool:
+        config = execution_config or ExecutionConfig(gradient_method="adjoint")
+        return (
+            config.gradient_method in ("best", "adjoint")
+            and config.derivative_order == 1
+            and qml.math.Interface(config.interface).value in _ADJOINT_INTERFACES
+            and not (circuit is not None and circuit.shots)
+        )
+
+    supports_vjp = supports_derivatives
 
     def preprocess_transforms(self, execution_config: ExecutionConfig | None = None) -> Any:
         pipeline = qml.CompilePipeline()
@@ -79,13 +107,30 @@ class QpmQubit(qml.devices.Device):
             sample_measurements=accepted_sample_measurement,
             name=self.name,
         )
-        pipeline.add_transform(qml.transforms.broadcast_expand)
+        adjoint = execution_config is not None and execution_config.gradient_method == "adjoint"
+        pipeline.add_transform(_route, shifting=self if adjoint else None)
         return pipeline
 
     def execute(self, circuits: Any, execution_config: ExecutionConfig | None = None) -> Any:
         return tuple(self._simulate(circuit) for circuit in circuits)
 
+    def compute_vjp(
+        self, circuits: Any, cotangents: Any, execution_config: ExecutionConfig | None = None
+    ) -> Any:
+        products: list[Any] = []
+        for circuit, cotangent in zip(circuits, cotangents, strict=True):
+            whole = compiled_of(circuit)
+            if not circuit.trainable_params:
+                products.append(())
+            elif whole is None:
+                raise DeviceError(f"{self.name} differentiates only circuits that it preprocessed")
+            else:
+                products.append((whole.gradient(cotangent),))
+        return tuple(products)
+
     def _simulate(self, circuit: QuantumScript) -> Any:
+        if (whole := compiled_of(circuit)) is not None:
+            return whole.states()
         wires, operations, start = _wire_order(circuit), circuit.operations, None
         if operations and isinstance(operations[0], StatePrepBase):
             start, operations = _start_state(operations[0], wires), operations[1:]
@@ -103,8 +148,27 @@ class QpmQubit(qml.devices.Device):
         return measure_final_state(ending, tensor, False, rng=self._rng)
 
 
+@qml.transform
+def _route(tape: QuantumScript, shifting: QpmQubit | None) -> Any:
+    """Compile a circuit that is broadcast or, given a device for `shifting`, differentiated."""
+    trains = shifting is not None and any(map(is_trainable, _operators(tape)))
+    if trains or tape.batch_size is not None:
+        with suppress(UnsupportedError):
+            return compile_circuit(tape, _wire_order(tape))
+    tapes, join = qml.transforms.broadcast_expand(tape)
+    if not trains:
+        return tapes, join
+    # PennyLane chose one method for all its circuits, so this one runs by itself.
+    return [], lambda _: join(qml.execute(tapes, shifting, diff_method="parameter-shift"))
+
+
+def _operators(circuit: QuantumScript) -> list[Any]:
+    observables = [reading.obs for reading in circuit.measurements if reading.obs is not None]
+    return [*circuit.operations, *observables]
+
+
 def _is_ready(operation: Any) -> bool:
-    return operation.name in ("Allocate", "Deallocate") or is_native(operation)
+    return operation.name in ("Allocate", "Deallocate", *LAYERS) or is_native(operation)
 
 
 def _is_plain_probabilities(reading: Any) -> bool:

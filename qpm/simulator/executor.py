@@ -10,7 +10,7 @@ from qpm.simulator import records, segments, sweep
 from qpm.simulator.intrinsics import LANE_BITS
 from qpm.simulator.layout import BitLayout, quiet_wires
 from qpm.simulator.memory import allocate
-from qpm.simulator.parts import IMAGINARY, Gates, Group, Guard, Matrix, Terms
+from qpm.simulator.parts import IMAGINARY, Gates, Group, Matrix, Terms, guard_masks
 from qpm.simulator.program import phase_factor
 from qpm.simulator.terms import CONSTANT
 
@@ -103,15 +103,16 @@ class _Executor:
 
     def _of_gates(self, gates: Gates, uses: int) -> segments.Segment:
         places = tuple(self._places[wire] for wire in gates.wires)
-        layout = self.layout
-        where = segments.Placement(places, layout.imaginary, layout.bits, *self._masks(gates.guard))
+        layout, guard = self.layout, guard_masks(gates.guard, self._places)
+        where = segments.Placement(places, layout.imaginary, layout.bits, *guard)
         return segments.of_gates(gates.circuit, where, uses=uses)
 
     def _of_terms(self, run: Terms) -> segments.Segment:
         segment = self._merged.get(run)
         if segment is None:
+            places = self._places
             rows = [
-                (kind, self._places[target], self._mask(parity), CONSTANT, *self._masks(guard))
+                (kind, places[target], self._mask(parity), CONSTANT, *guard_masks(guard, places))
                 for kind, target, parity, guard, _ in run.terms
             ]
             segment = self._merged[run] = segments.of_terms(
@@ -128,13 +129,6 @@ class _Executor:
         for wire in wires:
             mask |= 1 << self._places[wire]
         return mask
-
-    def _masks(self, guard: Guard) -> tuple[int, int]:
-        mask = values = 0
-        for wire, value in guard:
-            mask |= 1 << self._places[wire]
-            values |= value << self._places[wire]
-        return mask, values
 
     def _sweep(self, tape: np.ndarray, address: int) -> None:
         bits = self.layout.bits

@@ -56,10 +56,13 @@ def apply_pass(record: int, place: int, tile: int, table: int) -> None:
 
 @internal
 def undo_pass(record: int, place: int, tile: int, dual: int, table: int, sums: int) -> None:
-    """Undo an unguarded pass on a tile of the state and one of the cotangent, `dual`.
+    """Undo a pass on a tile of the state and one of the cotangent, `dual`.
 
     The derivative by each table row's angles is added to that row's vector at `sums`.
     """
+    if place & field(record, GUARD) != field(record, VALUE):
+        return
+    tile, dual = tile + field(record, START), dual + field(record, START)
     step, inner, free = field(record, STEP), field(record, INNER), field(record, FREE)
     first = first_row(record, place)
     row, sums = table + first * ROW_BYTES, sums + first * VECTOR_BYTES

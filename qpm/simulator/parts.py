@@ -96,3 +96,12 @@ class Group:
             phase += count * group.phase
             self.uses.update({gates: count * times * uses for gates, uses in group.uses.items()})
         self.phase: float = remainder(remainder(phase, tau) * times, tau)
+
+
+def guard_masks(guard: Guard, places: dict[Hashable, int]) -> tuple[int, int]:
+    """Return the guard's bits, and those of them that must be set."""
+    mask = values = 0
+    for wire, value in guard:
+        mask |= 1 << places[wire]
+        values |= value << places[wire]
+    return mask, values

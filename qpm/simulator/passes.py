@@ -16,8 +16,8 @@ _FORWARD_TILE_BITS = records.TILE_BITS + 1  # no cotangent shares the cache
 class Passes:
     """The passes that apply some terms to a state of 2^bits doubles, at any angles.
 
-    With `from_zero` the state must start as |0...0>, and only then can it `differentiate`.
-    It holds addresses, so it is never copied.
+    With `from_zero` the state must start as |0...0>. Only with that or `undo` can it
+    `differentiate`. It holds addresses, so it is never copied.
 
     Attributes:
         tape: The stages.
@@ -36,13 +36,13 @@ class Passes:
         bits: int,
         imaginary: int,
         from_zero: bool = False,
+        undo: bool = False,
     ) -> None:
         # A table row costs about as much as a pass spends on sixteen vectors.
         free_rows = 1 << min(max(bits - LANE_BITS - 4, 2), 6)
         multiplexers, turns, weights = merge(terms, weights, imaginary, free_rows)
-        live, tile_bits = (
-            (LEAST_BITS, records.TILE_BITS) if from_zero else (bits, _FORWARD_TILE_BITS)
-        )
+        live = LEAST_BITS if from_zero else bits
+        tile_bits = records.TILE_BITS if from_zero or undo else _FORWARD_TILE_BITS
         order, self.tape = schedule(multiplexers, live, tile_bits)
         self.records, lanes, turns, self.rows = encode(multiplexers, turns, order, self.tape)
         self.arrays = self.records, lanes, turns, weights

@@ -17,7 +17,7 @@ from qpm.simulator.parts import IMAGINARY, Gates, Group, Guard, Matrix, Phase, T
 from qpm.simulator.terms import PER_RADIAN, SIGN, TURN
 
 _SAME_ANGLE = 1e-14
-_GIVEN_AS_MATRIX = ("QubitUnitary", "DiagonalQubitUnitary", "SpecialUnitary", "BlockEncode")
+GIVEN_AS_MATRIX = ("QubitUnitary", "DiagonalQubitUnitary", "SpecialUnitary", "BlockEncode")
 _COMMON = {"Block", "GateListOperation", "BitPhase", "RY", "RZ", "CZ", "CNOT", "Hadamard", "PauliX"}
 _FIXED_PHASES = {"PauliZ": pi, "S": pi / 2, "T": pi / 4}
 
@@ -47,12 +47,13 @@ def _sequence(operations: Any, guard: Guard, inverse: bool) -> list[Any]:
     known: dict[int, list[Any]] = {}
     for operation in reversed(operations) if inverse else operations:
         if id(operation) not in known:
-            known[id(operation)] = _pieces(operation, guard, inverse)
+            known[id(operation)] = pieces_of(operation, guard, inverse)
         pieces += known[id(operation)]
     return pieces
 
 
-def _pieces(operation: Operator, guard: Guard, inverse: bool) -> list[Any]:
+def pieces_of(operation: Operator, guard: Guard, inverse: bool) -> list[Any]:
+    """Return the parts and phases of an operation, or of its inverse, under `guard`."""
     name, wires = operation.name, operation.wires.labels
     if name == "Block":
         return [_block(operation, guard, inverse)]
@@ -66,16 +67,14 @@ def _pieces(operation: Operator, guard: Guard, inverse: bool) -> list[Any]:
     if pieces is not None:
         return _inverted(pieces) if inverse else pieces
     if isinstance(operation, Controlled):
-        values = map(int, operation.control_values)
-        more = tuple(zip(operation.control_wires, values, strict=True))
-        return _pieces(operation.base, guard + more, inverse)
+        return pieces_of(operation.base, guard + guard_of(operation), inverse)
     if isinstance(operation, Adjoint):
-        return _pieces(operation.base, guard, not inverse)
+        return pieces_of(operation.base, guard, not inverse)
     if isinstance(operation, Pow) and isinstance(operation.z, Integral):
-        base = _pieces(operation.base, guard, inverse != (operation.z < 0))
+        base = pieces_of(operation.base, guard, inverse != (operation.z < 0))
         return [Group(base, abs(int(operation.z)))]
-    prefers_matrix = operation.has_matrix and (len(wires) == 1 or name in _GIVEN_AS_MATRIX)
-    parts = None if prefers_matrix else _decomposition(operation)
+    prefers_matrix = operation.has_matrix and (len(wires) == 1 or name in GIVEN_AS_MATRIX)
+    parts = None if prefers_matrix else decomposed(operation)
     if parts is not None:
         return _sequence(parts, guard, inverse)
     if not operation.has_matrix or isinstance(operation, qml.Projector):
@@ -85,7 +84,12 @@ def _pieces(operation: Operator, guard: Guard, inverse: bool) -> list[Any]:
     return _matrix(matrix.conj().T if inverse else matrix, wires, guard)
 
 
-def _decomposition(operation: Operator) -> list[Operator] | None:
+def guard_of(operation: Controlled) -> Guard:
+    """Return the control wires and the values that they must hold."""
+    return tuple(zip(operation.control_wires, map(int, operation.control_values), strict=True))
+
+
+def decomposed(operation: Operator) -> list[Operator] | None:
     """Return None if there is none, or if it borrows wires, which might be absent or in use."""
     try:
         parts = operation.decomposition() if operation.has_decomposition else None
@@ -117,10 +121,10 @@ def _named(operation: Operator, name: str, wires: tuple[Hashable, ...], guard: G
         bits = operation.hyperparameters["bits"]
         return _phase(_angle(operation), guard + tuple(zip(wires, bits, strict=True)))
     if name in ("RZ", "MultiRZ", "IsingZZ"):
-        return [_twist(_angle(operation), wires, guard)]
+        return [twist(_angle(operation), wires, guard)]
     if name == "RX":
         turn = Term(TURN, wires[0], (), guard, _angle(operation) * PER_RADIAN)
-        return [_twist(pi / 2, wires, ()), turn, _twist(-pi / 2, wires, ())]
+        return [twist(pi / 2, wires, ()), turn, twist(-pi / 2, wires, ())]
     if name == "PhaseShift" or name in _FIXED_PHASES:
         angle = _angle(operation) if name == "PhaseShift" else _FIXED_PHASES[name]
         return _phase(angle, (*guard, (wires[0], 1)))
@@ -151,7 +155,7 @@ def _inverted(pieces: list[Any]) -> list[Any]:
     ]
 
 
-def _twist(angle: float, wires: tuple[Hashable, ...], guard: Guard) -> Term:
+def twist(angle: float, wires: tuple[Hashable, ...], guard: Guard) -> Term:
     """RZ by the parity of `wires`."""
     return Term(TURN, IMAGINARY, wires, guard, -angle * PER_RADIAN)
 
@@ -185,7 +189,7 @@ def _phase(angle: float, guard: Guard) -> list[Any]:
         return _flip(guard)
     if len(guard) == 1:
         ((wire, value),) = guard
-        return [_twist(angle if value else -angle, (wire,), ()), Phase(angle / 2)]
+        return [twist(angle if value else -angle, (wire,), ()), Phase(angle / 2)]
     return [Term(TURN, IMAGINARY, (), guard, angle / pi)]
 
 
@@ -202,8 +206,8 @@ def _matrix(matrix: np.ndarray, wires: tuple[Hashable, ...], guard: Guard) -> li
     shared = cmath.phase(determinant) / 2
     half_sum, half_gap = shared - cmath.phase(a), cmath.phase(c) - shared
     return [
-        _twist(half_sum - half_gap, wires, guard),
+        twist(half_sum - half_gap, wires, guard),
         Term(TURN, wires[0], (), guard, atan2(abs(c), abs(a)) / pi),
-        _twist(half_sum + half_gap, wires, guard),
+        twist(half_sum + half_gap, wires, guard),
         *_phase(shared, guard),
     ]
