@@ -1,6 +1,7 @@
 """The `qpm` command: its subcommands, and how errors end it."""
 
 import functools
+import gc
 from collections.abc import Callable, Collection
 from typing import Annotated, Any
 
@@ -24,6 +25,7 @@ from qpm.errors import DeviceError, InputError
 from qpm.version import VERSION
 
 _POSITIONAL = ("counts", "query", "scene", "template", "variant")
+_OBJECTS_A_COLLECTION = 100_000
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -87,4 +89,9 @@ for _command in (demo, train, add, info, search, compare, locate, grover, draw, 
 def main() -> None:
     """Run the command line."""
     forgive_code_page()
-    app(prog_name="qpm")
+    # The libraries make millions of lasting objects, which each collection would walk again.
+    gc.set_threshold(_OBJECTS_A_COLLECTION)
+    try:
+        app(prog_name="qpm")
+    finally:
+        gc.freeze()

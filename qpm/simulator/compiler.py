@@ -9,6 +9,7 @@ from typing import Any
 
 import numba
 from numba.core import caching, event, serialize
+from numba.core.runtime import rtsys
 
 from qpm.progress import remark
 
@@ -61,7 +62,10 @@ class _Cache(caching.FunctionCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            return super().load_overload(signature, context)
+            # Numba would first import all that it needs to compile, and SciPy's BLAS with it.
+            # Finished code needs only the runtime.
+            rtsys.initialize(context)
+            return self._load_overload(signature, context)
         except Exception:
             with suppress(OSError):
                 self.flush()

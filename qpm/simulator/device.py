@@ -26,6 +26,7 @@ from qpm.simulator.program import marginal
 from qpm.simulator.translate import is_native, translate
 
 _ADJOINT_INTERFACES = ("auto", "numpy", "autograd", "torch")
+_MOST_BROADCAST = 1 << 24  # amplitudes; a larger batch that does not train runs item by item
 
 
 @simulator_tracking
@@ -152,9 +153,12 @@ class QpmQubit(qml.devices.Device):
 def _route(tape: QuantumScript, shifting: QpmQubit | None) -> Any:
     """Compile a circuit that is broadcast or, given a device for `shifting`, differentiated."""
     trains = shifting is not None and any(map(is_trainable, _operators(tape)))
-    if trains or tape.batch_size is not None:
-        with suppress(UnsupportedError):
+    with suppress(UnsupportedError):
+        if trains:
             return compile_circuit(tape, _wire_order(tape))
+        if tape.batch_size and tape.batch_size << tape.num_wires <= _MOST_BROADCAST:
+            (plain,), _ = qml.transforms.convert_to_numpy_parameters(tape)
+            return compile_circuit(plain, _wire_order(tape))
     tapes, join = qml.transforms.broadcast_expand(tape)
     if not trains:
         return tapes, join

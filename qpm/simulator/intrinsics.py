@@ -2,6 +2,8 @@
 
 The types are LLVM's own, so a vector becomes one AVX register, or two of SSE or NEON. Memory is
 named by a base address and an offset in bytes, and nothing checks them.
+
+A *wide* vector is two neighbouring vectors in one AVX-512 register. Arithmetic takes either width.
 """
 
 import operator
@@ -11,48 +13,59 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, codegen, config
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANE_BITS = 2
 LANES = 1 << LANE_BITS
 LANE_MASK = LANES - 1
 VECTOR_BYTES = 8 * LANES
+# Numba keeps its cached code apart for each set of features.
+_FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+HAS_WIDE = "+avx512f" in _FEATURES
 
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _INT32, _INT64 = ir.IntType(32), ir.IntType(64)
 
 
 class _VectorType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="qpm_vector")
+    def __init__(self, lanes: int) -> None:
+        self.lanes = lanes
+        super().__init__(name=f"qpm_vector{lanes}")
 
 
 @register_model(_VectorType)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _VECTOR)
+        super().__init__(manager, kind, ir.VectorType(ir.DoubleType(), kind.lanes))
 
 
-_vector, _int = _VectorType(), types.int64
+_vector, _wide, _int = _VectorType(LANES), _VectorType(2 * LANES), types.int64
 
 
 def _instruction(signature: Any) -> Callable[[Callable[..., Any]], Any]:
-    """Turn a function of an IR builder and IR values into one that compiled code can call."""
+    """Turn a function of an IR builder and IR values into one that compiled code can call.
+
+    `signature` may be a function of the vector type, which is wide if any argument is.
+    """
 
     def wrap(emit: Callable[..., Any]) -> Any:
-        def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        def generate(context: Any, builder: Any, chosen: Any, arguments: Any) -> Any:
             result = emit(builder, *arguments)
-            return context.get_dummy_value() if signature.return_type == types.void else result
+            return context.get_dummy_value() if chosen.return_type == types.void else result
 
-        typed = signature, generate
+        def typed(*kinds: Any) -> Any:
+            width = _wide if _wide in kinds else _vector
+            return signature(width) if callable(signature) else signature, generate
+
         by_arity = (
-            lambda context: typed,
-            lambda context, a: typed,
-            lambda context, a, b: typed,
-            lambda context, a, b, c: typed,
+            lambda context: typed(),
+            lambda context, a: typed(a),
+            lambda context, a, b: typed(a, b),
+            lambda context, a, b, c: typed(a, b, c),
         )
-        return intrinsic(by_arity[len(signature.args)])
+        example = signature(_vector) if callable(signature) else signature
+        return intrinsic(by_arity[len(example.args)])
 
     return wrap
 
@@ -68,7 +81,7 @@ def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
 
 
 def _shuffle(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
-    return builder.shuffle_vector(first, second, ir.VectorType(_INT32, LANES)(lanes))
+    return builder.shuffle_vector(first, second, ir.VectorType(_INT32, len(lanes))(lanes))
 
 
 @_instruction(_vector(_int, _int))
@@ -76,9 +89,41 @@ def load(builder: Any, base: Any, offset: Any) -> Any:
     return builder.load(_pointer(builder, base, offset, _VECTOR), align=8)
 
 
-@_instruction(types.void(_int, _int, _vector))
+@_instruction(lambda vector: vector(_int, _int, vector))
+def load_like(builder: Any, base: Any, offset: Any, like: Any) -> Any:
+    """Load a vector as wide as `like`."""
+    return builder.load(_pointer(builder, base, offset, like.type), align=8)
+
+
+@_instruction(lambda vector: vector(_int, _int, vector))
+def repeat_like(builder: Any, base: Any, offset: Any, like: Any) -> Any:
+    """Load one vector, and repeat it to the width of `like`."""
+    value = builder.load(_pointer(builder, base, offset, _VECTOR), align=8)
+    return _shuffle(builder, value, value, [lane % LANES for lane in range(like.type.count)])
+
+
+@_instruction(lambda vector: vector(types.float64, vector))
+def splat_like(builder: Any, value: Any, like: Any) -> Any:
+    single = builder.insert_element(like.type(None), value, _INT32(0))
+    return _shuffle(builder, single, single, [0] * like.type.count)
+
+
+@_instruction(_wide())
+def wide_zero(builder: Any) -> Any:
+    return ir.VectorType(ir.DoubleType(), 2 * LANES)(None)
+
+
+@_instruction(lambda vector: _vector(vector))
+def fold(builder: Any, value: Any) -> Any:
+    """The sum of a wide vector's halves, or a vector itself."""
+    if value.type == _VECTOR:
+        return value
+    return builder.fadd(*(_shuffle(builder, value, value, [*range(k, k + LANES)]) for k in (0, 4)))
+
+
+@_instruction(lambda vector: types.void(_int, _int, vector))
 def store(builder: Any, base: Any, offset: Any, value: Any) -> None:
-    builder.store(value, _pointer(builder, base, offset, _VECTOR), align=8)
+    builder.store(value, _pointer(builder, base, offset, value.type), align=8)
 
 
 @_instruction(_int(_int, _int))
@@ -101,8 +146,10 @@ def total(builder: Any, value: Any) -> Any:
 
 
 def _lanewise(name: str, arity: int) -> Any:
-    return _instruction(_vector(*[_vector] * arity))(
-        lambda builder, *values: _call(builder, f"llvm.{name}.v4f64", _VECTOR, *values)
+    return _instruction(lambda vector: vector(*[vector] * arity))(
+        lambda builder, x, *more: _call(
+            builder, f"llvm.{name}.v{x.type.count}f64", x.type, x, *more
+        )
     )
 
 
@@ -120,25 +167,26 @@ even_lanes, odd_lanes = _shuffler([0, 4, 2, 6]), _shuffler([1, 5, 3, 7])
 low_halves, high_halves = _shuffler([0, 1, 4, 5]), _shuffler([2, 3, 6, 7])
 
 
-@_instruction(_vector(_vector, _int))
+@_instruction(lambda vector: vector(vector, _int))
 def partners(builder: Any, value: Any, bit: Any) -> Any:
     """Exchange the lanes that differ in lane bit 0 or 1. A constant `bit` costs one shuffle."""
-    near, far = (_shuffle(builder, value, value, order) for order in ([1, 0, 3, 2], [2, 3, 0, 1]))
+    lanes = range(value.type.count)
+    near, far = (_shuffle(builder, value, value, [lane ^ by for lane in lanes]) for by in (1, 2))
     return builder.select(builder.icmp_signed("==", bit, _INT64(0)), near, far)
 
 
-@_instruction(_vector(_vector, _vector))
+@_instruction(lambda vector: vector(vector, vector))
 def flip(builder: Any, value: Any, zeros: Any) -> Any:
     """Negate the lanes where `zeros` holds -0.0, without taking a multiplier's time."""
-    bits = ir.VectorType(_INT64, LANES)
+    bits = ir.VectorType(_INT64, value.type.count)
     flipped = builder.xor(builder.bitcast(value, bits), builder.bitcast(zeros, bits))
-    return builder.bitcast(flipped, _VECTOR)
+    return builder.bitcast(flipped, value.type)
 
 
 def _define(operation: Any, emit: Callable[..., Any]) -> None:
     @type_callable(operation)
     def _(context: Any) -> Any:
-        return lambda left, right: _vector if left == right == _vector else None
+        return lambda left, right: left if left == right and left in (_vector, _wide) else None
 
     lower_builtin(operation, _VectorType, _VectorType)(
         lambda context, builder, signature, arguments: emit(builder, *arguments)
@@ -147,7 +195,7 @@ def _define(operation: Any, emit: Callable[..., Any]) -> None:
 
 @type_callable(operator.neg)
 def _type_negation(context: Any) -> Any:
-    return lambda value: _vector if value == _vector else None
+    return lambda value: value if value in (_vector, _wide) else None
 
 
 @lower_builtin(operator.neg, _VectorType)

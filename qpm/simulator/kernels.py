@@ -3,18 +3,26 @@
 `(at - mask) & mask` steps through every subset of `mask` in rising order, and ends back at 0.
 """
 
+from typing import Any
+
 from qpm.simulator.bits import pack
 from qpm.simulator.compiler import compiled, internal
 from qpm.simulator.intrinsics import (
+    HAS_WIDE,
     VECTOR_BYTES,
     count_bits,
     field,
     fma,
+    fold,
     load,
+    load_like,
     partners,
+    repeat_like,
     splat,
+    splat_like,
     store,
     total,
+    wide_zero,
 )
 from qpm.simulator.records import (
     COSINE,
@@ -37,48 +45,32 @@ def apply_pass(record: int, place: int, tile: int, table: int) -> None:
     """Apply a pass to the tile at address `tile`, which is the part `place` of the state."""
     if place & field(record, GUARD) != field(record, VALUE):
         return
-    step, inner, free = field(record, STEP), field(record, INNER), field(record, FREE)
-    row = table + first_row(record, place) * ROW_BYTES
+    row, free = table + first_row(record, place) * ROW_BYTES, field(record, FREE)
     tile += field(record, START)
-    chosen = 0
-    while True:
-        if step >= VECTOR_BYTES:
-            _turn_vectors(tile + chosen, step, free, row)
-        elif step == 8:
-            _turn_lanes(tile + chosen, 0, free, row)
-        else:
-            _turn_lanes(tile + chosen, 1, free, row)
-        row += ROW_BYTES
-        chosen = (chosen - inner) & inner
-        if not chosen:
-            return
+    if HAS_WIDE and free & VECTOR_BYTES:
+        _apply_rows(record, tile, free ^ VECTOR_BYTES, row, wide_zero())
+    else:
+        _apply_rows(record, tile, free, row, splat(0.0))
 
 
 @internal
-def undo_pass(record: int, place: int, tile: int, dual: int, table: int, sums: int) -> None:
+def undo_pass(
+    record: int, place: int, tile: int, dual: int, table: int, sums: int, wide: bool
+) -> None:
     """Undo a pass on a tile of the state and one of the cotangent, `dual`.
 
-    The derivative by each table row's angles is added to that row's vector at `sums`.
+    The derivative by each table row's angles is added to that row's vector at `sums`. With `wide`
+    it may use wide vectors, which add those up in another order.
     """
     if place & field(record, GUARD) != field(record, VALUE):
         return
-    tile, dual = tile + field(record, START), dual + field(record, START)
-    step, inner, free = field(record, STEP), field(record, INNER), field(record, FREE)
-    first = first_row(record, place)
+    first, free = first_row(record, place), field(record, FREE)
     row, sums = table + first * ROW_BYTES, sums + first * VECTOR_BYTES
-    chosen = 0
-    while True:
-        if step >= VECTOR_BYTES:
-            _undo_vectors(tile + chosen, dual + chosen, step, free, row, sums)
-        elif step == 8:
-            _undo_lanes(tile + chosen, dual + chosen, 0, free, row, sums)
-        else:
-            _undo_lanes(tile + chosen, dual + chosen, 1, free, row, sums)
-        row += ROW_BYTES
-        sums += VECTOR_BYTES
-        chosen = (chosen - inner) & inner
-        if not chosen:
-            return
+    tile, dual = tile + field(record, START), dual + field(record, START)
+    if HAS_WIDE and wide and free & VECTOR_BYTES:
+        _undo_rows(record, tile, dual, free ^ VECTOR_BYTES, row, sums, wide_zero())
+    else:
+        _undo_rows(record, tile, dual, free, row, sums, splat(0.0))
 
 
 @internal
@@ -89,15 +81,65 @@ def first_row(record: int, place: int) -> int:
 
 
 @internal
-def _turn_vectors(zero: int, step: int, free: int, row: int) -> None:
-    cosine, sine, sign = load(row, COSINE), load(row, SINE), load(row, SIGN)
+def read_row(row: int, like: Any) -> tuple[Any, Any, Any]:
+    """Return a table row's cosines, sines and signs, as wide as `like`."""
+    return (
+        repeat_like(row, COSINE, like),
+        repeat_like(row, SINE, like),
+        repeat_like(row, SIGN, like),
+    )
+
+
+@internal
+def _apply_rows(record: int, tile: int, free: int, row: int, like: Any) -> None:
+    step, inner, chosen = field(record, STEP), field(record, INNER), 0
+    while True:
+        if step >= VECTOR_BYTES:
+            _turn_vectors(tile + chosen, step, free, read_row(row, like))
+        elif step == 8:
+            _turn_lanes(tile + chosen, 0, free, read_row(row, like))
+        else:
+            _turn_lanes(tile + chosen, 1, free, read_row(row, like))
+        row += ROW_BYTES
+        chosen = (chosen - inner) & inner
+        if not chosen:
+            return
+
+
+@internal
+def _undo_rows(
+    record: int, tile: int, dual: int, free: int, row: int, sums: int, like: Any
+) -> None:
+    step, inner, chosen = field(record, STEP), field(record, INNER), 0
+    while True:
+        values, sign = read_row(row, like), load(row, SIGN)
+        if step >= VECTOR_BYTES:
+            gained = _undo_vectors(tile + chosen, dual + chosen, step, free, values)
+        elif step == 8:
+            gained = _undo_lanes(tile + chosen, dual + chosen, 0, free, values)
+            sign = sign * partners(sign, 0)
+        else:
+            gained = _undo_lanes(tile + chosen, dual + chosen, 1, free, values)
+            sign = sign * partners(sign, 1)
+        store(sums, 0, fma(fold(gained), sign, load(sums, 0)))
+        row += ROW_BYTES
+        sums += VECTOR_BYTES
+        chosen = (chosen - inner) & inner
+        if not chosen:
+            return
+
+
+@internal
+def _turn_vectors(zero: int, step: int, free: int, row: Any) -> None:
+    cosine, sine, sign = row
     b, c, d = -sine, sign * sine, sign * cosine
     # Two pairs a round hide the loop's own latency. With no free bit they are the same pair.
     twin = free & -free
     free ^= twin
     one, at = zero + step, 0
     while True:
-        x, y, u, v = load(zero, at), load(one, at), load(zero + twin, at), load(one + twin, at)
+        x, y = load_like(zero, at, b), load_like(one, at, b)
+        u, v = load_like(zero + twin, at, b), load_like(one + twin, at, b)
         store(zero, at, fma(cosine, x, b * y))
         store(zero + twin, at, fma(cosine, u, b * v))
         store(one, at, fma(c, x, d * y))
@@ -108,14 +150,14 @@ def _turn_vectors(zero: int, step: int, free: int, row: int) -> None:
 
 
 @internal
-def _turn_lanes(start: int, bit: int, free: int, row: int) -> None:
-    sign = load(row, SIGN)
-    stay, cross = sign * load(row, COSINE), sign * load(row, SINE)
+def _turn_lanes(start: int, bit: int, free: int, row: Any) -> None:
+    cosine, sine, sign = row
+    stay, cross = sign * cosine, sign * sine
     twin = free & -free
     free ^= twin
     at = 0
     while True:
-        x, u = load(start, at), load(start + twin, at)
+        x, u = load_like(start, at, stay), load_like(start + twin, at, stay)
         store(start, at, fma(cross, partners(x, bit), stay * x))
         store(start + twin, at, fma(cross, partners(u, bit), stay * u))
         at = (at - free) & free
@@ -124,13 +166,14 @@ def _turn_lanes(start: int, bit: int, free: int, row: int) -> None:
 
 
 @internal
-def _undo_vectors(zero: int, dual_zero: int, step: int, free: int, row: int, sums: int) -> None:
-    cosine, sine, sign = load(row, COSINE), load(row, SINE), load(row, SIGN)
+def _undo_vectors(zero: int, dual_zero: int, step: int, free: int, row: Any) -> Any:
+    cosine, sine, sign = row
     b, c, d = -sine, sign * sine, sign * cosine
     one, dual_one, at = zero + step, dual_zero + step, 0
-    gained = lost = splat(0.0)
+    gained = lost = splat_like(0.0, b)
     while True:
-        x, y, u, v = load(zero, at), load(one, at), load(dual_zero, at), load(dual_one, at)
+        x, y = load_like(zero, at, b), load_like(one, at, b)
+        u, v = load_like(dual_zero, at, b), load_like(dual_one, at, b)
         gained, lost = fma(v, x, gained), fma(u, y, lost)
         store(zero, at, fma(cosine, x, c * y))
         store(one, at, fma(b, x, d * y))
@@ -138,26 +181,24 @@ def _undo_vectors(zero: int, dual_zero: int, step: int, free: int, row: int, sum
         store(dual_one, at, fma(b, u, d * v))
         at = (at - free) & free
         if not at:
-            break
-    store(sums, 0, fma(gained - lost, sign, load(sums, 0)))
+            return gained - lost
 
 
 @internal
-def _undo_lanes(start: int, dual: int, bit: int, free: int, row: int, sums: int) -> None:
-    sign = load(row, SIGN)
-    stay, cross = sign * load(row, COSINE), partners(sign * load(row, SINE), bit)
-    gained = other = splat(0.0)
+def _undo_lanes(start: int, dual: int, bit: int, free: int, row: Any) -> Any:
+    cosine, sine, sign = row
+    stay, cross = sign * cosine, partners(sign * sine, bit)
+    gained = other = splat_like(0.0, stay)
     at = 0
     while True:
-        x, u = load(start, at), load(dual, at)
+        x, u = load_like(start, at, stay), load_like(dual, at, stay)
         y = partners(x, bit)
         gained, other = other, fma(u, y, gained)  # two sums in turn hide the latency
         store(start, at, fma(cross, y, stay * x))
         store(dual, at, fma(cross, partners(u, bit), stay * u))
         at = (at - free) & free
         if not at:
-            break
-    store(sums, 0, fma(gained + other, sign * partners(sign, bit), load(sums, 0)))
+            return gained + other
 
 
 @internal
@@ -166,8 +207,7 @@ def gather(state: int, mask: int, buffer: int) -> None:
     mask ^= VECTOR_BYTES
     at = 0
     while True:
-        store(buffer, 0, load(state, at))
-        store(buffer, VECTOR_BYTES, load(state + VECTOR_BYTES, at))
+        store(buffer, 0, load_like(state, at, wide_zero()))
         buffer += 2 * VECTOR_BYTES
         at = (at - mask) & mask
         if not at:
@@ -180,8 +220,7 @@ def scatter(state: int, mask: int, buffer: int) -> None:
     mask ^= VECTOR_BYTES
     at = 0
     while True:
-        store(state, at, load(buffer, 0))
-        store(state + VECTOR_BYTES, at, load(buffer, VECTOR_BYTES))
+        store(state, at, load_like(buffer, 0, wide_zero()))
         buffer += 2 * VECTOR_BYTES
         at = (at - mask) & mask
         if not at:

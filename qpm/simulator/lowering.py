@@ -1,6 +1,7 @@
 """From PennyLane operations to terms whose angles stay open, to be broadcast and differentiated."""
 
 from collections.abc import Hashable, Sequence
+from functools import lru_cache
 from math import pi, prod
 from typing import Any
 
@@ -20,6 +21,7 @@ from qpm.simulator.terms import CONSTANT, PER_RADIAN, TURN
 # These only hand the entries of one array to rotations. Decomposed on the entries' positions,
 # they cost torch one node and not one for each angle.
 LAYERS = ("AngleEmbedding", "BasicEntanglerLayers", "StronglyEntanglingLayers")
+_LAYER_GATES = (qml.RX, qml.RY, qml.RZ, qml.CNOT, qml.CY, qml.CZ)
 _ROTATIONS = ("RX", "RY", "RZ", "Rot", "MultiRZ", "IsingZZ", "PhaseShift", "GlobalPhase")
 _MOST_TERMS = 1 << 20  # repeats are written out here, at about 300 bytes a term
 
@@ -74,12 +76,8 @@ class _Lowering:
             self.add(operation.base, guard + translate.guard_of(operation), inverse)
         elif isinstance(operation, Adjoint):
             self.add(operation.base, guard, not inverse)
-        elif name in LAYERS and not inverse and (parts := self._on_positions(operation)):
-            for part in parts:
-                if part.data:
-                    self._rotate(part, part.data, guard, False)
-                else:
-                    self.add(part, guard, False)
+        elif name in LAYERS and not inverse and _has_usual_gates(operation):
+            self._add_layer(operation, guard)
         else:
             # A matrix's decomposition is not smooth in its entries.
             parts = None if name in translate.GIVEN_AS_MATRIX else translate.decomposed(operation)
@@ -133,13 +131,15 @@ class _Lowering:
         self.values.append(qml.math.cast(qml.math.reshape(value, (-1,)), "float64"))
         return positions
 
-    def _on_positions(self, layer: Operator) -> list[Operator] | None:
-        """Return the layer's gates with positions for angles, unless it was given unusual gates."""
-        (value,) = layer.data
-        dimensions = qml.math.ndim(value) - (layer.batch_size is not None)
-        positions = self._place(value, dimensions).astype(float)
-        parts = layer.compute_decomposition(positions, layer.wires, **layer.hyperparameters)
-        return parts if all(part.name in _ROTATIONS for part in parts if part.data) else None
+    def _add_layer(self, layer: Operator, guard: Guard) -> None:
+        (value,), first = layer.data, len(self._strides)
+        shape = self._place(value, qml.math.ndim(value) - (layer.batch_size is not None)).shape
+        settings = tuple(layer.hyperparameters.items())
+        for gate in _on_positions(type(layer), first, shape, layer.wires, settings):
+            if gate.data:
+                self._rotate(gate, gate.data, guard, False)
+            else:
+                self.add(gate, guard, False)
 
     def _rotate(self, gate: Operator, positions: Any, guard: Guard, inverse: bool) -> None:
         name, wires, at = gate.name, gate.wires.labels, [int(place) for place in positions]
@@ -183,6 +183,18 @@ class _Lowering:
                     self._write_out(member)
         else:
             raise UnsupportedError
+
+
+def _has_usual_gates(layer: Operator) -> bool:
+    """Any other may compute with its angle, or have one of its own."""
+    return all(gate in _LAYER_GATES for gate in layer.hyperparameters.values() if callable(gate))
+
+
+@lru_cache(maxsize=64)
+def _on_positions(kind: Any, first: int, shape: Any, wires: Any, settings: Any) -> list[Operator]:
+    """Return a layer's gates with positions for angles. Making them takes as long as a run."""
+    positions = first + np.arange(prod(shape), dtype=float).reshape(shape)
+    return kind.compute_decomposition(positions, wires, **dict(settings))
 
 
 def _is_complex(value: Any) -> bool:

@@ -2,31 +2,68 @@
 
 Rotations by a and b on two bits turn `(x00 - x11) + i (x01 + x10)` by a + b, and turn
 `(x00 + x11) + i (x10 - x01)` by a - b. Forming those takes only additions, for which recent
-processors have units to spare.
+processors have units to spare. `like` is a zero vector of the width to work in.
 """
 
 from typing import Any
 
 from qpm.simulator.bits import pack
 from qpm.simulator.compiler import internal
-from qpm.simulator.intrinsics import VECTOR_BYTES, copysign, field, flip, fma, load, splat, store
-from qpm.simulator.kernels import first_row
-from qpm.simulator.records import COSINE, FREE, INNER, ROW_BYTES, SIGN, SINE, STEP
+from qpm.simulator.intrinsics import (
+    HAS_WIDE,
+    VECTOR_BYTES,
+    copysign,
+    field,
+    flip,
+    fma,
+    fold,
+    load,
+    load_like,
+    splat,
+    splat_like,
+    store,
+    wide_zero,
+)
+from qpm.simulator.kernels import first_row, read_row
+from qpm.simulator.records import FREE, INNER, ROW_BYTES, STEP
 
 
 @internal
 def apply_pair(first: int, second: int, place: int, tile: int, table: int) -> None:
     """Apply two passes as `kernels.apply_pass` would."""
+    free = field(first, FREE) & field(second, FREE)
+    if HAS_WIDE and free & VECTOR_BYTES:
+        _apply(first, second, place, tile, table, free ^ VECTOR_BYTES, wide_zero())
+    else:
+        _apply(first, second, place, tile, table, free, splat(0.0))
+
+
+@internal
+def undo_pair(
+    first: int, second: int, place: int, tile: int, dual: int, table: int, sums: int, wide: bool
+) -> None:
+    """Undo two passes as `kernels.undo_pass` would."""
+    free = field(first, FREE) & field(second, FREE)
+    if HAS_WIDE and wide and free & VECTOR_BYTES:
+        _undo(first, second, place, (tile, dual, table, sums), free ^ VECTOR_BYTES, wide_zero())
+    else:
+        _undo(first, second, place, (tile, dual, table, sums), free, splat(0.0))
+
+
+@internal
+def _apply(
+    first: int, second: int, place: int, tile: int, table: int, free: int, like: Any
+) -> None:
     steps = field(first, STEP), field(second, STEP)
     inner_a, inner_b = field(first, INNER), field(second, INNER)
-    inner, free = inner_a | inner_b, field(first, FREE) & field(second, FREE)
+    inner = inner_a | inner_b
     start_a, start_b, chosen = first_row(first, place), first_row(second, place), 0
     while True:
         row_a, row_b = start_a + pack(chosen, inner_a), start_b + pack(chosen, inner_b)
-        plus, minus, signs = _combine(table + row_a * ROW_BYTES, table + row_b * ROW_BYTES)
+        plus, minus, signs = _combine(table + row_a * ROW_BYTES, table + row_b * ROW_BYTES, like)
         corners, at = _corners(tile + chosen, steps), 0
         while True:
-            p, q = _split(_load(corners, at))
+            p, q = _split(_load(corners, at, like))
             _store(corners, at, _signed(_join(_turn(plus, p), _turn(minus, q)), signs))
             at = (at - free) & free
             if not at:
@@ -37,24 +74,22 @@ def apply_pair(first: int, second: int, place: int, tile: int, table: int) -> No
 
 
 @internal
-def undo_pair(
-    first: int, second: int, place: int, tile: int, dual: int, table: int, sums: int
-) -> None:
-    """Undo two passes as `kernels.undo_pass` would."""
+def _undo(first: int, second: int, place: int, addresses: Any, free: int, like: Any) -> None:
+    tile, dual, table, sums = addresses
     steps = field(first, STEP), field(second, STEP)
     inner_a, inner_b = field(first, INNER), field(second, INNER)
-    inner, free = inner_a | inner_b, field(first, FREE) & field(second, FREE)
+    inner = inner_a | inner_b
     start_a, start_b, chosen = first_row(first, place), first_row(second, place), 0
     while True:
         row_a, row_b = start_a + pack(chosen, inner_a), start_b + pack(chosen, inner_b)
-        plus, minus, signs = _combine(table + row_a * ROW_BYTES, table + row_b * ROW_BYTES)
+        plus, minus, signs = _combine(table + row_a * ROW_BYTES, table + row_b * ROW_BYTES, like)
         corners, duals, at = _corners(tile + chosen, steps), _corners(dual + chosen, steps), 0
-        by_sum = by_difference = splat(0.0)
+        by_sum = by_difference = like
         while True:
             # In this order the values fit sixteen registers.
-            p, q = _split(_signed(_load(corners, at), signs))
+            p, q = _split(_signed(_load(corners, at, like), signs))
             _store(corners, at, _join(_turn_back(plus, p), _turn_back(minus, q)))
-            r, s = _split(_signed(_load(duals, at), signs))
+            r, s = _split(_signed(_load(duals, at, like), signs))
             by_sum = fma(-r[0], p[1], fma(r[1], p[0], by_sum))
             by_difference = fma(-s[0], q[1], fma(s[1], q[0], by_difference))
             _store(duals, at, _join(_turn_back(plus, r), _turn_back(minus, s)))
@@ -62,23 +97,20 @@ def undo_pair(
             if not at:
                 break
         half, at_a, at_b = splat(0.5), row_a * VECTOR_BYTES, row_b * VECTOR_BYTES
-        store(sums, at_a, fma(by_sum + by_difference, half, load(sums, at_a)))
-        store(sums, at_b, fma(by_sum - by_difference, half, load(sums, at_b)))
+        store(sums, at_a, fma(fold(by_sum + by_difference), half, load(sums, at_a)))
+        store(sums, at_b, fma(fold(by_sum - by_difference), half, load(sums, at_b)))
         chosen = (chosen - inner) & inner
         if not chosen:
             return
 
 
 @internal
-def _combine(row_a: int, row_b: int) -> tuple[Any, Any, Any]:
+def _combine(row_a: int, row_b: int, like: Any) -> tuple[Any, Any, Any]:
     """Return half the cosine and sine of a + b and of a - b, and the signs of x10, x01 and x11."""
-    cos_a, sin_a = splat(0.5) * load(row_a, COSINE), splat(0.5) * load(row_a, SINE)
-    cos_b, sin_b = load(row_b, COSINE), load(row_b, SINE)
+    (cos_a, sin_a, sign_a), (cos_b, sin_b, sign_b) = read_row(row_a, like), read_row(row_b, like)
+    cos_a, sin_a = splat_like(0.5, like) * cos_a, splat_like(0.5, like) * sin_a
     cc, ss, sc, cs = cos_a * cos_b, sin_a * sin_b, sin_a * cos_b, cos_a * sin_b
-    sign_a, sign_b = (
-        copysign(splat(0.0), load(row_a, SIGN)),
-        copysign(splat(0.0), load(row_b, SIGN)),
-    )
+    sign_a, sign_b = copysign(like, sign_a), copysign(like, sign_b)
     return (cc - ss, sc + cs), (cc + ss, sc - cs), (sign_a, sign_b, flip(sign_a, sign_b))
 
 
@@ -114,8 +146,9 @@ def _corners(start: int, steps: tuple[int, int]) -> tuple[int, ...]:
 
 
 @internal
-def _load(corners: Any, at: int) -> tuple[Any, ...]:
-    return load(corners[0], at), load(corners[1], at), load(corners[2], at), load(corners[3], at)
+def _load(corners: Any, at: int, like: Any) -> tuple[Any, ...]:
+    a, b = load_like(corners[0], at, like), load_like(corners[1], at, like)
+    return a, b, load_like(corners[2], at, like), load_like(corners[3], at, like)
 
 
 @internal

@@ -7,7 +7,9 @@ before it moves to the next. A *pass* applies one multiplexer. A *tape* is an ar
 from qpm.simulator.intrinsics import VECTOR_BYTES
 
 TILE_BITS = 10  # a tile of the state and one of the cotangent fill half of a 32 KiB cache
-TILE_BYTES = 8 << TILE_BITS
+# With wide vectors a large state mostly waits for memory, so fewer stages on larger tiles repay.
+LARGE_TILE_BITS = 12
+TILE_BYTES = 8 << LARGE_TILE_BITS
 
 # A stage. TILE and OUTSIDE are the index bits within and between tiles. PASSES is the address of
 # COUNT pass records, and TABLE is added to the address of the table that the sweep is given.

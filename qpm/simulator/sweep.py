@@ -168,6 +168,7 @@ def backward(
     """Undo the stages on a state and its cotangent, adding each share's derivatives to its sums."""
     memory = np.empty(_BUFFER_BYTES // 8 + 8)
     buffer = (np.int64(memory.ctypes.data) + 63) & -64
+    wide = shares > 1  # small states, where it gains least, round alike on every vector width
     while True:
         ticket = increment(np.int64(counters.ctypes.data))
         if ticket >= len(tape) * shares:
@@ -189,10 +190,10 @@ def backward(
                 if field(record, PAIRED):
                     record -= PASS_BYTES
                     undo_pair(
-                        record, record + PASS_BYTES, place, start, dual_start, table, own_sums
+                        record, record + PASS_BYTES, place, start, dual_start, table, own_sums, wide
                     )
                 else:
-                    undo_pass(record, place, start, dual_start, table, own_sums)
+                    undo_pass(record, place, start, dual_start, table, own_sums, wide)
             if packed:
                 scatter(state + place, tile, start)
                 scatter(dual + place, tile, dual_start)

@@ -10,10 +10,15 @@ from qpm.encoders.gates import ROTATIONS
 from qpm.encoders.vectors import unit_vector
 from qpm.errors import InputError
 from qpm.simulator import Program
+from qpm.simulator.memory import plain
+from qpm.simulator.program import phase_factor
 from qpm.trainer.builders import BUILDERS
 from qpm.validation import whole
 
 _START_SPREAD = 0.1  # radians; small angles train far better than uniform ones
+_FIRST_ORDER = "EncoderModule has first derivatives only; leave out create_graph=True"
+_NO_DIRECTION = "target: expected finite numbers that are not all zero"
+_is_transformed = torch._C._are_functorch_transforms_active  # whether inside `torch.func`
 
 
 class EncoderModule(torch.nn.Module):
@@ -26,6 +31,7 @@ class EncoderModule(torch.nn.Module):
     Attributes:
         angles: The parameter: one angle for each RY and RZ, in time order.
         circuit: The gates, with the angles that they started with.
+        program: The compiled kernels that run them.
 
     >>> module = EncoderModule.layered(2, 1, seed=0)
     >>> target = torch.tensor([0.6, 0.0, 0.0, -0.8])
@@ -48,7 +54,7 @@ class EncoderModule(torch.nn.Module):
             )
         super().__init__()
         self.circuit = circuit
-        self._program = Program(circuit, rotations_only=True)
+        self.program = Program(circuit, rotations_only=True)
         self._rotations = np.flatnonzero(np.isin(circuit.gates[:, 0], ROTATIONS))
         self.angles = torch.nn.Parameter(torch.from_numpy(circuit.angles[self._rotations]))
 
@@ -80,31 +86,26 @@ class EncoderModule(torch.nn.Module):
 
         Angles of shape (..., P) give states of shape (..., 2^qubits).
         """
-        if angles is None:
-            return _State.apply(self.angles, self._program)
-        if angles.shape[-1:] != self.angles.shape or not angles.is_floating_point():
-            raise InputError(
-                f"angles: expected floats of shape (..., {len(self.angles)}), "
-                f"got {angles.dtype} of shape {tuple(angles.shape)}"
-            )
-        rows = angles.reshape(angles.shape[:-1].numel(), len(self.angles))
-        shape = (*angles.shape[:-1], 2**self.circuit.qubits)
-        if not len(rows):
-            return angles.new_empty(shape)
-        return torch.stack([_State.apply(row, self._program) for row in rows]).reshape(shape)
+        angles = self._checked(angles)
+        if angles.ndim == 1 and not _is_transformed():
+            return _State.apply(angles, self.program)
+        return _States.apply(angles, self.program)
 
-    def fidelity(self, target: Any) -> torch.Tensor:
-        """Return `|<target|state>|^2` for a unit vector `target`, faster than from the state."""
-        if isinstance(target, torch.Tensor):
-            # A target of the wrong size goes on to the program, which says so.
-            if target.requires_grad and target.numel() == 2**self.circuit.qubits:
-                return (target.reshape(-1).conj() * self()).sum().abs().square()
-            target = _array(target)
-        angles = self.angles
+    def fidelity(self, target: Any, angles: torch.Tensor | None = None) -> torch.Tensor:
+        """Return `|<target|state>|^2`, with `target` normalised; faster than from the state.
+
+        Angles of shape (..., P) give fidelities of shape (...). Their target is one vector, or has
+        shape (..., 2^qubits).
+        """
+        angles = self._checked(angles)
+        is_tensor = isinstance(target, torch.Tensor)
+        if angles.ndim > 1 or _is_transformed() or (is_tensor and target.requires_grad):
+            return _fidelities(self(angles), target)
+        target, length = _with_length(_array(target) if is_tensor else target)
         if angles.requires_grad and torch.is_grad_enabled():
-            overlap, gradient = self._program.overlap_gradient(_array(angles), target)
-            return _Square.apply(angles, overlap, gradient)
-        return angles.new_tensor(self._program.overlap(_array(angles), target) ** 2)
+            overlap, gradient = self.program.overlap_gradient(_array(angles), target)
+            return _Square.apply(angles, min(overlap / length, 1.0), gradient / length)
+        return angles.new_tensor(min(self.program.overlap(_array(angles), target) / length, 1) ** 2)
 
     def to_encoder(self, target: Any = None) -> Encoder:
         """Return the circuit at the present angles, for a QNode or for OpenQASM.
@@ -125,17 +126,27 @@ class EncoderModule(torch.nn.Module):
         if target is not None:
             vector = unit_vector(target)
             vector = np.pad(vector, (0, max(0, 2**start.qubits - len(vector))))
-            facts["fidelity"] = min(
-                1.0, self._program.overlap(angles[self._rotations], vector) ** 2
-            )
+            facts["fidelity"] = min(1.0, self.program.overlap(angles[self._rotations], vector) ** 2)
         return Encoder(start.qubits, start.gates, angles, start.phase, **facts)
 
     def extra_repr(self) -> str:
         circuit = self.circuit
         return f"qubits={circuit.qubits}, cnots={circuit.cnots}, angles={len(self._rotations)}"
 
+    def _checked(self, angles: torch.Tensor | None) -> torch.Tensor:
+        if angles is None:
+            return self.angles
+        if angles.shape[-1:] != self._rotations.shape or not angles.is_floating_point():
+            raise InputError(
+                f"angles: expected floats of shape (..., {len(self._rotations)}), "
+                f"got {angles.dtype} of shape {tuple(angles.shape)}"
+            )
+        return angles
+
 
 class _State(torch.autograd.Function):
+    """One state. torch calls this older form of function faster, but `torch.func` refuses it."""
+
     @staticmethod
     def forward(ctx: Any, angles: torch.Tensor, program: Program) -> torch.Tensor:
         state, ctx.pull_back = program.trace(_array(angles))
@@ -146,6 +157,62 @@ class _State(torch.autograd.Function):
         _refuse_second_order()
         gradient = torch.from_numpy(ctx.pull_back(_array(cotangent)))
         return gradient if cotangent.is_cpu else gradient.to(cotangent.device), None
+
+
+class _States(torch.autograd.Function):
+    """The states at angles of shape (..., P), in the form that `torch.func` takes."""
+
+    @staticmethod
+    def forward(angles: torch.Tensor, program: Program) -> torch.Tensor:
+        rows = _array(angles)
+        circuit = program.circuit
+        kind = type(phase_factor(circuit.phase)) if circuit.is_real else complex
+        states = np.empty((*rows.shape[:-1], 2**circuit.qubits), kind)
+        for item in np.ndindex(rows.shape[:-1]):
+            states[item] = program.state(rows[item])
+        return _like(states, angles)
+
+    @staticmethod
+    def setup_context(ctx: Any, inputs: tuple[Any, ...], output: torch.Tensor) -> None:
+        ctx.save_for_backward(inputs[0])
+        ctx.program = inputs[1]
+
+    @staticmethod
+    def backward(ctx: Any, cotangents: torch.Tensor) -> tuple[torch.Tensor, None]:
+        return _Gradients.apply(*ctx.saved_tensors, cotangents, ctx.program), None
+
+    @staticmethod
+    def vmap(info: Any, axes: Any, angles: torch.Tensor, program: Program) -> tuple[Any, int]:
+        return _States.apply(angles.movedim(axes[0], 0), program), 0
+
+
+class _Gradients(torch.autograd.Function):
+    """The backward pass of `_States`. Only a function's `forward` is given plain tensors."""
+
+    @staticmethod
+    def forward(angles: torch.Tensor, cotangents: torch.Tensor, program: Program) -> torch.Tensor:
+        rows, duals, gradients = _array(angles), _array(cotangents), np.empty(angles.shape)
+        for item in np.ndindex(rows.shape[:-1]):
+            gradients[item] = program.trace(rows[item])[1](duals[item])
+        return _like(gradients, angles)
+
+    @staticmethod
+    def setup_context(ctx: Any, inputs: tuple[Any, ...], output: torch.Tensor) -> None:
+        pass
+
+    @staticmethod
+    def backward(ctx: Any, _: torch.Tensor) -> None:
+        raise RuntimeError(_FIRST_ORDER)
+
+    @staticmethod
+    def vmap(info: Any, axes: Any, *arguments: Any) -> tuple[Any, int]:
+        tensors = (
+            tensor.expand(info.batch_size, *tensor.shape)
+            if axis is None
+            else tensor.movedim(axis, 0)
+            for tensor, axis in zip(arguments[:2], axes[:2], strict=True)
+        )
+        return _Gradients.apply(*tensors, arguments[2]), 0
 
 
 class _Square(torch.autograd.Function):
@@ -161,6 +228,40 @@ class _Square(torch.autograd.Function):
         _refuse_second_order()
         value, gradient = ctx.known
         return _like(2 * value * cotangent.item() * gradient, cotangent), None, None
+
+
+def _with_length(target: Any) -> tuple[np.ndarray, float]:
+    """Return `target` flat, and its length. A copy is scaled only if the squares leave the range."""
+    vector = np.asarray(target).reshape(-1)
+    if vector.dtype.kind not in "biufc":
+        return vector, 1.0  # the program says what is wrong
+    vector = plain(vector, np.complex128 if vector.dtype.kind == "c" else np.float64)
+    parts = vector.view(np.float64)
+    square = float(np.einsum("i,i", parts, parts))  # BLAS would round by its number of threads
+    if 1e-200 < square < 1e200:
+        return vector, square**0.5
+    if not (np.isfinite(parts).all() and parts.any()):
+        raise InputError(_NO_DIRECTION)
+    return _with_length(vector / np.abs(parts).max())
+
+
+def _fidelities(states: torch.Tensor, target: Any) -> torch.Tensor:
+    """Return the fidelities by torch's own operations, which any transform can follow."""
+    size = states.shape[-1]
+    target = target if isinstance(target, torch.Tensor) else torch.tensor(np.asarray(target))
+    target = target.reshape(-1) if target.numel() == size else target
+    if target.shape not in ((size,), states.shape):
+        raise InputError(
+            f"target: expected {size} numbers, or as many for each row of angles, "
+            f"got shape {tuple(target.shape)}"
+        )
+    target = target.to(states.device, torch.promote_types(target.dtype, torch.float64))
+    peaks = target.detach().abs().amax(-1, keepdim=True)
+    if not _is_transformed() and not (peaks.isfinite() & (peaks > 0)).all():  # vmap cannot branch
+        raise InputError(_NO_DIRECTION)
+    target = target / peaks
+    overlaps = (target.conj() * states).sum(-1).abs() / torch.linalg.vector_norm(target, dim=-1)
+    return overlaps.square().to(states.real.dtype)
 
 
 def _array(tensor: torch.Tensor) -> np.ndarray:
@@ -179,4 +280,4 @@ def _like(values: np.ndarray, model: torch.Tensor) -> torch.Tensor:
 def _refuse_second_order() -> None:
     # Otherwise torch would take the second derivative to be zero.
     if torch.is_grad_enabled():
-        raise RuntimeError("EncoderModule has first derivatives only; leave out create_graph=True")
+        raise RuntimeError(_FIRST_ORDER)

@@ -57,6 +57,7 @@ TEMPLATES = [
     ((2, 3), partial(qml.BasicEntanglerLayers, rotation=qml.RY)),
     ((2, 3, 3), qml.StronglyEntanglingLayers),
     ((2, 3), partial(qml.BasicEntanglerLayers, rotation=qml.U1)),
+    ((2, 3), partial(qml.BasicEntanglerLayers, rotation=lambda x, wires: qml.RY(2 * x, wires))),
     ((2, 3), lambda w, wires: qml.adjoint(qml.BasicEntanglerLayers(w, wires))),
     ((1, 2, 3), lambda w, wires: qml.ctrl(qml.StronglyEntanglingLayers(w, [2, 0]), 1, [0])),
 ]
@@ -66,7 +67,7 @@ TEMPLATES = [
 @pytest.mark.parametrize("number", range(len(EMBEDDINGS)))
 def test_embeddings_and_layers(number, batch):
     features, embed = EMBEDDINGS[number]
-    for shape, template in TEMPLATES[:1] + TEMPLATES[1:][number % 4 :][:1]:
+    for shape, template in TEMPLATES[:1] + TEMPLATES[1:][number % 5 :][:1]:
 
         def circuit(inputs, weights, template=template):
             embed(inputs, wires=WIRES)
@@ -170,6 +171,17 @@ def test_what_the_kernels_cannot_undo_takes_parameter_shifts(obstacle, monkeypat
         return z_of_each()
 
     assert_matches_backprop(circuit, *tensors((2, 3), (1, 3)), adjoint=False)
+
+
+@pytest.mark.parametrize("read", READINGS[:4])
+def test_parameter_shifts_on_request_broadcast_too(read):
+    def circuit(weights):
+        qml.AngleEmbedding(tensors((2, 3))[0], [7, "a", 0])
+        qml.BasicEntanglerLayers(weights, ["a", 0, 7], rotation=qml.RY)
+        return read(weights[0, :2])
+
+    options = {"adjoint": False, "diff_method": "parameter-shift"}
+    assert_matches_backprop(circuit, *tensors((1, 3)), **options)
 
 
 def turned(angle, read=lambda: qml.expval(qml.Z(0))):

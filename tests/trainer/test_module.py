@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import torch
 from torch.autograd import gradcheck
-from torch.func import functional_call
+from torch.func import functional_call, grad, jacrev, vmap
 from torch.testing import assert_close
 
 from qpm.encoders import exact_encoder, exact_loader
@@ -33,7 +33,7 @@ def test_the_state_is_pennylane_s_and_passes_gradcheck(circuit):
 def test_the_fused_fidelity_equals_the_plain_one(circuit, is_complex):
     module = EncoderModule(circuit)
     target = torch.tensor(random_vector(3, 0, is_complex=is_complex), requires_grad=True)
-    plain = (target.conj() * module()).sum().abs() ** 2
+    plain = (target.conj() * module()).sum().abs() ** 2 / target.abs().square().sum()
     expected = torch.autograd.grad(3 * plain, [module.angles, target])
     for given in (target.detach(), target.tolist(), target.detach().reshape(2, 4)):
         fused = module.fidelity(given)
@@ -94,6 +94,40 @@ def test_a_model_can_supply_a_batch_of_angles():
     assert module(angles[:0]).shape == (0, 3, 4)
     assert_close(module(angles)[1, 2], functional_call(module, {"angles": angles[1, 2]}))
     assert gradcheck(module, angles)
+
+
+@pytest.mark.parametrize("circuit", CIRCUITS)
+def test_torch_func_agrees_with_autograd(circuit):
+    module = EncoderModule(circuit)
+    rows = module.angles.detach() + torch.linspace(0, 1, 3, dtype=torch.float64)[:, None]
+    targets = 3 * torch.tensor(np.array([random_vector(3, s, is_complex=True) for s in range(3)]))
+
+    def real(angles):
+        return functional_call(module, {"angles": angles}).real
+
+    assert_close(vmap(module, in_dims=1)(rows.T), torch.stack([module(row) for row in rows]))
+    jacobians = torch.stack([torch.autograd.functional.jacobian(real, row) for row in rows])
+    assert_close(vmap(jacrev(real))(rows), jacobians)
+
+    leaves = [row.clone().requires_grad_() for row in rows]
+    fused = torch.stack([module.fidelity(*pair) for pair in zip(targets, leaves, strict=True)])
+    slopes = torch.stack(torch.autograd.grad(fused.sum(), leaves))
+    assert_close(module.fidelity(targets, rows), fused)
+    assert_close(vmap(grad(module.fidelity, argnums=1))(targets, rows), slopes)
+    assert_close(grad(lambda x: module.fidelity(targets[0].tolist(), x)[0])(rows)[0], slopes[0])
+    with pytest.raises(RuntimeError, match="first derivatives only"):
+        jacrev(jacrev(real))(rows[0])
+
+
+@pytest.mark.parametrize("scale", [1, -7, 2j, 1e-200, 1e200])
+def test_a_fidelity_ignores_the_length_of_its_target(scale):
+    module = EncoderModule(exact_encoder([1, 2, 3, 4]))
+    for target, expected in (([1, 2, 3, 4], 1.0), ([0, 0, 0, 1], 16 / 30)):
+        target = scale * np.array(target)
+        with torch.no_grad():
+            assert module.fidelity(target).item() == pytest.approx(expected)
+        assert module.fidelity(target).item() == pytest.approx(expected)
+        assert module.fidelity(target, module.angles[None]).item() == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("dtype", [torch.float32, torch.bfloat16])
@@ -165,6 +199,10 @@ def test_bad_input_is_refused():
         module.fidelity(torch.ones(3))
     with pytest.raises(InputError, match="target: expected 4 numbers"):
         module.fidelity(torch.ones(1, requires_grad=True))
+    for target in ([0, 0, 0, 0], [1, np.nan, 0, 0], [1, np.inf, 0, 0]):
+        for angles in (None, module.angles[None]):
+            with pytest.raises(InputError, match="target: expected finite numbers"):
+                module.fidelity(target, angles)
     with pytest.raises(InputError, match=r"angles: expected floats of shape \(..., 4\)"):
         module(torch.ones(5))
     with pytest.raises(RuntimeError, match="first derivatives only"):

@@ -1,0 +1,46 @@
+import subprocess
+import sys
+
+import pytest
+
+UNUSED = {"matplotlib", "requests", "scipy.stats", "sklearn", "joblib", "qiskit", "qpm.grover"}
+COMPILER = {"numba.np.arraymath", "numba.np.linalg"}  # cached kernels need none of it
+
+
+def python(code):
+    run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=False)
+    assert run.returncode == 0, run.stderr
+    return run.stdout
+
+
+@pytest.mark.parametrize(
+    ("ansatz", "line", "more"),
+    [
+        ("exact", "search a.qpm patterns:1", {"torch"}),
+        ("exact", "search a.qpm patterns:1 --device analytic", {"torch"}),
+        ("indexed", "search a.qpm patterns:1", set()),
+        ("indexed", "info a.qpm", {"torch", "pennylane", "scipy.linalg"}),
+    ],
+)
+def test_a_command_loads_only_what_it_uses(qpm, ansatz, line, more):
+    qpm(f"train patterns:1,2 -o a.qpm --ansatz {ansatz}")
+    qpm(line)  # fills the kernels' cache
+    loaded = python(
+        f"import atexit, sys; sys.argv[1:] = {line.split()}\n"
+        "atexit.register(lambda: print(*sys.modules))\n"
+        "from qpm.cli.app import main; main()"
+    ).split()
+    assert "qpm.matching.database" in loaded
+    assert not (UNUSED | COMPILER | more) & set(loaded)
+
+
+def test_pennylane_still_works_with_what_was_deferred():
+    python("""
+from qpm.cli.startup import import_pennylane
+import_pennylane()
+import sys, pennylane as qml
+assert "matplotlib" not in sys.modules and "scipy.stats" not in sys.modules
+figure, _ = qml.drawer.tape_mpl(qml.tape.QuantumScript([qml.CNOT([0, 1]), qml.RX(1, 0)]))
+assert isinstance(figure, sys.modules["matplotlib.figure"].Figure)
+assert sys.modules["pennylane.transforms.split_non_commuting"].multinomial(3, [1]).rvs().sum() == 3
+""")
