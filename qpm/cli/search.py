@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 from qpm.cli import common
 from qpm.cli.common import option, print_json, show, switch, tell
 from qpm.cli.consent import ask_to_send
-from qpm.cli.startup import import_pennylane
 from qpm.defaults import DEFAULT_DEVICE
+from qpm.deferred import import_lightly
 from qpm.errors import DeviceError
 
 if TYPE_CHECKING:
@@ -61,7 +61,7 @@ def search(
     )
     options["iterations"] = common.parse_iterations(iterations)
 
-    import_pennylane()
+    import_lightly("pennylane")
     from qpm.devices.vendors import is_remote
     from qpm.matching.database import Database
     from qpm.report import figures, tables

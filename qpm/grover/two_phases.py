@@ -6,9 +6,9 @@ On the Bloch sphere the oracle turns the state about z, and a diffusion turns it
 from collections.abc import Iterable, Iterator
 from itertools import islice
 from math import asin, atan2, ceil, cos, pi, sin, sqrt
+from typing import Any
 
 import numpy as np
-from scipy.optimize import brentq
 
 from qpm.errors import InputError
 from qpm.grover.plane import Cycle, final_weights, start_angle
@@ -119,7 +119,7 @@ def _flip_phases(share: float, count: int) -> Pair:
         )
         return pairs * per_pair - atan2(length, (skew + 2 * odd) * root * sine)
 
-    first = brentq(overshoot, 0, pi, xtol=1e-15) if overshoot(pi) > 1e-12 else pi
+    first = _brentq(overshoot, 0, pi, xtol=1e-15) if overshoot(pi) > 1e-12 else pi
     if skew == 1:
         return first, -first
     # Equation 8b, as the small amount by which the second phase differs from minus the first.
@@ -173,7 +173,7 @@ class _Sphere:
         crossing = (misses[:-1] * misses[1:] < 0) & (np.abs(np.diff(misses)) < pi)
         for left in sorted(np.flatnonzero(crossing), key=lambda i: abs(i - len(grid) / 2)):
             try:
-                yield brentq(
+                yield _brentq(
                     lambda first: self.miss(np.array([first]))[0][0],
                     grid[left],
                     grid[left + 1],
@@ -215,3 +215,9 @@ def _rotate(turn: np.ndarray, vector: np.ndarray) -> np.ndarray:
 def _angle_about(axis: np.ndarray, source: np.ndarray, goal: np.ndarray) -> np.ndarray:
     along = _dot(axis, source) * _dot(axis, goal)
     return np.arctan2(_dot(axis, _cross(source, goal)), _dot(source, goal) - along)
+
+
+def _brentq(*arguments: Any, **options: Any) -> float:
+    from scipy.optimize import brentq  # slow to import, and most searches never come here
+
+    return brentq(*arguments, **options)

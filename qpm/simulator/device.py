@@ -25,6 +25,7 @@ from qpm.simulator.lowering import LAYERS, UnsupportedError, is_trainable
 from qpm.simulator.program import marginal
 from qpm.simulator.translate import is_native, translate
 
+_AUTOMATIC = "best"  # the `diff_method` that leaves the choice to the device
 _ADJOINT_INTERFACES = ("auto", "numpy", "autograd", "torch")
 _MOST_BROADCAST = 1 << 24  # amplitudes; a larger batch that does not train runs item by item
 
@@ -69,9 +70,9 @@ class QpmQubit(qml.devices.Device):
         method = config.mcm_config.mcm_method
         if method not in (None, "deferred"):
             raise DeviceError(f"{self.name} defers mid-circuit measurements; got {method!r}")
-        if config.gradient_method == "best" and not self.supports_derivatives(config, circuit):
+        if config.gradient_method == _AUTOMATIC and not self.supports_derivatives(config, circuit):
             config = replace(config, gradient_method=qml.gradients.param_shift)
-        if config.gradient_method in ("best", "adjoint"):
+        if config.gradient_method in (_AUTOMATIC, "adjoint"):
             config = replace(
                 config,
                 gradient_method="adjoint",
@@ -86,7 +87,7 @@ class QpmQubit(qml.devices.Device):
     ) -> bool:
         config = execution_config or ExecutionConfig(gradient_method="adjoint")
         return (
-            config.gradient_method in ("best", "adjoint")
+            config.gradient_method in (_AUTOMATIC, "adjoint")
             and config.derivative_order == 1
             and qml.math.Interface(config.interface).value in _ADJOINT_INTERFACES
             and not (circuit is not None and circuit.shots)

@@ -134,8 +134,9 @@ class _Lowering:
     def _add_layer(self, layer: Operator, guard: Guard) -> None:
         (value,), first = layer.data, len(self._strides)
         shape = self._place(value, qml.math.ndim(value) - (layer.batch_size is not None)).shape
+        kind: Any = type(layer)
         settings = tuple(layer.hyperparameters.items())
-        for gate in _on_positions(type(layer), first, shape, layer.wires, settings):
+        for gate in _on_positions(kind, first, shape, layer.wires, settings):
             if gate.data:
                 self._rotate(gate, gate.data, guard, False)
             else:

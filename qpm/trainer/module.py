@@ -231,7 +231,7 @@ class _Square(torch.autograd.Function):
 
 
 def _with_length(target: Any) -> tuple[np.ndarray, float]:
-    """Return `target` flat, and its length. A copy is scaled only if the squares leave the range."""
+    """Return `target` flat, and its length. It is scaled only if its squares leave the range."""
     vector = np.asarray(target).reshape(-1)
     if vector.dtype.kind not in "biufc":
         return vector, 1.0  # the program says what is wrong

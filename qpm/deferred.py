@@ -1,11 +1,11 @@
-"""Imports PennyLane without the libraries that it loads and a search never calls."""
+"""Imports a library without those that it loads and a search never calls."""
 
 import sys
 from importlib import import_module
 from types import ModuleType
 from typing import Any
 
-# What PennyLane imports as it loads, and the names that it takes from each. That is half its time.
+# What PennyLane and nlft-qsp import, and the names that they take from each: half of their time.
 _DEFERRED = {
     "matplotlib": (),
     "matplotlib.colors": ("to_rgb",),
@@ -48,14 +48,14 @@ class _Callable:
         return getattr(self._find(), name)
 
 
-def import_pennylane() -> None:
-    """Import PennyLane. Only it sees the stand-ins: any later import finds the real library."""
-    if "pennylane" in sys.modules:
-        return
+def import_lightly(library: str) -> ModuleType:
+    """Import `library`. Only it sees the stand-ins: any later import finds the real library."""
+    if library in sys.modules:
+        return import_module(library)
     loaded = tuple(name for name in _DEFERRED if name in sys.modules)
     sys.modules.update({name: _StandIn(name) for name in _DEFERRED if not name.startswith(loaded)})
     try:
-        import_module("pennylane")
+        return import_module(library)
     finally:
         _withdraw()
 
