@@ -25,6 +25,7 @@ def export(
     shifts: common.Shifts = 0,
     mirror: common.Mirror = False,
     turns: common.Turns = False,
+    bits: common.Bits = None,
     json: common.Json = False,
 ) -> None:
     """Write a database's encoder, or a search circuit, as OpenQASM.

@@ -89,6 +89,7 @@ def export_qasm(
     shifts: int = 0,
     mirror: bool = False,
     turns: bool = False,
+    bits: int | None = None,
 ) -> Export:
     """Return the circuit A, or with a `query` a search circuit, as OpenQASM.
 
@@ -100,6 +101,7 @@ def export_qasm(
         method: Whose circuit. One that adapts as it runs gives its typical deepest.
         qasm_version: 2, or 3, which Braket takes too.
         shifts, mirror, turns: The moves of the query to search over.
+        bits: For `exact-grover`, the bits of each value.
 
     >>> import qpm
     >>> database = qpm.Database.train("patterns:3,5", encoding="neqr", ansatz="exact")
@@ -120,14 +122,14 @@ def export_qasm(
         if seed is not None:
             database = replace(database, training=replace(database.training, seed=seed))
         item = database.read_query(query)
-        options = {"method": method, "iterations": iterations, **vars(asked)}
+        options = {"method": method, "iterations": iterations, "bits": bits, **vars(asked)}
         (chosen,) = methods_for(options, iterations=0)
         circuit = search_circuit(database, item, chosen, number)
-        gates, measured = lower(circuit, work_wires=work_wires), circuit.qubits
+        gates, measured = lower(circuit, work_wires=work_wires), len(circuit.measured)
         heading = [
             chosen.caption(item.names[0]),
             *_match_comments(part.loader, measured, moves),
-            *[f"q[{measured}] is a work wire."] * (gates.qubits > measured),
+            *[f"Work wires: {_span(measured, gates.qubits)}."] * (gates.qubits > measured),
         ]
         if (iterations := getattr(chosen, "iterations", None)) is not None and not moves:
             flags = f"--iterations {iterations}" + f" --shard {number}" * (len(database.shards) > 1)

@@ -9,6 +9,7 @@ from qpm import Database
 from qpm.devices import open_backend, plugins
 from qpm.search.registry import METHODS
 from qpm.trainer import shots as shot_training
+from tests.search.sparse import sparse_shares
 
 ITEMS = np.array([[3, 1], [1, 3], [2, 2.5], [1, -2], [-1, 0.2]])
 
@@ -19,12 +20,15 @@ class CountingDevice(qml.devices.Device):
     def __init__(self):
         super().__init__()
         self.sent, self._simulator = [], qml.device("qpm.qubit", seed=0)
+        self._rng = np.random.default_rng(0)
 
     def execute(self, circuits, execution_config=None):
         for tape in circuits:
             assert all(len(gate.wires) <= 2 for gate in tape.operations)
             pairs = sum(len(gate.wires) == 2 for gate in tape.operations)
             self.sent.append((tape.shots.total_shots, pairs, len(tape.wires)))
+        if len(circuits[0].wires) > 12:
+            return [sparse_shares(tape, self._rng) for tape in circuits]
         return qml.execute(circuits, self._simulator)
 
     def confirm(self, result):
@@ -66,9 +70,11 @@ def test_the_shots_that_train_a_query_are_on_the_bill(monkeypatch):
         assert result.shots > 100
 
 
-def test_a_counting_device_confirms_the_bill_of_locate():
+@pytest.mark.parametrize("loader", ["windows", "scene"])
+def test_a_counting_device_confirms_the_bill_of_locate(loader):
     device, scene = CountingDevice(), np.array([[0, 3, 1, 2.0]])
-    device.confirm(qpm.locate(scene, scene[:, 1:3], encoding="amplitude", device=device))
+    options = {"encoding": "amplitude", "loader": loader, "effort": 0.4}
+    device.confirm(qpm.locate(scene, scene[:, 1:3], device=device, **options))
 
 
 @pytest.mark.parametrize("method", METHODS)
