@@ -8,6 +8,7 @@ from qpm.cli import common
 from qpm.cli.common import option, print_json, show, switch, tell
 from qpm.cli.consent import ask_to_send
 from qpm.defaults import DEFAULT_DEVICE
+from qpm.deferred import import_lightly
 from qpm.errors import DeviceError
 
 if TYPE_CHECKING:
@@ -61,6 +62,7 @@ def search(
     )
     options["iterations"] = common.parse_iterations(iterations)
 
+    import_lightly("pennylane")
     from qpm.devices.vendors import is_remote
     from qpm.matching.database import Database
     from qpm.report import figures, tables
