@@ -61,8 +61,17 @@ Csv = Annotated[Path | None, option("FILE.csv", "Save the tables.")]
 Effort = Annotated[float | None, option("E", "best: more calls, more accuracy; 1 by default.")]
 Form = Annotated[int | None, option("12|13", "steered: which figure of the paper.")]
 Shifts = Annotated[int, option("N", "Also try the query shifted by up to N pixels each way.")]
+SignBlind = Annotated[bool, switch("--sign-blind", "Let an opposite match as well as a copy.")]
 Mirror = Annotated[bool, switch("--mirror", "Also try the query mirrored.")]
 Turns = Annotated[bool, switch("--turns", "Also try the query's quarter turns.")]
+
+
+def read_queries(database: Any, queries: list[str], *, skip_bad: bool) -> Any:
+    """Read a command's queries, with a progress bar where a network must see each."""
+    from qpm import progress
+
+    with progress.shown(bool(database.encoding.features)):
+        return database.read_queries(queries, skip_bad=skip_bad)
 
 
 def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | str | None] = ()) -> None:

@@ -23,6 +23,7 @@ def compare(
     shifts: common.Shifts = 0,
     mirror: common.Mirror = False,
     turns: common.Turns = False,
+    sign_blind: common.SignBlind = False,
     device: common.Device = DEFAULT_DEVICE,
     device_option: common.DeviceOptions = None,
     noise: common.Noise = 0.0,
@@ -44,7 +45,7 @@ def compare(
     answers = spreadsheet.answers_path(csv) if csv and csv.name else None
     common.check_outputs([report, csv, answers], [file, *queries])
     database = Database.load(file)
-    items = database.read_queries(queries, skip_bad=skip_bad)
+    items = common.read_queries(database, queries, skip_bad=skip_bad)
     tell(items.notes)
 
     from qpm.matching.compare import compare as run

@@ -23,6 +23,7 @@ def decode(
     shard: Annotated[
         int | None, option("N", "That of the export, where there are several.")
     ] = None,
+    sign_blind: common.SignBlind = False,
     json: common.Json = False,
 ) -> None:
     """Rank the items from the counts of a search that `qpm export` wrote.

@@ -26,6 +26,7 @@ def search(
     shifts: common.Shifts = 0,
     mirror: common.Mirror = False,
     turns: common.Turns = False,
+    sign_blind: common.SignBlind = False,
     shots: Annotated[int | None, option("N", "steered: 10000 by default; 0 is exact.")] = None,
     iterations: Annotated[str | None, option("auto|N", "steered: Grover steps in a shot.")] = None,
     amplify: Annotated[str | None, option("NAME", "steered: grover, d2p or fixed-point.")] = None,
@@ -68,7 +69,7 @@ def search(
     common.check_outputs([plot, csv], [file, *queries])
     figures.check_picture_path(plot)
     database = Database.load(file)
-    items = database.read_queries(queries, skip_bad=skip_bad)
+    items = common.read_queries(database, queries, skip_bad=skip_bad)
     tell(items.notes)
     training = [database.training.train_device] * bool(note := training_note(database.training))
     if dry_run or any(map(is_remote, [device, *training])):

@@ -28,6 +28,9 @@ def train(
     components: Annotated[
         int | None, option("K", "First project on K singular vectors, classically.")
     ] = None,
+    features: Annotated[
+        str | None, option("MODEL", "Match a vision model's features: a hub name or a folder.")
+    ] = None,
     skip_bad: Annotated[
         bool | None, switch("--skip-bad", "Go on past files that cannot be read.")
     ] = None,

@@ -1,4 +1,4 @@
-"""The five encodings, as one value that is fitted to a database and then applied to queries."""
+"""The five encodings, or features, as one value that is fitted to a database and then applied to queries."""
 
 import math
 from collections.abc import Mapping
@@ -10,7 +10,9 @@ import numpy as np
 from qpm.encoders import qubits_for
 from qpm.encoders.vectors import unit_rows
 from qpm.encodings.components import top_directions
+from qpm.encodings.features import Features
 from qpm.encodings.levels import Levels
+from qpm.encodings.network import Network
 from qpm.encodings.record import stored_array, stored_levels, stored_scale, stored_size
 from qpm.encodings.scale import SLACK, Scale
 from qpm.errors import InputError
@@ -20,10 +22,13 @@ from qpm.images.limits import MAX_TOTAL_VALUES, gigabytes
 from qpm.text import counted
 
 ENCODINGS = ("amplitude", "correlation", "centred", "frqi", "neqr")
+FEATURES = "features"
+_SIGNED = ("correlation", "centred", FEATURES)
 _SCALED = ("centred", "frqi", "neqr")
 # What is left of a subtraction or a projection is rounding error below this share.
 _NOTHING = 1e-12
 _WHY_ZERO = {
+    FEATURES: "has features that are all zero",
     "amplitude": "is all black (every value is zero)",
     "correlation": "is flat (every pixel is the same), so nothing is left once its mean is removed",
     "centred": "equals the database's mean image, so nothing is left once that is removed",
@@ -50,10 +55,16 @@ class Encoding:
     mean: np.ndarray | None = None
     spread: float = 1.0
     directions: np.ndarray | None = None
+    features: Features | None = None
 
     @classmethod
     def fit(
-        cls, items: ImageSet, name: str = "amplitude", *, components: int | None = None
+        cls,
+        items: ImageSet,
+        name: str = "amplitude",
+        *,
+        components: int | None = None,
+        features: Features | None = None,
     ) -> "Encoding":
         """Fix all that the encoding takes from a database: white, mean, levels and components."""
         name = "centred" if name == "centered" else name
@@ -61,9 +72,11 @@ class Encoding:
             raise InputError(f"unknown encoding {name!r}; choose one of {', '.join(ENCODINGS)}")
         if not len(items):
             raise InputError("an encoding needs at least one item")
+        if features:
+            name = FEATURES
         scale = Scale.fit(items) if name in _SCALED else None
-        encoding = cls(name, items.layout.shape, scale=scale)
-        rows, notes = encoding._brightness(items), []
+        encoding = cls(name, items.layout.shape, scale=scale, features=features)
+        rows, notes = encoding._brightness(items), [features.note] if features else []
         if scale is not None:
             white = scale.white
             if name == "centred":
@@ -93,6 +106,16 @@ class Encoding:
         return replace(encoding, notes=tuple(notes))
 
     @property
+    def signed(self) -> bool:
+        """Whether a negative overlap means an opposite, and so the worst match."""
+        return self.name in _SIGNED
+
+    @property
+    def network(self) -> Network | None:
+        """What gives pictures their features while they are read, if anything."""
+        return self.features.network if self.features else None
+
+    @property
     def components(self) -> int | None:
         """The number of singular vectors that items are projected on, if any."""
         return None if self.directions is None else len(self.directions)
@@ -100,6 +123,8 @@ class Encoding:
     @property
     def full_length(self) -> int:
         """The length of a vector before projection and padding."""
+        if self.features:
+            return len(self.features.projection)
         length = math.prod(self.shape)
         if self.levels is not None:
             return length * self.levels.slots(length)
@@ -120,7 +145,7 @@ class Encoding:
         database, which under `neqr` they can only do with grey levels that it already has.
         """
         self._check_size(items)
-        rows = self._features(items, to_store)
+        rows = self._rows(items, to_store)
         if not allow_zero and not rows.any(axis=1).all():
             raise self._no_direction(items, rows, _WHY_ZERO[self.name])
         vectors = _unit_or_zero(rows)
@@ -151,11 +176,14 @@ class Encoding:
         """Return real pixels to display for one vector, or for each row of vectors.
 
         `amplitude` and `correlation` give them up to a scale, which a unit vector has lost.
+        Features cannot be undone, and stay rows of values.
         """
         rows = np.atleast_2d(vectors)[:, : self.components or self.full_length]
         if self.directions is not None:
             rows = rows @ self.directions
-        if self.name not in ("correlation", "centred"):
+        if self.features:
+            return rows.real.reshape(*np.shape(vectors)[:-1], -1)
+        if not self.signed:
             # A state is known only up to a phase, and these pixels are mostly positive.
             rows = rows * np.exp(-1j * np.angle(rows.sum(axis=1, keepdims=True)))
         if self.mean is not None:
@@ -186,6 +214,9 @@ class Encoding:
             record["banded"], arrays["levels"] = self.levels.banded, self.levels.values
         if self.directions is not None:
             arrays["directions"] = self.directions
+        if self.features:
+            record["features"] = self.features.summary()
+            arrays |= self.features.arrays()
         return record, arrays
 
     @classmethod
@@ -193,7 +224,7 @@ class Encoding:
         """Rebuild an encoding from `to_record`, or raise `InputError`."""
         try:
             name, shape = record["name"], read_shape(record["shape"])
-            if name not in ENCODINGS:
+            if name not in (*ENCODINGS, FEATURES):
                 raise ValueError(f"{name!r} is not an encoding")
             scale = stored_scale(record["scale"]) if name in _SCALED else None
             encoding = cls(name, shape, tuple(map(str, record["notes"])), scale)
@@ -202,6 +233,9 @@ class Encoding:
                 encoding = replace(encoding, mean=mean, spread=stored_size(record, "spread"))
             elif name == "neqr":
                 encoding = replace(encoding, levels=stored_levels(arrays, record["banded"]))
+            elif name == FEATURES:
+                features = Features.from_record(record["features"], arrays)
+                encoding = replace(encoding, features=features)
             if record["components"] is not None:
                 expected = (max(1, record["components"]), encoding.full_length)
                 return replace(encoding, directions=stored_array(arrays, "directions", expected))
@@ -241,8 +275,10 @@ class Encoding:
             )
         return rows if self.scale is None else self.scale.brightness(items)
 
-    def _features(self, items: ImageSet, to_store: bool) -> np.ndarray:
+    def _rows(self, items: ImageSet, to_store: bool) -> np.ndarray:
         """Return rows of `full_length`, not yet normalised; exactly zero if nothing is left."""
+        if self.features:
+            return self.features.rows(items)
         rows = self._brightness(items)
         if self.scale is None:
             if self.name == "amplitude":

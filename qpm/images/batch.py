@@ -15,13 +15,15 @@ class Raster:
 
     `samples` is a vector (M,), or an image (H, W, C) whose channels are grey, grey and alpha,
     RGB, or RGBA. `full` is the sample that means white and opaque; samples are divided by it.
-    `white` and `peak` are the `ImageSet` fields of those names.
+    `white` and `peak` are the `ImageSet` fields of those names. `thumbnail` is one that an
+    earlier reading kept.
     """
 
     samples: np.ndarray
     full: float = 1.0
     white: float | None = 1.0
     peak: float = 1.0
+    thumbnail: np.ndarray | None = None
 
 
 @dataclass(frozen=True)

@@ -114,6 +114,8 @@ class ImageSet:
     `pixels` has shape (R, H, W), (R, H, W, 3) or (R, M), in float64 or complex128. Pictures run
     from 0 to 1, and arrays keep their numbers. For each item, `whites` holds the value of white,
     or None if its source states none, and `peaks` the largest magnitude in its source array.
+    `thumbnails` holds 8-bit samples of each picture that was resized or lost its colour or
+    transparency, and None for the others. `features` are the rows that a `describer` gave.
 
     >>> items = ImageSet(np.eye(3), names=("a", "b", "c"))
     >>> len(items), items.select([2, 0]).names
@@ -128,6 +130,9 @@ class ImageSet:
     peaks: tuple[float, ...] = ()
     source_shapes: tuple[Shape, ...] = ()
     row_format: RowFormat = field(default_factory=RowFormat)
+    thumbnails: tuple[np.ndarray | None, ...] = ()
+    features: np.ndarray | None = None
+    describer: Any = None
 
     def __post_init__(self) -> None:
         dtype = np.complex128 if np.iscomplexobj(self.pixels) else np.float64
@@ -140,6 +145,7 @@ class ImageSet:
         defaults: dict[str, Callable[[], list[Any]]] = {
             "names": lambda: [f"array:{row}" for row in range(count)],
             "labels": lambda: [None] * count,
+            "thumbnails": lambda: [None] * count,
             "whites": lambda: [None] * count,
             "peaks": lambda: [float(np.abs(pixels).max(initial=0))] * count,
         }
@@ -182,11 +188,14 @@ class ImageSet:
             tuple(self.peaks[row] for row in chosen),
             self.source_shapes,
             self.row_format,
+            tuple(self.thumbnails[row] for row in chosen),
+            None if self.features is None else self.features[chosen],
+            self.describer,
         )
 
     @classmethod
     def join(cls, sets: Iterable["ImageSet"]) -> "ImageSet":
-        """Return the items of several sets of one shape, in order."""
+        """Return the items of several sets of one shape, in order, without their features."""
         parts = list(sets)
         shapes = dict.fromkeys(shape_text(part.layout.shape) for part in parts)
         if len(shapes) != 1:
@@ -200,4 +209,5 @@ class ImageSet:
             tuple(peak for part in parts for peak in part.peaks),
             tuple(dict.fromkeys(shape for part in parts for shape in part.source_shapes)),
             parts[0].row_format,
+            tuple(each for part in parts for each in part.thumbnails),
         )

@@ -16,6 +16,7 @@ from qpm.images.imageset import ImageSet, Layout, RowFormat, Shape, shape_text
 from qpm.images.limits import MAX_TOTAL_VALUES, check_count, check_values, gigabytes
 from qpm.images.resize import default_size, parse_size, render
 from qpm.images.sources import Survey, blamed_on
+from qpm.images.thumbnails import Describer, Keeper, loss_notes
 from qpm.text import counted
 
 _MOST_SOURCE_SHAPES = 256
@@ -29,6 +30,7 @@ def read_items(
     colour: bool = False,
     skip_bad: bool = False,
     label_column: str | int | None = None,
+    describer: Describer | None = None,
 ) -> ImageSet:
     """Read the items of a database, in the order given.
 
@@ -37,19 +39,20 @@ def read_items(
     row and a 3-D array is a stack of images; in a list, a 2-D array is one image. Images are
     brought to `size`, by default at most 256 pixels, and to grey unless `colour`. `skip_bad` leaves
     out the files that cannot be read. `label_column` is a header, a number from 1, or `none`.
+    A `describer` gives each picture features, from its full size and colour.
 
     >>> items = read_items("patterns:1,6")
     >>> items.names, items.pixels[1].tolist()
     (('patterns:1', 'patterns:6'), [[0.0, 1.0], [1.0, 0.0]])
     """
-    if isinstance(sources, ImageSet) and size is None and not colour:
+    if isinstance(sources, ImageSet) and size is None and not colour and not describer:
         return sources
     wanted = None if size is None else parse_size(size)
     survey = Survey(skip_bad=skip_bad, label_column=label_column)
     batches = _surveyed(survey, sources)
     while True:
         layout, notes = _choose_layout(batches, wanted, colour)
-        items, readable = _load(batches, layout, survey)
+        items, readable = _load(batches, layout, survey, describer)
         # A damaged file must have no say in the size of the others.
         all_read, batches = len(readable) == len(batches), readable
         if all_read:
@@ -58,12 +61,20 @@ def read_items(
         if revised.shape == layout.shape:
             layout = revised
             break
-    notes += _resize_notes(batches, layout, "" if wanted else " Choose another size with --size.")
+    if not describer:
+        ending = "" if wanted else " Choose another size with --size."
+        notes += _resize_notes(batches, layout, ending)
+    notes += loss_notes(items.thumbnails, colour=colour or bool(describer))
     return replace(items, notes=(*items.notes, *notes), source_shapes=layout.source_shapes)
 
 
 def read_like(
-    sources: Any, layout: Layout, *, skip_bad: bool = False, label_column: str | int | None = None
+    sources: Any,
+    layout: Layout,
+    *,
+    skip_bad: bool = False,
+    label_column: str | int | None = None,
+    describer: Describer | None = None,
 ) -> ImageSet:
     """Read queries, or items to add, exactly as the items of a database were read.
 
@@ -73,7 +84,9 @@ def read_like(
     """
     survey = Survey(layout, skip_bad=skip_bad, label_column=label_column)
     batches = _surveyed(survey, sources)
-    items, readable = _load(batches, layout, survey)
+    items, readable = _load(batches, layout, survey, describer)
+    if describer:
+        return items
     notes = _resize_notes(readable, layout, " That is the size of the database's items.")
     return replace(items, notes=(*items.notes, *notes))
 
@@ -151,15 +164,23 @@ def _choose_layout(
     return Layout(size + channels, tuple(shape for shape, _ in others)), notes
 
 
-def _load(batches: list[Batch], layout: Layout, survey: Survey) -> tuple[ImageSet, list[Batch]]:
+def _load(
+    batches: list[Batch], layout: Layout, survey: Survey, describer: Describer | None
+) -> tuple[ImageSet, list[Batch]]:
     """Decode one item at a time. Returns the items, and the batches that could be read."""
     count = sum(len(batch.shapes) for batch in batches)
     check_values(count, layout.length, "Use a smaller --size, or fewer items.")
+    if describer and not layout.image_shapes:
+        raise InputError(
+            "--features takes pictures, and these items are flat vectors. If they are flattened "
+            "images, give their --size."
+        )
+    keeper = Keeper(layout, count, describer)
     pixels = np.empty((count, *layout.shape))
     whites: list[float | None] = []
     peaks: list[float] = []
     readable = []
-    with progress.task("Reading") as report:
+    with progress.task("Computing features" if describer else "Reading") as report:
         for batch in batches:
             start = len(peaks)
             try:
@@ -169,6 +190,7 @@ def _load(batches: list[Batch], layout: Layout, survey: Survey) -> tuple[ImageSe
                     if np.iscomplexobj(item):
                         pixels = pixels.astype(np.complex128, copy=False)
                     pixels[len(peaks)] = item
+                    keeper.add(raster, item)
                     whites.append(raster.white)
                     peaks.append(raster.peak)
                     report(len(peaks) / count, batch.stem)
@@ -176,6 +198,7 @@ def _load(batches: list[Batch], layout: Layout, survey: Survey) -> tuple[ImageSe
             except InputError as error:
                 survey.reject(error)
                 del whites[start:], peaks[start:]
+                keeper.drop_from(start)
     if not peaks:
         raise _nothing_read(survey)
     notes = [*survey.notes, *(note for batch in readable for note in batch.notes)]
@@ -188,6 +211,7 @@ def _load(batches: list[Batch], layout: Layout, survey: Survey) -> tuple[ImageSe
         tuple(peaks),
         layout.source_shapes,
         next((b.row_format for b in readable if b.row_format != RowFormat()), layout.row_format),
+        **keeper.fields(),
     )
     return items, readable
 

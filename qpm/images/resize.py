@@ -12,6 +12,7 @@ import numpy as np
 from qpm.errors import InputError
 from qpm.images.batch import Raster
 from qpm.images.imageset import Shape
+from qpm.images.thumbnails import is_white_cutout
 
 DEFAULT_PIXELS = 256
 _BAND_PIXELS = 2**18
@@ -55,21 +56,21 @@ def default_size(shapes: Sequence[Shape]) -> tuple[int, int]:
 def render(raster: Raster, size: Shape, *, colour: bool) -> np.ndarray:
     """Return the image as a viewer shows it on white, with shape `size`, plus (3,) in colour.
 
-    A new pixel is the mean of the area that it covers, so brightness is kept.
+    A new pixel is the mean of the area that it covers, so brightness is kept. A white picture on a
+    transparent ground would vanish, and goes on black.
     """
     height, width = raster.samples.shape[:2]
     step = max(1, _BAND_PIXELS // width)
-    bands = [
-        _resample(_visible(raster.samples[top : top + step], raster.full, colour), 1, size[1])
-        for top in range(0, height, step)
-    ]
+    ground = 0 if is_white_cutout(raster.samples, raster.full) else 1
+    cuts = (raster.samples[top : top + step] for top in range(0, height, step))
+    bands = [_resample(_visible(cut, raster.full, colour, ground), 1, size[1]) for cut in cuts]
     image = _resample(np.concatenate(bands), 0, size[0])
     if not colour:
         return image[..., 0]
     return np.broadcast_to(image, (*size, 3))
 
 
-def _visible(samples: np.ndarray, full: float, colour: bool) -> np.ndarray:
+def _visible(samples: np.ndarray, full: float, colour: bool, ground: float) -> np.ndarray:
     """Return shape (H, W, 1), or (H, W, 3) if the samples have colour and it is wanted."""
     values = samples.astype(np.complex128 if np.iscomplexobj(samples) else np.float64)
     values /= full
@@ -81,7 +82,7 @@ def _visible(samples: np.ndarray, full: float, colour: bool) -> np.ndarray:
         shown = green + _RED * (red - green) + _BLUE * (blue - green)
     if channels in (2, 4):
         alpha = values[..., -1:]
-        shown = shown * alpha + (1 - alpha)
+        shown = shown * alpha + ground * (1 - alpha)
     return shown
 
 

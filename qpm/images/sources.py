@@ -191,7 +191,9 @@ class Survey:
             "the image set",
             "the image set",
             [pixels.shape[1:3]] * len(items),
-            lambda: map(Raster, pixels, [1.0] * len(items), items.whites, items.peaks),
+            lambda: map(
+                Raster, pixels, [1.0] * len(items), items.whites, items.peaks, items.thumbnails
+            ),
             items.names,
             items.labels,
             items.notes,

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -30,6 +30,7 @@ class Index:
         shards: The circuits. Most databases have one.
         shard_size: The most items in a shard; None for no limit.
         notes: Remarks from reading and training the items. They are not saved.
+        sign_blind: Whether searches ignore signs under every encoding. It is not saved.
     """
 
     images: ImageSet
@@ -39,12 +40,30 @@ class Index:
     shards: tuple[Shard, ...]
     shard_size: int | None
     notes: tuple[str, ...] = ()
+    sign_blind: bool = False
 
     def read_queries(self, queries: Any, *, skip_bad: bool = False) -> ImageSet:
         """Read queries, and bring them to the shape of the items."""
-        if isinstance(queries, ImageSet) and queries.pixels.shape[1:] == self.images.layout.shape:
+        layout, network = self.images.layout, self.encoding.network
+        fitting = isinstance(queries, ImageSet) and queries.layout.shape == layout.shape
+        if fitting and network in (None, queries.describer):
             return queries
-        return read_like(queries, self.images.layout, skip_bad=skip_bad)
+        return read_like(queries, layout, skip_bad=skip_bad, describer=network)
+
+    @property
+    def signed(self) -> bool:
+        """Whether signs count, so that an opposite is the worst match."""
+        return self.encoding.signed and not self.sign_blind
+
+    def with_signs(self, *, sign_blind: bool) -> Self:
+        """Return the index that a search with this option sees."""
+        if not isinstance(sign_blind, bool | np.bool_):
+            raise InputError(f"--sign-blind: expected true or false, got {sign_blind!r}.")
+        return self._blind if sign_blind and self.signed else self
+
+    @cached_property
+    def _blind(self) -> Self:
+        return replace(self, sign_blind=True)
 
     def read_query(self, query: Any) -> ImageSet:
         """Read exactly one query."""
@@ -122,6 +141,7 @@ class Index:
             "indexed": self.indexed,
             "rotated": any(shard.loader.basis is not None for shard in self.shards),
             "encoding": self.encoding.name,
+            "features": self.encoding.features.summary() if self.encoding.features else None,
             "components": self.encoding.components,
             "shape": list(self.images.pixels.shape[1:]),
             "shards": [shard.summary() for shard in self.shards],
@@ -163,6 +183,13 @@ class Index:
     @cached_property
     def twin_groups(self) -> dict[int, list[int]]:
         """For each item that is the same vector as another, all such items, itself included."""
+        if not self.signed:
+            return self.blind_twin_groups
+        return {item: group for group in tied_groups(self.vectors, signed=True) for item in group}
+
+    @cached_property
+    def blind_twin_groups(self) -> dict[int, list[int]]:
+        """The same, up to a sign or phase: the items that no circuit tells apart."""
         return {item: group for group in tied_groups(self.vectors) for item in group}
 
     def twins(self, item: int) -> list[int]:
@@ -171,7 +198,7 @@ class Index:
 
     def prepare(self) -> None:
         """Work out now what every search needs of the items alone, so that no worker repeats it."""
-        _ = self.loading, self.twin_groups
+        _ = self.loading, self.twin_groups, self.blind_twin_groups
 
     def __len__(self) -> int:
         return len(self.vectors)

@@ -21,7 +21,7 @@ from qpm.trainer import TrainingOptions
 from qpm.version import VERSION
 
 FORMAT = "qpm-database"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def save(database: Index, path: PathLike) -> None:
@@ -30,6 +30,8 @@ def save(database: Index, path: PathLike) -> None:
     encoding, encoding_arrays = database.encoding.to_record()
     arrays = {"pixels": images.pixels, "vectors": database.vectors}
     arrays |= filed_under("encoding", encoding_arrays)
+    thumbnails = _thumbnail_arrays(images)
+    arrays |= filed_under("thumbnails", thumbnails)
     bases: dict[Basis, int] = {}
     shards = []
     for number, shard in enumerate(database.shards):
@@ -43,7 +45,8 @@ def save(database: Index, path: PathLike) -> None:
         arrays |= filed_under(f"bases/{number}", records.basis_arrays(basis))
     header = {
         "format": FORMAT,
-        "version": FORMAT_VERSION,
+        # Earlier releases can open whatever needs no more than version 1.
+        "version": 2 if thumbnails or database.encoding.features else 1,
         "written_by": f"qpm {VERSION}",
         "layout": images.layout.to_record(),
         "names": images.names,
@@ -94,7 +97,7 @@ def load(path: PathLike) -> dict[str, Any]:
 
 def _fields(header: dict[str, Any], arrays: Arrays) -> dict[str, Any]:
     try:
-        images = _images(header, arrays["pixels"])
+        images = _images(header, arrays["pixels"], found_under("thumbnails", arrays))
         encoding = Encoding.from_record(header["encoding"], found_under("encoding", arrays))
         vectors, shard_size = arrays["vectors"], header["shard_size"]
         require(encoding.shape == images.layout.shape, "its encoding does not fit its pixels")
@@ -117,7 +120,7 @@ def _fields(header: dict[str, Any], arrays: Arrays) -> dict[str, Any]:
         raise DamagedFile(str(error).rstrip(".")) from error
 
 
-def _images(header: dict[str, Any], pixels: np.ndarray) -> ImageSet:
+def _images(header: dict[str, Any], pixels: np.ndarray, thumbnails: Arrays) -> ImageSet:
     layout = Layout.from_record(header["layout"])
     require(pixels.shape[1:] == layout.shape and len(pixels), "its pixels are misshapen")
     require(all(isinstance(name, str) for name in header["names"]), "a name is not text")
@@ -130,7 +133,26 @@ def _images(header: dict[str, Any], pixels: np.ndarray) -> ImageSet:
         peaks=tuple(map(float, header["peaks"])),
         source_shapes=layout.source_shapes,
         row_format=layout.row_format,
+        thumbnails=_thumbnails(thumbnails, len(pixels)) if thumbnails else (),
     )
+
+
+def _thumbnail_arrays(images: ImageSet) -> Arrays:
+    kept = [each.ravel() for each in images.thumbnails if each is not None]
+    if not kept:
+        return {}
+    shapes = [(0, 0, 0) if each is None else each.shape for each in images.thumbnails]
+    return {"shapes": np.array(shapes, dtype=np.uint8), "samples": np.concatenate(kept)}
+
+
+def _thumbnails(arrays: Arrays, count: int) -> tuple[np.ndarray | None, ...]:
+    shapes, samples = arrays["shapes"], arrays["samples"]
+    fault = "its thumbnails are misshapen"
+    require(shapes.dtype == samples.dtype == np.uint8 and shapes.shape == (count, 3), fault)
+    ends = np.cumsum(shapes.prod(axis=1, dtype=np.int64))
+    require(shapes[:, 2].max() <= 4 and samples.shape == (ends[-1],), fault)
+    parts = zip(np.split(samples, ends[:-1]), shapes.tolist(), strict=True)
+    return tuple(part.reshape(shape) if part.size else None for part, shape in parts)
 
 
 def _shards(listed: Any, arrays: Arrays, items: int, data_qubits: int) -> tuple[Shard, ...]:

@@ -16,6 +16,7 @@ from qpm.index.index import Index
 from qpm.matching.database import Database
 from qpm.matching.ideal import IDEAL_METHODS, ideal_search
 from qpm.notebook import ShownInNotebooks
+from qpm.search.candidates import scores
 from qpm.search.execution import Execution
 from qpm.search.method import SearchMethod
 from qpm.search.moves import Moves
@@ -102,6 +103,7 @@ def compare(
     jobs: int = 1,
     scheduler: str | None = None,
     progress: bool = False,
+    sign_blind: bool = False,
     shifts: int = 0,
     mirror: bool = False,
     turns: bool = False,
@@ -119,12 +121,13 @@ def compare(
     moves = Moves(shifts, mirror, turns)
     options = {"shots": shots, "effort": effort, **vars(moves)}
     methods = [with_options(kind, options) for kind in METHODS.values()]
+    database = database.with_signs(sign_blind=sign_blind)
     items = database.read_queries(queries)
     tasks = tasks_for(database, items, seed, moves)
     execution = Execution.open(device, device_options, noise, seed, jobs, scheduler)
     execution.backend.require(database.qubits)
     overlaps, weights = map(np.array, zip(*map(_brute_force, tasks), strict=True))
-    truth = tuple(int(row.argmax()) if row.max() > TIE else None for row in overlaps)
+    truth = tuple(int(row.argmax()) if np.abs(row).max() > TIE else None for row in overlaps)
     indexes = [database, database.exact()] if _loader_name(database) == "trained" else [database]
     probe = max(tasks, key=lambda task: np.linalg.norm(task.vector))
     usual = able_methods([method for method in methods if method.automatic], database)
@@ -153,6 +156,8 @@ def compare(
         checks=mean(len(database) * len(task.vectors) for task in tasks),
         cnots=0,
     )
+    if database.encoding.features:
+        notes.append(f"{database.encoding.features.note} Brute force uses them too.")
     if database.encoding.components:
         notes.append(f"{database.projection_note} Brute force uses them too.")
     if moves:
@@ -173,8 +178,8 @@ def compare(
 
 def _brute_force(task: SearchTask) -> tuple[np.ndarray, np.ndarray]:
     """Return each item's overlap under its best move, and its squares summed over the moves."""
-    overlaps = np.abs(task.vectors.conj() @ task.index.vectors.T)
-    return overlaps.max(axis=0), (np.where(overlaps > TIE, overlaps, 0) ** 2).sum(axis=0)
+    overlaps = scores(task.vectors.conj() @ task.index.vectors.T, signed=task.index.signed)
+    return overlaps.max(axis=0), (np.where(np.abs(overlaps) > TIE, overlaps, 0) ** 2).sum(axis=0)
 
 
 def _answer(
@@ -200,7 +205,8 @@ def _answer(
 
 def _row(key: Key, results: list[SearchResult], overlaps: np.ndarray, shares: np.ndarray) -> Row:
     right = [
-        row.max() <= TIE if result.item is None else TIE < row[result.item] >= row.max() - TIE
+        (result.item is None) == (np.abs(row).max() <= TIE)
+        and (result.item is None or row[result.item] >= row.max() - TIE)
         for result, row in zip(results, overlaps, strict=True)
     ]
     distances = [

@@ -9,7 +9,9 @@ import numpy as np
 from qpm import progress as bars
 from qpm.defaults import DEFAULT_DEVICE
 from qpm.encoders import qubits_for
-from qpm.encodings import Encoding, tie_notes
+from qpm.encodings import Encoding, crowding_notes, tie_notes
+from qpm.encodings.features import Features
+from qpm.errors import InputError
 from qpm.files import PathLike
 from qpm.images import ImageSet, read_items, read_like
 from qpm.index import building, storage
@@ -45,6 +47,7 @@ class Database(Index, ShownInNotebooks):
         size: tuple[int, int] | str | None = None,
         colour: bool = False,
         components: int | None = None,
+        features: Any = None,
         skip_bad: bool = False,
         label_column: str | int | None = None,
         shard_size: int | None = None,
@@ -62,6 +65,8 @@ class Database(Index, ShownInNotebooks):
             size: (height, width) to resize pictures to. Large ones shrink by default.
             colour: Keep colour channels, in place of luminance.
             components: Project on this many singular vectors first, classically.
+            features: Match a classical network's features, in place of pixels: a Hugging Face
+                name, a model's folder, or a torch module or callable. See docs/photographs.md.
             skip_bad: Leave out files that cannot be read.
             label_column: A table's labels: a header, a number from 1, or `none`. Else guessed.
             shard_size: The most items in one circuit: 64 if trained, and all if exact.
@@ -77,15 +82,24 @@ class Database(Index, ShownInNotebooks):
         elif BUILDERS[options.ansatz].trained:
             shard_size = building.DEFAULT_SHARD_SIZE
         with bars.shown(progress):
+            if features is not None and encoding != "amplitude":
+                raise InputError(f"--features takes the place of --encoding {encoding}. Drop one.")
+            described = None if features is None else Features.of(features)
             items = read_items(
-                images, size=size, colour=colour, skip_bad=skip_bad, label_column=label_column
+                images,
+                size=size,
+                colour=colour,
+                skip_bad=skip_bad,
+                label_column=label_column,
+                describer=described.network if described else None,
             )
-            fitted = Encoding.fit(items, encoding, components=components)
+            fitted = Encoding.fit(items, encoding, components=components, features=described)
             qubits = building.check_size(len(items), fitted.qubits, shard_size, options.ansatz)
             widest = fitted.qubits + qubits_for(shard_size or building.DEFAULT_SHARD_SIZE)
             options = building.with_lasting_coupling(options, qubits, widest)
             vectors = fitted.encode(items)
             notes = (*items.notes, *fitted.notes, *tie_notes(items, vectors, fitted))
+            notes += crowding_notes(vectors, fitted)
             empty = cls(items, fitted, vectors, options, (), shard_size, notes)
             return empty._with_all_shards(workers, checkpoint)
 
@@ -107,8 +121,9 @@ class Database(Index, ShownInNotebooks):
         """
         workers = Workers(jobs, scheduler)
         with bars.shown(progress):
+            layout, network = self.images.layout, self.encoding.network
             new = read_like(
-                images, self.images.layout, skip_bad=skip_bad, label_column=label_column
+                images, layout, skip_bad=skip_bad, label_column=label_column, describer=network
             )
             items = ImageSet.join([self.images, new])
             ansatz = self.training.ansatz
@@ -156,6 +171,7 @@ class Database(Index, ShownInNotebooks):
         max_shots: int | None = None,
         max_jobs: int | None = None,
         journal: PathLike | None = None,
+        sign_blind: bool = False,
         **options: Any,
     ) -> list[SearchResult]:
         """Return a result for each query.
@@ -176,6 +192,8 @@ class Database(Index, ShownInNotebooks):
                 A search that it cuts short is not decided.
             journal: A folder for the counts of each job that a plugin runs. The same call then
                 resumes, and sends no job twice.
+            sign_blind: Rank by the overlap's magnitude under `centred`, `correlation` and features
+                too, so that an opposite matches as well as a copy.
             **options: `SearchOptions`, such as `method`, `top`, `effort`, `shots` and `shifts`.
 
         Raises:
@@ -183,7 +201,9 @@ class Database(Index, ShownInNotebooks):
         """
         from qpm.search import execution, registry, running, task
 
-        methods, items = registry.methods_for(options), self.read_queries(queries)
+        methods, index = registry.methods_for(options), self.with_signs(sign_blind=sign_blind)
+        with bars.shown(progress and bool(self.encoding.features)):
+            items = self.read_queries(queries)
         opened = execution.Execution.open(
             device,
             device_options,
@@ -198,7 +218,7 @@ class Database(Index, ShownInNotebooks):
             journal=journal,
         )
         with bars.shown(progress):
-            tasks = task.tasks_for(self, items, seed, methods[0].moves)
+            tasks = task.tasks_for(index, items, seed, methods[0].moves)
             return running.search_all(tasks, methods, opened)
 
     def plan(
@@ -217,7 +237,7 @@ class Database(Index, ShownInNotebooks):
         """Return what `search_many` would cost for each query, and run no circuit."""
         from qpm.search import execution, registry, running, task
 
-        for name in ("seed", "jobs", "scheduler", "max_jobs", "journal"):
+        for name in ("seed", "jobs", "scheduler", "max_jobs", "journal", "sign_blind"):
             options.pop(name, None)  # they change no estimate
         methods, items = registry.methods_for(options), self.read_queries(queries)
         limits: dict[str, Any] = {"min_shots": min_shots, "max_shots": max_shots}
@@ -234,9 +254,19 @@ class Database(Index, ShownInNotebooks):
         storage.save(self, path)
 
     @classmethod
-    def load(cls, path: PathLike) -> "Database":
-        """Read a `.qpm` file. Nothing in it is ever run or unpickled."""
-        return cls(**storage.load(path))
+    def load(cls, path: PathLike, *, features: Any = None) -> "Database":
+        """Read a `.qpm` file. Nothing in it is ever run or unpickled.
+
+        `features` supplies the network that it was trained with: a Python callable, which no file
+        holds, or a model that has moved. A search checks that it gives the same features.
+        """
+        database = cls(**storage.load(path))
+        if features is None:
+            return database
+        if (stored := database.encoding.features) is None:
+            raise InputError(f"{path} was trained without features. Load it without them.")
+        encoding = replace(database.encoding, features=stored.supplied(features))
+        return replace(database, encoding=encoding)
 
     def _with_all_shards(self, workers: Workers, checkpoint: PathLike | None) -> "Database":
         bars.remark(self.notes)

@@ -17,6 +17,7 @@ from qpm.errors import InputError
 from qpm.images import ImageSet, read_items
 from qpm.images.arrays import as_numbers
 from qpm.matching.database import Database
+from qpm.search.candidates import scores
 from qpm.search.moves import Moves
 from qpm.search.task import tasks_for
 from qpm.validation import unmasked
@@ -26,13 +27,14 @@ class QuantumPatternMatcher(ClassifierMixin, BaseEstimator):
     """Labels a sample as its nearest neighbours are labelled, which a quantum search finds.
 
     The distance is `1 - |<query|item>|`: under `amplitude`, the cosine distance without its sign.
+    Under `centred` and `correlation` signs count, and it is `1 - <query|item>`, from 0 to 2.
 
     Args:
         n_neighbors: How many neighbours vote. A tied vote goes to the nearer neighbour's label.
         random_state: Seeds the training and the shots.
         n_jobs: Processes for shards and queries; -1 for one a core, -2 for one fewer, and so on.
         encoding, components, ansatz, fidelity, max_cnots, shard_size: See `Database.train`.
-        method, effort, shots, device, noise: See `Database.search_many`.
+        method, effort, shots, device, noise, sign_blind: See `Database.search_many`.
         shifts, mirror, turns: Take each distance under the best such move of the sample. The
             fitted X must then be an array of pictures.
 
@@ -70,6 +72,7 @@ class QuantumPatternMatcher(ClassifierMixin, BaseEstimator):
         shifts: int = 0,
         mirror: bool = False,
         turns: bool = False,
+        sign_blind: bool = False,
     ) -> None:
         self.n_neighbors = n_neighbors
         self.encoding = encoding
@@ -88,6 +91,7 @@ class QuantumPatternMatcher(ClassifierMixin, BaseEstimator):
         self.shifts = shifts
         self.mirror = mirror
         self.turns = turns
+        self.sign_blind = sign_blind
 
     def fit(self, X: Any, y: Any) -> "QuantumPatternMatcher":
         """Train the database on X, shape (samples, features) or (samples, height, width)."""
@@ -118,7 +122,7 @@ class QuantumPatternMatcher(ClassifierMixin, BaseEstimator):
         The search chooses the neighbours. Their distances, and so their order, are classical.
         """
         check_is_fitted(self)
-        database = self.database_
+        database = self.database_.with_signs(sign_blind=self.sign_blind)
         count = self.n_neighbors if n_neighbors is None else n_neighbors
         most = len(database) - (X is None)
         if not isinstance(count, Integral) or not 1 <= int(count) <= most:
@@ -136,13 +140,14 @@ class QuantumPatternMatcher(ClassifierMixin, BaseEstimator):
             items[row] = [item for item in ranked if X is not None or self.rows_[item] != row][
                 :count
             ]
-        overlaps = np.abs(np.einsum("qkm,qm->qk", database.vectors[items], vectors.conj()))
+        products = np.einsum("qkm,qm->qk", database.vectors[items], vectors.conj())
+        overlaps = scores(products, signed=database.signed)
         if moves := self._moves():
             rows = np.flatnonzero(vectors.any(axis=1))
             tasks = tasks_for(*self._as_pictures(samples[rows]), moves=moves) if len(rows) else []
             for row, task in zip(rows, tasks, strict=True):
                 by_move = task.vectors.conj() @ database.vectors[items[row]].T
-                overlaps[row] = np.abs(by_move).max(axis=0)
+                overlaps[row] = scores(by_move, signed=database.signed).max(axis=0)
         order = np.argsort(-overlaps, axis=1, kind="stable")
         distances = np.maximum(1 - np.take_along_axis(overlaps, order, axis=1), 0)
         rows = self.rows_[np.take_along_axis(items, order, axis=1)]
@@ -177,7 +182,7 @@ class QuantumPatternMatcher(ClassifierMixin, BaseEstimator):
             database, queries = self.database_, samples[loadable]
             if self._moves():
                 database, queries = self._as_pictures(queries)
-            results = database.search_many(queries, top=top, **options)
+            results = database.search_many(queries, top=top, sign_blind=self.sign_blind, **options)
             for row, result in zip(np.flatnonzero(loadable), results, strict=True):
                 found[row] = [match.item for match in result.ranking]
         return found

@@ -154,6 +154,7 @@ def decode_counts(
     bit_order: str,
     iterations: int = 0,
     shard: int | None = None,
+    sign_blind: bool = False,
 ) -> SearchResult:
     """Rank the items from the counts of an exported search.
 
@@ -163,6 +164,7 @@ def decode_counts(
         bit_order: `qiskit`, where q[0] is the last character, or `pennylane`, where it is first.
         iterations: Those of the export. They set `calls`, and do not change the ranking.
         shard: That of the export.
+        sign_blind: Counts show no sign, so where signs count only this lets them decide.
 
     >>> import qpm
     >>> database = qpm.Database.train("patterns:3,5", encoding="neqr", ansatz="exact")
@@ -172,6 +174,7 @@ def decode_counts(
     """
     if bit_order not in BIT_ORDERS:
         raise InputError(f"--bit-order: expected {_ORDER_HELP}, got {bit_order!r}.")
+    database = database.with_signs(sign_blind=sign_blind)
     steps = whole("--iterations", iterations, 0, MAX_ITERATIONS)
     number = _shard_number(database, shard)
     part = database.shard(number)

@@ -4,25 +4,33 @@ import io
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from qpm.errors import InputError
 from qpm.files import PathLike, atomic_write, check_writable
-from qpm.search.results import Match, SearchResult
+from qpm.images.thumbnails import flattened
+from qpm.search.results import Match, Pictures, SearchResult
 from qpm.text import counted, printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from qpm.encoders import Encoder
+    from qpm.index.index import Index
 
 BLUE, ORANGE, GREY, INK = "#4477aa", "#dd7722", "#b8c2cc", "#222222"
 _FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
 SHOWN_MATCHES = 4
 _MOST_BARS = 64
 MOST_QUERIES = 12
+_MOST_ITEMS = 24
+# In inches: a picture's column, and the chart.
+_COLUMN, _CHART = 1.5, 4.2
+# Transparency shows as this grey, on which both black and white can be seen.
+_GROUND = 190
+_ASIDE: dict[str, Any] = {"ha": "right", "va": "center", "fontsize": 7.5}
 
 
 def check_picture_path(path: PathLike | None) -> None:
@@ -77,27 +85,52 @@ def shades(pixels: np.ndarray) -> np.ndarray:
     return (values - low) / ((high - low) or 1.0)
 
 
+def as_seen(pixels: np.ndarray, thumbnail: np.ndarray | None) -> np.ndarray:
+    """Return a picture as people know it, from 0 to 1: its thumbnail, if it has one."""
+    return shades(pixels) if thumbnail is None else flattened(thumbnail, _GROUND) / 255
+
+
 def results_figure(results: Sequence[SearchResult]) -> "Figure":
     """Return a row for each result, up to 12: the query, its matches, and the evidence."""
     shown = results[:MOST_QUERIES]
-    figure = new_figure(11.5, 2.35 * len(shown))
+    strips = [_panels(result) for result in shown]
+    columns = max(map(len, strips))
+    tall = any(panel.held is not None for strip in strips for panel in strip)
+    heights = [2, 1] if tall else [1]
+    figure = new_figure(_COLUMN * columns + _CHART, (2.9 if tall else 2.25) * len(shown))
     rows = figure.subfigures(len(shown), 1, squeeze=False)[:, 0]
-    for row, result in zip(rows, shown, strict=True):
-        move = result.matches[0].move if result.matches else None
-        panels = SHOWN_MATCHES + 1 + (move is not None)
-        axes = row.subplots(1, panels + 1, width_ratios=[1] * panels + [3.6])
-        row.suptitle(headline(result), x=0.005, ha="left", fontsize=11, fontweight="bold")
-        for axis in axes[:-1]:
-            axis.set_axis_off()
-        if result.pictures is not None:
-            _draw_item(axes[0], result.pictures.query, f"query\n{plot_text(result.query)}")
-            if move is not None:
-                _draw_item(axes[1], move.apply(result.pictures.query), "query, as\nit matched")
-            for axis, match in zip(axes[-1 - SHOWN_MATCHES : -1], result.ranking, strict=False):
-                caption = f"{plot_text(match.name)}\n{evidence(match)}"
-                colour = ORANGE if match.item == result.item else None
-                _draw_item(axis, result.pictures.items[match.item], caption, colour)
-        draw_evidence(axes[-1], result)
+    for row, result, strip in zip(rows, shown, strips, strict=True):
+        row.suptitle(headline(result), x=0.005, ha="left", fontsize=10.5, fontweight="bold")
+        widths = [_COLUMN] * columns + [_CHART - 0.6]
+        grid = row.add_gridspec(
+            len(heights), columns + 1, width_ratios=widths, height_ratios=heights
+        )
+        for column, panel in enumerate(strip):
+            _draw_item(row.add_subplot(grid[0, column]), panel.seen, panel.caption, panel.frame)
+            if panel.held is not None:
+                _draw_item(axis := row.add_subplot(grid[1, column]), panel.held)
+                if not column:
+                    axis.text(-0.08, 0.5, "for the\ncircuit", transform=axis.transAxes, **_ASIDE)
+        draw_evidence(row.add_subplot(grid[:, -1]), result)
+    return figure
+
+
+def items_figure(database: "Index") -> "Figure":
+    """Return the first items as people know them, each above what the circuit A holds for it."""
+    images, held = database.images, database.encoded_pixels(_MOST_ITEMS)
+    columns = min(len(held), 12 if len(held) <= 12 else -(-len(held) // 2))
+    rows = -(-len(held) // columns)
+    figure = new_figure(max(0.95 * columns, 3.6), 2.1 * rows + 0.3)
+    axes = figure.subplots(2 * rows, columns, squeeze=False)
+    count = f"First {len(held)} of {len(images):,} items" if len(held) < len(images) else "Items"
+    figure.suptitle(f"{count}, each above what A holds", x=0.005, ha="left", fontsize=10)
+    for axis in axes.flat:
+        axis.set_axis_off()
+    for item, made in enumerate(held):
+        above, below = axes[2 * (item // columns) :][:2, item % columns]
+        seen = as_seen(images.pixels[item], images.thumbnails[item])
+        _draw_item(above, seen, plot_text(images.names[item].rpartition("/")[2], 12))
+        _draw_item(below, shades(made))
     return figure
 
 
@@ -107,6 +140,7 @@ def headline(result: SearchResult) -> str:
     if result.shift is not None:
         found += f" with the query {result.matches[0].move}"
     verdict = "tie" if result.ties else "decided" if result.decided else "not decided"
+    verdict += ", but WEAK: no real match" * (result.weak and result.item is not None)
     work = f"{counted(result.calls, 'call')}, {counted(result.checks, 'check')}"
     return f"{result.method}: {found}, {verdict} ({work})"
 
@@ -145,9 +179,13 @@ def draw_evidence(axis: Any, result: SearchResult, exact: np.ndarray | None = No
         axis.set(ylabel="share of kept shots")
     else:
         axis.bar(places, [match.overlap for match in matches], color=colours, width=0.6)
-        axis.set(xlabel="item checked", ylabel="overlap", ylim=(0, 1))
-        axis.set_xlim(-0.6, max(len(matches), 4) - 0.4)
-    every = max(1, len(matches) // 16)
+        lowest = min([0.0, *(1.1 * (match.overlap or 0) for match in matches)])
+        cut = len(result.ranking) > _MOST_BARS
+        axis.set(xlabel=f"item checked (the best {_MOST_BARS})" if cut else "item checked")
+        axis.set(ylabel="overlap", ylim=(lowest, 1))
+        axis.set_xlim(-0.6, max(len(matches), 2) - 0.4)
+    digits = max((len(str(match.item)) for match in matches), default=1)
+    every = -(-max(1, len(matches)) * (digits + 1) // 44)
     axis.set_xticks(places[::every], [str(match.item) for match in matches[::every]])
     axis.tick_params(labelsize=8)
     axis.spines[["top", "right"]].set_visible(False)
@@ -182,10 +220,47 @@ def training_figure(encoders: Sequence["Encoder"]) -> "Figure":
     return figure
 
 
-def _draw_item(axis: Any, pixels: np.ndarray, caption: str, frame: str | None = None) -> None:
-    axis.imshow(shades(pixels), cmap="gray", vmin=0, vmax=1, interpolation="nearest")
+class _Panel(NamedTuple):
+    """A picture as people know it, and what a circuit loads for it, where that differs."""
+
+    seen: np.ndarray
+    held: np.ndarray | None
+    caption: str
+    frame: str | None = None
+
+
+def _panels(result: SearchResult) -> list[_Panel]:
+    if (pictures := result.pictures) is None:
+        return []
+    panels = [_Panel(*_views(pictures, None), f"query\n{plot_text(result.query)}")]
+    if result.matches and (move := result.matches[0].move):
+        panels.append(_Panel(shades(move.apply(pictures.query)), None, "query, as\nit matched"))
+    for match in result.ranking[:SHOWN_MATCHES]:
+        frame = (GREY if result.weak else ORANGE) if match.item == result.item else None
+        caption = f"{plot_text(match.name)}\n{evidence(match)}"
+        panels.append(_Panel(*_views(pictures, match.item), caption, frame))
+    return panels
+
+
+def _views(pictures: Pictures, item: int | None) -> tuple[np.ndarray, np.ndarray | None]:
+    """Return an item, or the query, as it is seen and as it is loaded."""
+    pixels, thumbnail = pictures.query, pictures.query_thumbnail
+    if item is not None:
+        pixels = pictures.items[item]
+        thumbnail = pictures.thumbnails[item] if pictures.thumbnails else None
+    if pictures.features is not None:
+        held = shades(pictures.features[0] if item is None else pictures.features[1][item])
+    else:
+        held = None if thumbnail is None else shades(pixels)
+    return as_seen(pixels, thumbnail), held
+
+
+def _draw_item(axis: Any, shown: np.ndarray, caption: str = "", frame: str | None = None) -> None:
+    smooth = shown.ndim == 3 and max(shown.shape) > 32
+    axis.imshow(
+        shown, cmap="gray", vmin=0, vmax=1, interpolation="bilinear" if smooth else "nearest"
+    )
     axis.set_title(caption, fontsize=8.5)
-    if frame:
-        axis.set_axis_on()
-        axis.set(xticks=[], yticks=[])
-        axis.spines[:].set(color=frame, linewidth=4)
+    axis.set_axis_on()
+    axis.set(xticks=[], yticks=[])
+    axis.spines[:].set(color=frame or GREY, linewidth=4 if frame else 0.5)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from qpm.files import PathLike, write_text
+from qpm.images import ImageSet
 from qpm.report import figures, tables
 from qpm.search.results import SearchResult
 from qpm.text import counted, printable
@@ -55,7 +56,7 @@ def database_context(database: "Database") -> dict[str, Any]:
         "pairs": [
             (
                 database.images.names[item],
-                pixels_uri(database.images.pixels[item]),
+                pixels_uri(database.images.pixels[item], database.images.thumbnails[item]),
                 pixels_uri(made),
             )
             for item, made in enumerate(encoded)
@@ -64,12 +65,13 @@ def database_context(database: "Database") -> dict[str, Any]:
     }
 
 
-def pixels_uri(pixels: np.ndarray) -> str:
-    """Return an item as a `data:` address of a PNG."""
+def pixels_uri(pixels: np.ndarray, thumbnail: np.ndarray | None = None) -> str:
+    """Return an item, or its thumbnail, as a `data:` address of a PNG."""
     from PIL import Image
 
     buffer = io.BytesIO()
-    Image.fromarray((255 * figures.shades(pixels)).round().astype(np.uint8)).save(buffer, "PNG")
+    shown = figures.as_seen(pixels, thumbnail)
+    Image.fromarray((255 * shown).round().astype(np.uint8)).save(buffer, "PNG")
     return _uri(buffer.getvalue())
 
 
@@ -84,21 +86,21 @@ def _query(comparison: "Comparison", row: int) -> dict[str, Any]:
     sampled = next(result for result in results if result.probabilities is not None)
     return {
         "name": comparison.queries.names[row],
-        "picture": pixels_uri(comparison.queries.pixels[row]),
+        "picture": pixels_uri(comparison.queries.pixels[row], comparison.queries.thumbnails[row]),
         "truth": "no match" if truth is None else f"item {truth} ({images.names[truth]})",
-        "answers": [_answer(result, images.pixels, truth) for result in results],
+        "answers": [_answer(result, images, truth) for result in results],
         "histogram": figure_uri(figures.evidence_figure(sampled, comparison.exact_shares[row])),
     }
 
 
-def _answer(result: SearchResult, pixels: np.ndarray, truth: int | None) -> dict[str, Any]:
+def _answer(result: SearchResult, images: ImageSet, truth: int | None) -> dict[str, Any]:
     return {
         "headline": figures.headline(result),
         "remarks": tables.remarks(result),
         "matches": [
             {
                 "name": match.name,
-                "picture": pixels_uri(pixels[match.item]),
+                "picture": pixels_uri(images.pixels[match.item], images.thumbnails[match.item]),
                 "evidence": figures.evidence(match),
                 "right": match.item == truth,
             }

@@ -11,9 +11,12 @@ from qpm.report.html import figure_uri, render
 def notebook_html(value: Any) -> str:
     """Return an HTML fragment with its pictures inside it."""
     lines: list[str] = []
+    curve = None
     if isinstance(value, Database):
         grid = tables.summary_grid(value.summary())
-        figure = figures.training_figure([shard.loader.encoder for shard in value.shards])
+        figure, encoders = figures.items_figure(value), [s.loader.encoder for s in value.shards]
+        if any(encoder.curve for encoder in encoders):
+            curve = figure_uri(figures.training_figure(encoders))
     elif isinstance(value, Comparison):
         grid, lines = tables.comparison_grid(value), [*tables.COMPARISON_KEY, *value.notes]
         figure = figures.results_figure([results[0] for results in value.own_results()])
@@ -23,4 +26,4 @@ def notebook_html(value: Any) -> str:
             tables.verdict_lines(value) + tables.remarks(value),
         )
         figure = figures.results_figure([value])
-    return render("notebook.html", grid=grid, lines=lines, picture=figure_uri(figure))
+    return render("notebook.html", curve=curve, grid=grid, lines=lines, picture=figure_uri(figure))

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 _ANSWER = ("query", "method", "item", "name", "label", "overlap", "decided")
 _WORK: tuple[str, ...] = ("calls", "checks", "shots", "cnots", "iterations", "kept")
-_WORK += ("total_cnots", "wires", "jobs", "multiplications", "mirrored", "turns", "shift")
+_WORK += ("total_cnots", "wires", "jobs", "multiplications", "mirrored", "turns", "shift", "weak")
 
 
 def save_results_csv(results: Sequence[SearchResult], path: PathLike) -> None:

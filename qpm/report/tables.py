@@ -51,6 +51,11 @@ def summary_grid(summary: Mapping[str, Any]) -> Grid:
     shards = summary["shards"]
     shape = "x".join(map(str, summary["shape"]))
     encoding = summary["encoding"]
+    values = f"{shape} values"
+    if features := summary["features"]:
+        revision = f" at {features['revision'][:7]}" if features["revision"] else ""
+        encoding += f" of {features['model']}{revision} (classical preprocessing)"
+        values = f"{features['length']} features"
     if summary["components"]:
         encoding += f", on {summary['components']} components (classical preprocessing)"
     fidelity = f"{summary['fidelity']:.4f}"
@@ -62,7 +67,7 @@ def summary_grid(summary: Mapping[str, Any]) -> Grid:
         cnots += f" in {len(shards)} shards, at most {max(s['cnots'] for s in shards):,} in one"
         fidelity += ", in the worst shard"
     rows = [
-        ("items", f"{summary['items']:,} of {shape} values"),
+        ("items", f"{summary['items']:,} of {values}"),
         ("encoding", encoding),
         ("ansatz", summary["ansatz"]),
         ("qubits", str(summary["qubits"])),
@@ -93,6 +98,8 @@ def verdict_lines(result: "SearchResult") -> list[str]:
     verdict = "decided" if result.decided else "not decided"
     if result.ties:
         verdict = "tied with item " + ", ".join(map(str, result.ties[:10]))
+    if result.weak and result.item is not None:
+        verdict += ", but weak (the nearest item, and no real match)"
     work = [counted(result.calls, "call"), counted(result.checks, "check")]
     work.append(counted(result.shots, "shot"))
     if result.probabilities is not None:

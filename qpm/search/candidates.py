@@ -8,28 +8,42 @@ import numpy as np
 from qpm.search.results import TIE, Match
 
 
+def scores(products: np.ndarray, *, signed: bool) -> np.ndarray:
+    """Return inner products as overlaps: magnitudes, with the real part's sign if `signed`.
+
+    >>> scores(np.array([0.5, -0.5, -0.3 + 0.4j]), signed=True).tolist()
+    [0.5, -0.5, -0.5]
+    """
+    return np.abs(products) * np.where(signed & (np.real(products) < -TIE), -1, 1)
+
+
 class Checker:
     """Computes `overlap(item)` on demand, and counts the distinct items asked for.
 
     Attributes:
         moves: How many numbers in a row stand for one item, each under another move of the query.
+        signed: Whether an overlap may be negative. Circuits show only its magnitude.
     """
 
-    def __init__(self, overlap: Callable[[int], float], moves: int = 1) -> None:
+    def __init__(
+        self, overlap: Callable[[int], float], moves: int = 1, *, signed: bool = False
+    ) -> None:
+        self.signed = signed
         self._overlap = overlap
         self.moves = moves
         self.seen: dict[int, float] = {}
 
     @classmethod
-    def of(cls, vectors: np.ndarray, query: np.ndarray) -> "Checker":
-        """Return the checker of `|<query|vectors[item]>|`. A moved query has a row a move."""
+    def of(cls, vectors: np.ndarray, query: np.ndarray, *, signed: bool = False) -> "Checker":
+        """Return the checker of `<query|vectors[item]>`. A moved query has a row a move."""
         rows = np.atleast_2d(query)
 
         def overlap(number: int) -> float:
             item, move = divmod(number, len(rows))
-            return min(1.0, float(abs(np.vdot(rows[move], vectors[item]))))
+            found = scores(np.array(np.vdot(rows[move], vectors[item])), signed=signed)
+            return min(1.0, max(-1.0, float(found)))
 
-        return cls(overlap, len(rows))
+        return cls(overlap, len(rows), signed=signed)
 
     def __call__(self, item: int) -> float:
         item = int(item)
@@ -51,6 +65,9 @@ def matches_wanted(top: int | None, above: float | None) -> int | None:
 class Candidates:
     """Checks items and ranks them. Of an item's moves, only the best so far holds a place.
 
+    The threshold is never negative, so whatever beats it also passes it in magnitude, and circuits
+    that cannot see a sign miss nothing.
+
     Attributes:
         wanted: How many items the caller asked for, or None for all that pass `above`.
     """
@@ -59,6 +76,7 @@ class Candidates:
         self.wanted = matches_wanted(top, above)
         self._above = above or 0.0
         self._checker = checker
+        self._nearest = checker.signed and above is None
         self._ranked: list[tuple[float, int]] = []
         self._held: dict[int, tuple[float, int]] = {}
         self._checks = 0
@@ -104,6 +122,9 @@ class Candidates:
 
     def matches(self) -> tuple[Match, ...]:
         """Return the items that were asked for, best first."""
+        if self._nearest and any(abs(negated) > TIE for negated, _ in self._ranked):
+            # Where signs count, even an opposite may be the nearest item.
+            return self.ranking()[: self.wanted]
         passing = [match for match in self.ranking() if self._matches(match.overlap or 0.0)]
         return tuple(passing[: self.wanted])
 

@@ -87,6 +87,11 @@ class Moves:
     def listed(self, index: Index) -> list[Move]:
         """Return every move of the index's pictures, simplest first, or say why it cannot."""
         shape = index.images.layout.shape
+        if index.encoding.features:
+            raise InputError(
+                "--shifts, --mirror and --turns move pixels, and this database holds features, "
+                "which change little under small moves or a mirror. Drop the flag."
+            )
         if len(shape) == 1:
             raise InputError(
                 f"--shifts, --mirror and --turns move pictures, and the items are flat vectors of "

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from qpm.encodings.ties import lost_difference
 from qpm.index.index import Index
 from qpm.notebook import ShownInNotebooks
 from qpm.search.moves import Move
@@ -19,7 +20,7 @@ class Match:
 
     Attributes:
         item: The user's number for it.
-        overlap: `|<query|item>|`, where a check computed it.
+        overlap: `|<query|item>|`, with its sign if signs count, where a check computed it.
         probability: Its share of the kept shots (`steered`), with a 95% interval `low` to `high`.
         mirrored, turns, shift: In a search over moves, the one that these figures are for.
     """
@@ -43,9 +44,13 @@ class Match:
 
 @dataclass(frozen=True, kw_only=True)
 class Answer:
-    """What a method found. `SearchResult` explains the fields, and adds names and costs."""
+    """What a method found. `SearchResult` explains the fields, and adds names and costs.
+
+    `ceiling` is the most that the winner's overlap can be, where no check computed it.
+    """
 
     decided: bool
+    ceiling: float = 1.0
     matches: tuple[Match, ...] = ()
     ranking: tuple[Match, ...] = ()
     ties: tuple[int, ...] = ()
@@ -95,10 +100,13 @@ class Bill:
 
 
 class Pictures(NamedTuple):
-    """The pixels of a query and of the items, for plots."""
+    """The pixels of a query and of the items, for plots; any thumbnails, and any features."""
 
     query: np.ndarray
     items: np.ndarray
+    query_thumbnail: np.ndarray | None = None
+    thumbnails: tuple[np.ndarray | None, ...] = ()
+    features: tuple[np.ndarray, np.ndarray] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -115,6 +123,8 @@ class SearchResult(ShownInNotebooks):
             item, in this order: left to right; quarters, anticlockwise; rows down, columns right.
         decided: Whether the answer is proven. Whatever the data and the loader, a search is
             `decided` and wrong with a chance of at most `0.02^effort`.
+        weak: Whether the winner is only the nearest item, and no real match; docs/photographs.md
+            has the rule. It is true too where there is no winner.
         calls: Applications of A or its inverse, summed over all shots.
         checks: Distinct items, each under one move, whose overlap was computed classically.
         shots: Circuit runs, with the pilots, and any that trained B or measured the device.
@@ -147,6 +157,7 @@ class SearchResult(ShownInNotebooks):
     turns: int | None = None
     shift: tuple[int, int] | None = None
     decided: bool
+    weak: bool = False
     calls: int
     checks: int
     shots: int
@@ -224,13 +235,16 @@ def result_of(answer: Answer, index: Index, bill: Bill, **facts: Any) -> SearchR
         if twins := index.twins(winner):
             ties, note = tuple(sorted({*answer.ties, *twins})), _tie_note(index, winner, twins[0])
             answer = replace(answer, ties=ties, notes=(*answer.notes, note))
-    return SearchResult(item=winner, **vars(answer), **vars(bill), **facts)
+    found = {name: value for name, value in vars(answer).items() if name != "ceiling"}
+    return SearchResult(item=winner, **({"weak": winner is None} | found | vars(bill) | facts))
 
 
 def _tie_note(index: Index, winner: int, twin: int) -> str:
     pair = " and ".join(f"{item} ({index.images.names[item]})" for item in (winner, twin))
     note = f"Tie: items {pair} are the same vector to this encoding."
-    if np.array_equal(*index.images.pixels[[winner, twin]]):
+    if lost := lost_difference(index.images.select([winner, twin]), index.encoding):
+        return f"{note} As pictures, {lost}"
+    if index.encoding.features or np.array_equal(*index.images.pixels[[winner, twin]]):
         return note
     if index.encoding.components:
         return f"{note} More --components may tell them apart."

@@ -13,8 +13,9 @@ from qpm.search.candidates import Candidates
 from qpm.search.execution import Execution
 from qpm.search.method import SearchMethod
 from qpm.search.query import training_note
-from qpm.search.results import Answer, Bill, SearchPlan, SearchResult, result_of
+from qpm.search.results import TIE, Answer, Bill, SearchPlan, SearchResult, result_of
 from qpm.search.task import SearchTask
+from qpm.search.weak import is_weak
 
 Methods = Sequence[SearchMethod]
 
@@ -65,7 +66,7 @@ def search_one(
     index, method, notes = task.index, methods[0], list(filter(None, [remark]))
     if task.vector.any():
         method, answer = _run_within_limits(task, methods, execution)
-        answer = task.by_item(answer)
+        answer = task.by_item(_open_if_unchecked(task, answer))
     else:
         answer = method.no_match(index)
         notes.append("Nothing of the query is left after encoding, so no circuit ran.")
@@ -73,6 +74,8 @@ def search_one(
     if shots := task.loaded.bill.shots:
         notes.append(f"{training_note(task.training)} That took {shots:,} of the shots.")
     query_fidelity = min((shard.query.fidelity for shard in task.loaded.shards), default=1.0)
+    if index.encoding.features:
+        notes.append(index.encoding.features.note)
     if index.encoding.components:
         kept = task.kept_weight
         notes.append(f"{index.projection_note} It keeps {kept:.1%} of this query's weight.")
@@ -81,6 +84,7 @@ def search_one(
         index,
         spent + execution.bill + task.loaded.bill,
         method=method.name,
+        weak=is_weak(task, answer),
         checks=task.checker.count,
         multiplications=task.multiplications,
         query=task.name,
@@ -144,6 +148,19 @@ def _run_within_limits(
         )
     notes += [*answer.notes, *filter(None, [open_because])]
     return method, replace(answer, decided=answer.decided and not open_because, notes=tuple(notes))
+
+
+def _open_if_unchecked(task: SearchTask, answer: Answer) -> Answer:
+    """A match that is no better than orthogonal may lose to any item that was not checked."""
+    last = answer.matches[-1].overlap if answer.matches else None
+    unchecked = task.checker.count < len(task.index) * task.checker.moves
+    if not (task.index.signed and unchecked and last is not None and last <= TIE):
+        return answer
+    note = (
+        "Too few items with a positive overlap were found, and circuits cannot rank the rest. "
+        "Raise --effort or --checks to check them all, or let opposites match with --sign-blind."
+    )
+    return replace(answer, decided=False, shots_to_decide=None, notes=(note,))
 
 
 def _without_shots(task: SearchTask) -> SearchTask:

@@ -49,7 +49,11 @@ class SearchTask:
     @property
     def pictures(self) -> Pictures:
         """The pixels that plots need."""
-        return Pictures(self.query.pixels[0], self.index.images.pixels)
+        images, query = self.index.images, self.query
+        held = (self.vector, self.index.vectors) if self.index.encoding.features else None
+        return Pictures(
+            query.pixels[0], images.pixels, query.thumbnails[0], images.thumbnails, held
+        )
 
     @property
     def vectors(self) -> np.ndarray:
@@ -64,7 +68,7 @@ class SearchTask:
     @cached_property
     def checker(self) -> Checker:
         """The only way to a classical overlap of this query."""
-        return Checker.of(self.index.vectors, self.vectors)
+        return Checker.of(self.index.vectors, self.vectors, signed=self.index.signed)
 
     @property
     def shards(self) -> list[ShardCircuits]:

@@ -13,7 +13,7 @@ _TYPES = {_TEXT: (str,), _COUNT: (int,), _NUMBER: (int, float), _FLAG: (bool,)}
 # A device's options may be secret and a scheduler is one site's, so neither belongs in a recipe.
 _KEYS = {
     **dict.fromkeys(("output", "plot", "encoding", "size", "ansatz", "coupling"), _TEXT),
-    **dict.fromkeys(("loss", "train_device", "label_column"), _TEXT),
+    **dict.fromkeys(("loss", "train_device", "label_column", "features"), _TEXT),
     **dict.fromkeys(("components", "max_cnots", "restarts", "shard_size", "jobs", "seed"), _COUNT),
     **dict.fromkeys(("train_shots", "train_steps"), _COUNT),
     **dict.fromkeys(("fidelity", "train_noise"), _NUMBER),
@@ -39,6 +39,8 @@ def read_recipe(path: PathLike) -> dict[str, Any]:
         if not isinstance(sources, list) or not all(isinstance(each, str) for each in sources):
             raise InputError(f'{where}: sources: expected a list of text, as in ["digits:0:16"].')
         settings["sources"] = [_beside(folder, each, _NAMED_SOURCES) for each in sources]
+    if "features" in settings and (folder / settings["features"]).is_dir():
+        settings["features"] = str(folder / settings["features"])
     if "coupling" in settings:
         settings["coupling"] = _beside(folder, settings["coupling"], _NAMED_COUPLINGS)
     for key in {"output", "plot"} & settings.keys():

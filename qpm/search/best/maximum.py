@@ -195,7 +195,7 @@ class MaximumFinder:
                 continue
             fruitless += 1
             # An item from below the level shows that the step is too gentle for this data.
-            if overlap * self._scale(search) < level - TIE:
+            if abs(overlap) * self._scale(search) < level - TIE:
                 growth = _FAST_GROWTH if search.passing > _FEW else _SLOW_GROWTH
                 self._least_degree = growth * max(self._least_degree, 0.9 * step.degree)
         return True

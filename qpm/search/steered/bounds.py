@@ -32,6 +32,8 @@ class Evidence(NamedTuple):
 class Bounds:
     """Bounds on each item's overlap. Those that a verdict uses all hold, but for a chance of RISK.
 
+    Those of an unchecked item are on its magnitude, so where signs count only `high` holds.
+
     Attributes:
         low, high: By item.
         high_beside: The upper bound to set beside a lower one of the same shard. The two share
@@ -56,6 +58,7 @@ class Bounds:
         """Return the bounds if the same shares came from `repeats` times the shots."""
         known = np.full(size, np.nan)
         known[list(checked)] = list(checked.values())
+        sizes = np.abs(known)
         # Any item may be overrated, but only an underrated true match does harm.
         risks = _LOW_RISK / size, _HIGH_RISK / top
         share_risk = _SHARE_RISK / (2 * _MOST_BATCHES * len(shards))
@@ -66,10 +69,10 @@ class Bounds:
                 few, many = _interval(hits, np.sum(hits), *risks, repeats)
                 least, most = _kept_share(batches, share_risk, repeats)
                 # A checked item's chance is known, and so limits that of the whole shard.
-                limits = margin.highest_shown(known[items]) ** 2 / (len(items) * few + 1e-300)
+                limits = margin.highest_shown(sizes[items]) ** 2 / (len(items) * few + 1e-300)
                 most = np.nanmin(limits, initial=most)
             else:
-                checked_most = margin.highest_shown(known[items]) ** 2 / len(items)
+                checked_most = margin.highest_shown(sizes[items]) ** 2 / len(items)
                 few, many = _noisy_chances(batches, checked_most, risks, repeats)
                 least = most = 1.0
             low[items] = margin.lowest_true(np.sqrt(len(items) * least * few))

@@ -22,6 +22,10 @@ _FAINT_OVERLAP, _MOST_CHECKED = 0.25, 64
 _MORE_SHOTS = [2 ** (half / 2) for half in range(1, 17)]
 # Shots that are just expected to decide would do so only half the time.
 _SAFETY = 1.5
+_SIGN_UNSEEN = (
+    "Shots do not show an overlap's sign, so a leader that was not checked may be an opposite. "
+    "Search with --checks, or accept that with --sign-blind."
+)
 
 
 @dataclass(frozen=True)
@@ -43,10 +47,15 @@ class Decision:
             for k in (order if shares.any() or checked else ())
         )
         found = Answer(decided=False, ranking=ranking, probabilities=tuple(shares.tolist()))
-        if checked.get(order[0], float(shares.any())) <= TIE:
+        opposite = min(checked.values(), default=0) < -TIE
+        if checked.get(order[0], float(shares.any())) <= TIE and not opposite:
             return self._no_match(found, checked)
-        found = replace(found, matches=ranking[: self.top], ties=self._ties(order))
-        rival = self._bounds(checked).last_rival(order, self.top, self.moves)
+        bounds, ties = self._bounds(checked), self._ties(order, checked)
+        ceiling = float(bounds.high[order[0]])
+        found = replace(found, matches=ranking[: self.top], ties=ties, ceiling=ceiling)
+        if self.index.signed and not set(order[: self.top]) <= set(checked):
+            return replace(found, notes=(_SIGN_UNSEEN,))
+        rival = bounds.last_rival(order, self.top, self.moves)
         if self.index.twins(order[0] // self.moves) or found.ties:
             return found
         if rival is None:
@@ -58,6 +67,8 @@ class Decision:
         order, kept = self._order({}), self.histogram.probabilities.any()
         # Errors can raise an item's share as far as they like, so only a check shows a lead.
         count = max(count, self.top * self._noisy, self._may_be_leak())
+        if kept and self.index.signed:
+            self._check_signs(checker, order)
         if kept and max(map(checker, order[:count]), default=1.0) > TIE:
             return
         high = self._bounds(checker.seen).high
@@ -65,6 +76,20 @@ class Decision:
         if len(in_question) <= _MOST_CHECKED and (kept or self._all_faint(high)):
             for item in in_question:
                 checker(item)
+
+    def _check_signs(self, checker: Checker, order: list[int]) -> None:
+        """Check leaders until enough are no opposites, and whatever no shot tells from those."""
+        placed: set[int] = set()
+        for misses, pair in enumerate(order):
+            if len(placed) == self.top or misses >= _MOST_CHECKED + self.top * self.moves:
+                return
+            item, move = divmod(pair, self.moves)
+            if item not in placed and checker(pair) > TIE:
+                placed.add(item)
+                alike = self.index.blind_twin_groups.get(item, ())
+                opposites = set(alike) - {item, *self.index.twins(item)}
+                for other in (*(k * self.moves + move for k in opposites), *self._level(pair)):
+                    checker(other)
 
     @property
     def _noisy(self) -> bool:
@@ -85,15 +110,27 @@ class Decision:
             scores[items] /= np.maximum(margin.weights**2, 1e-12)
         order = np.argsort(-scores.round(12), kind="stable")
         searched = order[self.histogram.shard[order] >= 0].tolist()
-        searched.sort(key=lambda item: -checked.get(item, -1.0))
-        return leaders_first(searched, self.moves, self.top)
+        searched.sort(key=lambda item: -checked.get(item, -inf))
+        searched = leaders_first(searched, self.moves, self.top)
+        # An opposite that holds no place ranks below even the unchecked.
+        rest = sorted(searched[self.top :], key=lambda item: checked.get(item, 0) < -TIE)
+        return searched[: self.top] + rest
 
-    def _ties(self, order: list[int]) -> tuple[int, ...]:
-        """The items that exact probabilities of exact circuits show to equal the winner."""
+    def _ties(self, order: list[int], checked: Mapping[int, float]) -> tuple[int, ...]:
+        """The items that equal the winner: by exact probabilities, or where signs count, checks."""
+        if not self.index.signed:
+            level = self._level(order[0])
+        else:
+            winner = checked.get(order[0], inf)
+            level = {item for item, overlap in checked.items() if abs(overlap - winner) <= TIE}
+        return tuple(item for item in order[1:] if item in level)
+
+    def _level(self, item: int) -> set[int]:
+        """The items that exact probabilities of exact circuits show to have its magnitude."""
         if not self.histogram.exact or self._noisy or self._widest_margin > TIE:
-            return ()
+            return set()
         shares = self.histogram.probabilities
-        return tuple(item for item in order[1:] if abs(shares[order[0]] - shares[item]) <= TIE)
+        return set(np.flatnonzero(np.abs(shares - shares[item]) <= TIE).tolist())
 
     def _may_be_leak(self) -> bool:
         """Whether imperfect circuits could have kept as many shots of an orthogonal query."""
@@ -137,7 +174,8 @@ class Decision:
             whole = min(batch.survival for shard in self.shards for batch in shard.batches)
             cause = f"Noise may have made this ranking: about {whole:.1%} of shots meet no error"
             fix = "a shallower encoder (--max-cnots) or --iterations 0"
-        note = f"{cause}. More shots will not settle it; --checks {rival + 1}, or {fix}, may."
+        count = rival + 1 + sum(checked.get(item, 0) < -TIE for item in order[rival + 1 :])
+        note = f"{cause}. More shots will not settle it; --checks {count}, or {fix}, may."
         return replace(found, notes=(note,))
 
 
