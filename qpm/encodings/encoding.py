@@ -1,4 +1,4 @@
-"""The five encodings, or features, as one value that is fitted to a database and then applied to queries."""
+"""The five encodings, or features, as one value: fitted to a database, then applied to queries."""
 
 import math
 from collections.abc import Mapping

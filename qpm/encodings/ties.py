@@ -14,7 +14,7 @@ from qpm.text import counted
 _SAME = 1e-6
 _MOST_NOTES = 5
 # Pictures are crowded if half of the pairs in a sample of them overlap by this much.
-_CROWDED, _SAMPLE, _FEWEST_PIXELS = 0.75, 64, 16
+_CROWDED, _SAMPLE, _FEWEST_PIXELS = 0.75, 64, 64
 
 
 def tie_notes(items: ImageSet, vectors: np.ndarray, encoding: Encoding) -> tuple[str, ...]:

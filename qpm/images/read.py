@@ -45,7 +45,8 @@ def read_items(
     >>> items.names, items.pixels[1].tolist()
     (('patterns:1', 'patterns:6'), [[0.0, 1.0], [1.0, 0.0]])
     """
-    if isinstance(sources, ImageSet) and size is None and not colour and not describer:
+    read = isinstance(sources, ImageSet) and describer in (None, sources.describer)
+    if read and size is None and not colour:
         return sources
     wanted = None if size is None else parse_size(size)
     survey = Survey(skip_bad=skip_bad, label_column=label_column)

@@ -4,7 +4,7 @@ The rule reads the winner's overlap, and a few numbers that describe the query a
 alone. It computes no overlap of its own.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from math import prod, sqrt
 
 import numpy as np
@@ -15,79 +15,88 @@ from qpm.search.results import Answer
 from qpm.search.task import SearchTask
 
 # The least likeness of a real match. experiments/photographs.py names the data that set them.
-LEAST_OF_PIXELS, LEAST_OF_FEATURES = 0.63, 0.5
+_LEAST_OF_PIXELS, _LEAST = 0.63, {"features": 0.5, "neqr": 0.25}
 # Shorter items are too short to have a background.
 _FEWEST_VALUES = 16
-_PERFECT = 1 - 1e-6
-_FLAT = 1e-9
-
-
-@dataclass(frozen=True)
-class _Profile:
-    """One picture's unit vector, described alone.
-
-    Attributes:
-        flat: The length of its part that is the same in every pixel.
-        kept: The share of its weight that the components keep.
-        bands: The lengths of the rest in each octave of spatial frequency, as a unit vector.
-    """
-
-    flat: float
-    kept: float
-    bands: np.ndarray
-
-    @classmethod
-    def of(cls, picture: ImageSet, encoding: Encoding, kept: float) -> "_Profile":
-        from scipy.fft import dctn
-
-        shape = encoding.shape
-        if encoding.features or prod(shape) < _FEWEST_VALUES:
-            return cls(0.0, kept, np.ones(1))
-        vector = replace(encoding, directions=None).encode(picture, allow_zero=True)[0]
-        sides = shape[:2]
-        # The last axis holds what one pixel has: its colours, its two angles, or its grey levels.
-        values = vector[: encoding.full_length].reshape(*sides, -1)
-        power = (np.abs(dctn(values, axes=range(len(sides)), norm="ortho")) ** 2).sum(axis=-1)
-        octaves = np.frexp(np.indices(sides).sum(axis=0))[1]
-        flat, *bands = np.sqrt(np.bincount(octaves.ravel(), power.ravel()))
-        return cls(flat, kept, np.array(bands) / max(float(np.linalg.norm(bands)), _FLAT))
+# Beside an item this smooth, a query with under that share of its smoothness is mostly noise.
+_SMOOTH, _SIGNAL = 0.5, 0.3
+_PERFECT, _FLAT = 1 - 1e-6, 1e-9
 
 
 def is_weak(task: SearchTask, answer: Answer) -> bool:
-    """Say whether the winner, if there is one, is shown to be no real match.
+    """Say whether there is no winner, or it is shown to be no real match.
 
-    Its likeness is its overlap less what flat brightness gives any two pictures: under `amplitude`
-    or `correlation`, Pearson's correlation. With no check, only upper bounds on it are known.
+    With no check, the most that the shots allow stands in for its overlap.
     """
     if answer.item is None:
         return True
-    encoding, query, checked = task.index.encoding, task.query, answer.overlap is not None
+    encoding, query, kept = task.index.encoding, task.query, task.kept_weight
     overlap = answer.ceiling if answer.overlap is None else answer.overlap
-    kept = task.kept_weight
     if move := answer.matches[0].move:
         query = replace(query, pixels=move.apply(query.pixels[0])[None])
     winner = task.index.images.select([answer.item])
-    if checked and overlap >= _PERFECT and not encoding.components:
-        return False
-    if _is_blank(query) and prod(encoding.shape) >= _FEWEST_VALUES:
+    least = _LEAST.get(encoding.name, _LEAST_OF_PIXELS)
+    whole = answer.overlap is not None and not encoding.components
+    if (whole and overlap >= _PERFECT) or prod(encoding.shape) < _FEWEST_VALUES:
+        return bool(overlap < least)
+    if _is_blank(query):
         return not _is_blank(winner) or overlap < _PERFECT
-    # The file keeps no features from before the components, so there the query's share stands in.
-    own = encoding.kept_weight(winner)[0] if encoding.components and not encoding.features else kept
-    ours, theirs = _Profile.of(query, encoding, kept), _Profile.of(winner, encoding, own)
-    least = LEAST_OF_FEATURES if encoding.features else LEAST_OF_PIXELS
-    # Pictures whose detail lies at different scales cannot be alike, by Cauchy and Schwarz.
-    return bool(min(_likeness(overlap, ours, theirs), ours.bands @ theirs.bands) < least)
+    if encoding.features:
+        return bool(overlap < least)
+    # A bound, or a projection, is too coarse to tell noise from a dull picture.
+    if not whole and _smoothness(winner) > max(_SMOOTH, _smoothness(query) / _SIGNAL):
+        return True
+    own = float(encoding.kept_weight(winner)[0]) if encoding.components else 1.0
+    return bool(_likeness(overlap, (query, winner), (kept, own), encoding) < least)
 
 
-def _likeness(overlap: float, query: _Profile, item: _Profile) -> float:
-    whole = max(query.kept, item.kept)
-    spreads = max(whole - query.flat**2, 0) * max(whole - item.flat**2, 0)
-    shared = overlap * sqrt(query.kept * item.kept) - query.flat * item.flat
-    return shared / max(sqrt(spreads), _FLAT)
+def _likeness(
+    overlap: float, pair: tuple[ImageSet, ImageSet], kept: tuple[float, float], encoding: Encoding
+) -> float:
+    """Return the overlap less what flat brightness gives any two pictures.
+
+    Under `amplitude`, `centred` and `correlation` that is Pearson's correlation of their pixels.
+    `kept` holds the shares of their weights that the components keep.
+    """
+    overlap, weight = overlap * sqrt(min(kept) / max(kept)), max(kept)
+    if encoding.mean is not None:
+        overlap, weight = _uncentred(overlap, pair, encoding), 1.0
+        encoding = Encoding("amplitude", encoding.shape)
+    flats = [min(1.0, _flat_share(picture, encoding) / weight) for picture in pair]
+    return (overlap - sqrt(prod(flats))) / max(sqrt(prod(1 - flat for flat in flats)), _FLAT)
+
+
+def _flat_share(picture: ImageSet, encoding: Encoding) -> float:
+    """The share of a picture's unit vector that is the same in every pixel."""
+    vector = replace(encoding, directions=None).encode(picture, allow_zero=True)[0]
+    # A row holds what one pixel has: its colours, its two amplitudes, or its grey levels.
+    rows = vector[: encoding.full_length].reshape(prod(encoding.shape[:2]), -1)
+    return float(len(rows) * np.linalg.norm(rows.mean(axis=0)) ** 2)
+
+
+def _uncentred(overlap: float, pair: tuple[ImageSet, ImageSet], encoding: Encoding) -> float:
+    """Turn an overlap about the mean image into one about black, by the law of cosines.
+
+    About the mean, any two pictures with little contrast look alike.
+    """
+    assert encoding.scale is not None
+    rows = np.concatenate([encoding.scale.brightness(picture) for picture in pair])
+    lengths, apart = (np.linalg.norm(each, axis=1) for each in (rows, rows - encoding.mean))
+    distance = (apart**2).sum() - 2 * overlap * apart.prod()
+    return float(((lengths**2).sum() - distance) / max(2 * lengths.prod(), 1e-300))
+
+
+def _smoothness(picture: ImageSet) -> float:
+    """The correlation of neighbouring pixels: 0 for noise, and for what is no picture."""
+    pixels = picture.pixels[0]
+    if pixels.ndim < 2 or min(pixels.shape[:2]) < 2:
+        return 0.0
+    steps = np.mean([np.mean(np.abs(np.diff(pixels, axis=axis)) ** 2) for axis in (0, 1)])
+    return float(1 - steps / max(2 * pixels.var(axis=(0, 1)).mean(), 1e-300))
 
 
 def _is_blank(picture: ImageSet) -> bool:
-    """Whether it is one colour all over. A fine pattern that shrinking evened out is not."""
+    """Whether it is one colour all over. To a network, a pattern that shrinking hid is not."""
     shown = picture.thumbnails[0] if picture.features is not None else None
     values = np.atleast_3d(picture.pixels[0] if shown is None else shown).astype(complex)
     return bool(np.abs(values - values[0, 0]).max() <= _FLAT * np.abs(values).max())

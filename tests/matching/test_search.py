@@ -108,7 +108,7 @@ def test_compare_measures_each_row():
         *((method, "trained") for method in ("steered+d2p", "steered+fixed-point")),
         *((method, "oracle") for method in ("grover", "d2p", "unknown")),
     }
-    overlaps = np.abs(database.encode_queries(comparison.queries) @ database.vectors.T)
+    overlaps = database.encode_queries(comparison.queries) @ database.vectors.T
     assert list(comparison.truth) == overlaps.argmax(axis=1).tolist()
     for key, results in comparison.results.items():
         assert rows[key].agreement == np.mean([r.item for r in results] == overlaps.argmax(axis=1))

@@ -8,6 +8,7 @@ from qpm import Database
 from qpm.encoders import Encoder, Loader, exact_encoder, exact_loader
 
 KINDS = ("outlier", "near twins", "rough", "adversarial", "uneven", "faint")
+SIGNED_KINDS = ("opposite leads", "all opposite", "negatives", "near negatives", "orthogonal")
 GOALS = ("one", "top", "above")
 
 
@@ -47,9 +48,28 @@ def hard_case(kind, rng):
     return loaded_as(items, held, int(shard_size), indexed=kind != "uneven"), query
 
 
-def loaded_as(items, held, shard_size, *, indexed):
+def signed_case(kind, rng):
+    """Return a database in which signs count and the largest magnitude misleads, and a query."""
+    count, shard_size = rng.choice([12, 24, 48]), rng.choice([8, 64])
+    # Under `correlation` these rows of mean zero are their own vectors.
+    plane = np.linalg.qr(np.column_stack([np.ones(8), rng.normal(size=(8, 7))]))[0].T[1:]
+    items, query = unit(rng.normal(size=(count, 7))), np.eye(7)[0]
+    if kind == "opposite leads":
+        items[:5] = unit(-query + 0.1 * rng.normal(size=(5, 7)))
+    elif "negatives" in kind:
+        blur = 0.01 * (kind != "negatives") * rng.normal(size=(count // 2, 7))
+        items[::2] = unit(blur - items[1::2])
+    else:
+        items[:, 0] = -np.abs(items[:, 0])
+        items[rng.integers(count), 0] *= kind != "orthogonal"
+    items, query = unit(items) @ plane, query @ plane
+    held = unit(items + rng.choice([0, 0.02]) * rng.normal(size=items.shape))
+    return loaded_as(items, held, int(shard_size), indexed=True, encoding="correlation"), query
+
+
+def loaded_as(items, held, shard_size, *, indexed, encoding="amplitude"):
     """Return a database of `items` whose circuits really load `held`."""
-    database = Database.train(items, ansatz="exact", shard_size=shard_size)
+    database = Database.train(items, ansatz="exact", shard_size=shard_size, encoding=encoding)
     shards = []
     for shard in database.shards:
         rows = held[shard.first :][: len(shard)]
@@ -65,7 +85,8 @@ def loaded_as(items, held, shard_size, *, indexed):
 
 def trial(database, query, method, goal, rng, **options):
     """Search once. Return the result, and whether brute force finds it wrong."""
-    overlaps = np.abs(database.vectors @ query.conj())
+    overlaps = database.vectors @ query.conj()
+    overlaps = overlaps if database.signed else np.abs(overlaps)
     ranked = np.sort(overlaps)[::-1]
     wanted = ranked[: 3 if goal == "top" else 1]
     if goal == "top":
@@ -77,5 +98,6 @@ def trial(database, query, method, goal, rng, **options):
     seed = int(rng.integers(2**31))
     result = database.search(query, method=method, device="analytic", seed=seed, **options)
     found = overlaps[[match.item for match in result.matches]]
-    found, wanted = found[found > 1e-9], wanted[wanted > 1e-9]
+    if goal == "above" or not database.signed:
+        found, wanted = found[found > 1e-9], wanted[wanted > 1e-9]
     return result, len(found) != len(wanted) or not np.allclose(found, wanted, rtol=0, atol=2e-9)

@@ -50,7 +50,8 @@ def brute_force(database, picture, shifts=0, mirror=False, turns=False):
     moves = product([False, True][: 1 + mirror], range(4 if turns else 1), product(steps, steps))
     moved = {move: by_hand(picture, *move) for move in moves}
     vectors = database.encode_queries(database.read_queries(np.array(list(moved.values()))))
-    return dict(zip(moved, np.abs(vectors.conj() @ database.vectors.T), strict=True))
+    products = vectors.conj() @ database.vectors.T
+    return dict(zip(moved, products if database.signed else np.abs(products), strict=True))
 
 
 def assert_best(found, table, count):
