@@ -111,7 +111,7 @@ def results_figure(results: Sequence[SearchResult]) -> "Figure":
                 _draw_item(axis := row.add_subplot(grid[1, column]), panel.held)
                 if not column:
                     axis.text(-0.08, 0.5, "for the\ncircuit", transform=axis.transAxes, **_ASIDE)
-        draw_evidence(row.add_subplot(grid[:, -1]), result)
+        draw_evidence(row.add_subplot(grid[:, len(strip) :]), result)
     return figure
 
 
@@ -129,7 +129,7 @@ def items_figure(database: "Index") -> "Figure":
     for item, made in enumerate(held):
         above, below = axes[2 * (item // columns) :][:2, item % columns]
         seen = as_seen(images.pixels[item], images.thumbnails[item])
-        _draw_item(above, seen, plot_text(images.names[item].rpartition("/")[2], 12))
+        _draw_item(above, seen, plot_text(images.names[item].rpartition("/")[2], 13))
         _draw_item(below, shades(made))
     return figure
 
@@ -183,7 +183,7 @@ def draw_evidence(axis: Any, result: SearchResult, exact: np.ndarray | None = No
         cut = len(result.ranking) > _MOST_BARS
         axis.set(xlabel=f"item checked (the best {_MOST_BARS})" if cut else "item checked")
         axis.set(ylabel="overlap", ylim=(lowest, 1))
-        axis.set_xlim(-0.6, max(len(matches), 2) - 0.4)
+        axis.set_xlim(-0.6, max(len(matches), 3) - 0.4)
     digits = max((len(str(match.item)) for match in matches), default=1)
     every = -(-max(1, len(matches)) * (digits + 1) // 44)
     axis.set_xticks(places[::every], [str(match.item) for match in matches[::every]])
@@ -234,7 +234,11 @@ def _panels(result: SearchResult) -> list[_Panel]:
         return []
     panels = [_Panel(*_views(pictures, None), f"query\n{plot_text(result.query)}")]
     if result.matches and (move := result.matches[0].move):
-        panels.append(_Panel(shades(move.apply(pictures.query)), None, "query, as\nit matched"))
+        seen, held = panels[0][:2]
+        steps = np.multiply(move.shift, seen.shape[:2]) / pictures.query.shape[:2]
+        seen = move._replace(shift=(round(steps[0]), round(steps[1]))).apply(seen)
+        held = None if held is None else move.apply(held)
+        panels.append(_Panel(seen, held, "query, as\nit matched"))
     for match in result.ranking[:SHOWN_MATCHES]:
         frame = (GREY if result.weak else ORANGE) if match.item == result.item else None
         caption = f"{plot_text(match.name)}\n{evidence(match)}"
