@@ -252,10 +252,9 @@ def _views(pictures: Pictures, item: int | None) -> tuple[np.ndarray, np.ndarray
     if item is not None:
         pixels = pictures.items[item]
         thumbnail = pictures.thumbnails[item] if pictures.thumbnails else None
+    held = None if thumbnail is None else shades(pixels)
     if pictures.features is not None:
         held = shades(pictures.features[0] if item is None else pictures.features[1][item])
-    else:
-        held = None if thumbnail is None else shades(pixels)
     return as_seen(pixels, thumbnail), held
 
 

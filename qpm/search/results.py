@@ -236,7 +236,8 @@ def result_of(answer: Answer, index: Index, bill: Bill, **facts: Any) -> SearchR
             ties, note = tuple(sorted({*answer.ties, *twins})), _tie_note(index, winner, twins[0])
             answer = replace(answer, ties=ties, notes=(*answer.notes, note))
     found = {name: value for name, value in vars(answer).items() if name != "ceiling"}
-    return SearchResult(item=winner, **({"weak": winner is None} | found | vars(bill) | facts))
+    facts.setdefault("weak", winner is None)
+    return SearchResult(item=winner, **found, **vars(bill), **facts)
 
 
 def _tie_note(index: Index, winner: int, twin: int) -> str:
