@@ -41,6 +41,7 @@ DAMAGE: dict[str, Callable[[Image.Image], Image.Image]] = {
     "faded": lambda tile: tile.point(lambda value: value // 2 + 120),
     "jpeg": _jpeg,
     "cropped": lambda tile: tile.crop(tuple(round(SIDE * n) for n in (0.15, 0.15, 0.85, 0.85))),
+    "off centre": lambda tile: tile.crop(tuple(round(SIDE * n) for n in (0.05, 0.25, 0.75, 0.95))),
     "mirrored": lambda tile: tile.transpose(Image.Transpose.FLIP_LEFT_RIGHT),
     "turned": lambda tile: tile.rotate(10, Image.Resampling.BICUBIC),
 }

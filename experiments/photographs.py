@@ -2,14 +2,16 @@
 
     python -m experiments.photographs [--tuning]
 
-The length of the features and the limits of `weak` were chosen on what `--tuning` runs: other
-photographs, and other digits. Every answer is a `best` search on exact circuits, on `analytic`.
+The pooling and length of the features, and the limits of `weak` were chosen on what `--tuning`
+runs: other photographs, and other digits. Every answer is a `best` search on exact circuits, on
+`analytic`.
 """
 
 import argparse
 from typing import Any
 
 import numpy as np
+from joblib import Parallel, delayed
 
 from experiments.common import print_rows, save_rows
 from experiments.photograph_tiles import DAMAGE, HELD_OUT, TUNING, blanks, tiles
@@ -49,9 +51,9 @@ def measure(options: dict[str, Any], *, tuning: bool) -> tuple[dict[str, Any], d
         )
     ]
     # `correlation` has no vector for a blank, so these vary by one grey level.
-    blank, noisy = (search(database, blanks(20, spread, int(tuning))) for spread in (1, 60))
+    blank, noisy = (search(database, blanks(10, spread, int(tuning))) for spread in (1, 60))
     digits = (
-        ("digits:500:564", "digits:1000:1100") if tuning else ("digits:0:64", "digits:1500:1600")
+        ("digits:500:564", "digits:1000:1050") if tuning else ("digits:0:64", "digits:1500:1550")
     )
     return {"items": len(pictures), **found}, {
         "blank": weak(blank),
@@ -68,7 +70,8 @@ def main() -> None:
     parser.add_argument("--tuning", action="store_true")
     tuning = parser.parse_args().tuning
     ways = {name: {"encoding": name} for name in ENCODINGS} | {"features": {"features": MODEL}}
-    measured = {name: measure(options, tuning=tuning) for name, options in ways.items()}
+    work = [delayed(measure)(options, tuning=tuning) for options in reversed(ways.values())]
+    measured = dict(zip(ways, reversed(Parallel(2)(work)), strict=True))
     for place, title in enumerate(("found", "weak")):
         rows = [{"encoding": name, **tables[place]} for name, tables in measured.items()]
         print_rows(rows, title)

@@ -11,7 +11,7 @@ from qpm.encodings.record import stored_array
 from qpm.errors import InputError
 from qpm.images import ImageSet
 
-LENGTH = 128
+LENGTH = 256
 
 
 @dataclass(frozen=True, eq=False)

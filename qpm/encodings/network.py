@@ -16,6 +16,8 @@ from qpm.errors import InputError
 
 HUB, FOLDER, PYTHON = KINDS = ("hub", "folder", "python")
 SIDE = 224
+# A pretrained model sees each picture twice: whole, and its middle half by area.
+_ZOOM = 0.5**0.5
 _FILES = ("config.json", "preprocessor_config.json", "model*.safetensors*")
 _HUB_NAME = re.compile(r"\w[\w.-]*/\w[\w.-]*")
 _IMAGENET = {"image_mean": (0.485, 0.456, 0.406), "image_std": (0.229, 0.224, 0.225)}
@@ -174,6 +176,7 @@ def _weights(folder: Path) -> list[Path]:
 @lru_cache(maxsize=2)
 def _pretrained(kind: str, name: str, revision: str | None) -> tuple[Callable[[Any], Any], int]:
     import torch
+    from torch.nn.functional import interpolate, normalize
 
     transformers = _libraries()[1]
     folder = _download(name, revision) if kind == HUB else _found(Path(name))
@@ -215,15 +218,21 @@ def _pretrained(kind: str, name: str, revision: str | None) -> tuple[Callable[[A
         if bars:
             logs.enable_progress_bar()
 
-    def run(batch: Any) -> Any:
-        output = model(pixel_values=(batch - mean) / deviation)
-        # A pooler with no stored weights is random.
-        rows = None if loading["missing_keys"] else getattr(output, "pooler_output", None)
-        if rows is None:
-            states = output.last_hidden_state
-            rows = states[:, 0] if states.ndim == 3 else states.mean(dim=(2, 3))
+    def pooled(batch: Any) -> Any:
+        output = model(pixel_values=batch)
+        states = output.last_hidden_state
+        parts = [states[:, 1:].mean(dim=1) if states.ndim == 3 else states.mean(dim=(2, 3))]
+        if states.ndim == 3:
+            # A pooler with no stored weights is random.
+            whole = None if loading["missing_keys"] else getattr(output, "pooler_output", None)
+            parts.insert(0, states[:, 0] if whole is None else whole.flatten(1))
         # Features that are all positive, as a ResNet's are, would all overlap.
-        return rows.flatten(1) - rows.flatten(1).mean(dim=1, keepdim=True)
+        return torch.cat([normalize(part - part.mean(dim=1, keepdim=True)) for part in parts], 1)
+
+    def run(batch: Any) -> Any:
+        batch, edge = (batch - mean) / deviation, round(side * (1 - _ZOOM) / 2)
+        middle = batch[..., edge : side - edge, edge : side - edge]
+        return pooled(batch) + pooled(interpolate(middle, side, mode="bicubic"))
 
     return run, side
 

@@ -15,7 +15,7 @@ from qpm.search.results import Answer
 from qpm.search.task import SearchTask
 
 # The least likeness of a real match. experiments/photographs.py names the data that set them.
-_LEAST_OF_PIXELS, _LEAST = 0.63, {"features": 0.5, "neqr": 0.25}
+_LEAST_OF_PIXELS, _LEAST = 0.63, {"features": 0.55, "neqr": 0.25}
 # Shorter items are too short to have a background.
 _FEWEST_VALUES = 16
 # Beside an item this smooth, a query with under that share of its smoothness is mostly noise.

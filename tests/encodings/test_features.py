@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 import torch
 from PIL import Image
+from scipy.stats import zscore
 from typer.testing import CliRunner
 
 from qpm import Database, InputError
@@ -49,8 +50,11 @@ def test_vectors_are_the_models_own_features_projected(folder):
     database = train(folder, [CAT, PICTURES / "space"])
     pixels = np.asarray(Image.open(CAT).resize((28, 28), Image.Resampling.BICUBIC))
     batch = (torch.tensor(pixels).permute(2, 0, 1)[None] / 255 - 0.5) / 0.2
-    row = AutoModel.from_pretrained(folder)(batch).pooler_output[0].detach().numpy()
-    short = database.encoding.features.projection @ (row - row.mean())
+    zoomed = torch.nn.functional.interpolate(batch[..., 4:24, 4:24], 28, mode="bicubic")
+    output = AutoModel.from_pretrained(folder)(torch.cat([batch, zoomed]))
+    tokens = output.last_hidden_state.detach().numpy()
+    parts = zscore([tokens[:, 0], tokens[:, 1:].mean(axis=1)], axis=2)
+    short = database.encoding.features.projection @ parts.sum(axis=1).ravel()
     assert database.vectors.shape == (4, LENGTH)
     assert database.vectors[0] == pytest.approx(short / np.linalg.norm(short), abs=1e-5)
     # No part of the map depends on the items.
