@@ -232,7 +232,7 @@ class _Panel(NamedTuple):
 def _panels(result: SearchResult) -> list[_Panel]:
     if (pictures := result.pictures) is None:
         return []
-    panels = [_Panel(*_views(pictures, None), f"query\n{plot_text(result.query)}")]
+    panels = [_Panel(*views(pictures, None), f"query\n{plot_text(result.query)}")]
     if result.matches and (move := result.matches[0].move):
         seen, held = panels[0][:2]
         steps = np.multiply(move.shift, seen.shape[:2]) / pictures.query.shape[:2]
@@ -242,11 +242,11 @@ def _panels(result: SearchResult) -> list[_Panel]:
     for match in result.ranking[:SHOWN_MATCHES]:
         frame = (GREY if result.weak else ORANGE) if match.item == result.item else None
         caption = f"{plot_text(match.name)}\n{evidence(match)}"
-        panels.append(_Panel(*_views(pictures, match.item), caption, frame))
+        panels.append(_Panel(*views(pictures, match.item), caption, frame))
     return panels
 
 
-def _views(pictures: Pictures, item: int | None) -> tuple[np.ndarray, np.ndarray | None]:
+def views(pictures: Pictures, item: int | None) -> tuple[np.ndarray, np.ndarray | None]:
     """Return an item, or the query, as it is seen and as it is loaded."""
     pixels, thumbnail = pictures.query, pictures.query_thumbnail
     if item is not None:

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from qpm.files import PathLike, write_text
-from qpm.images import ImageSet
 from qpm.report import figures, tables
 from qpm.search.results import SearchResult
 from qpm.text import counted, printable
@@ -67,10 +66,13 @@ def database_context(database: "Database") -> dict[str, Any]:
 
 def pixels_uri(pixels: np.ndarray, thumbnail: np.ndarray | None = None) -> str:
     """Return an item, or its thumbnail, as a `data:` address of a PNG."""
+    return _shades_uri(figures.as_seen(pixels, thumbnail))
+
+
+def _shades_uri(shown: np.ndarray) -> str:
     from PIL import Image
 
     buffer = io.BytesIO()
-    shown = figures.as_seen(pixels, thumbnail)
     Image.fromarray((255 * shown).round().astype(np.uint8)).save(buffer, "PNG")
     return _uri(buffer.getvalue())
 
@@ -86,27 +88,33 @@ def _query(comparison: "Comparison", row: int) -> dict[str, Any]:
     sampled = next(result for result in results if result.probabilities is not None)
     return {
         "name": comparison.queries.names[row],
-        "picture": pixels_uri(comparison.queries.pixels[row], comparison.queries.thumbnails[row]),
+        **_views(sampled, None),
         "truth": "no match" if truth is None else f"item {truth} ({images.names[truth]})",
-        "answers": [_answer(result, images, truth) for result in results],
+        "answers": [_answer(result, truth) for result in results],
         "histogram": figure_uri(figures.evidence_figure(sampled, comparison.exact_shares[row])),
     }
 
 
-def _answer(result: SearchResult, images: ImageSet, truth: int | None) -> dict[str, Any]:
+def _answer(result: SearchResult, truth: int | None) -> dict[str, Any]:
     return {
         "headline": figures.headline(result),
         "remarks": tables.remarks(result),
         "matches": [
             {
                 "name": match.name,
-                "picture": pixels_uri(images.pixels[match.item], images.thumbnails[match.item]),
+                **_views(result, match.item),
                 "evidence": figures.evidence(match),
                 "right": match.item == truth,
             }
             for match in result.ranking[: figures.SHOWN_MATCHES]
         ],
     }
+
+
+def _views(result: SearchResult, item: int | None) -> dict[str, str | None]:
+    assert result.pictures is not None
+    seen, held = figures.views(result.pictures, item)
+    return {"picture": _shades_uri(seen), "held": None if held is None else _shades_uri(held)}
 
 
 def _uri(png: bytes) -> str:
