@@ -5,20 +5,22 @@ from typing import Any
 from qpm.matching.compare import Comparison
 from qpm.matching.database import Database
 from qpm.report import figures, tables
+from qpm.report.comparison import sections
 from qpm.report.html import figure_uri, render
+from qpm.report.verdict import verdict
 
 
 def notebook_html(value: Any) -> str:
     """Return an HTML fragment with its pictures inside it."""
     lines: list[str] = []
-    curve = None
+    parts, grid, curve = [], None, None
     if isinstance(value, Database):
         grid = tables.summary_grid(value.summary())
         figure, encoders = figures.items_figure(value), [s.loader.encoder for s in value.shards]
         if any(encoder.curve for encoder in encoders):
             curve = figure_uri(figures.training_figure(encoders))
     elif isinstance(value, Comparison):
-        grid, lines = tables.comparison_grid(value), [*tables.COMPARISON_KEY, *value.notes]
+        parts, lines = sections(value), [*verdict(value), *value.notes]
         figure = figures.results_figure([results[0] for results in value.own_results()])
     else:
         grid, lines = (
@@ -26,4 +28,11 @@ def notebook_html(value: Any) -> str:
             tables.verdict_lines(value) + tables.remarks(value),
         )
         figure = figures.results_figure([value])
-    return render("notebook.html", curve=curve, grid=grid, lines=lines, picture=figure_uri(figure))
+    return render(
+        "notebook.html",
+        curve=curve,
+        grid=grid,
+        sections=parts,
+        lines=lines,
+        picture=figure_uri(figure),
+    )
