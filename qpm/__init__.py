@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from qpm.encoders import Encoder, exact_encoder
     from qpm.matching.compare import Comparison, compare
     from qpm.matching.database import Database
+    from qpm.matching.encode import CircuitSet, encode
     from qpm.matching.estimator import QuantumPatternMatcher
     from qpm.matching.exchange import decode_counts, export_qasm
     from qpm.matching.locate import Location, locate
@@ -31,6 +32,7 @@ _HOMES = {
     "encoders": ("Encoder", "exact_encoder"),
     "matching.compare": ("Comparison", "compare"),
     "matching.database": ("Database",),
+    "matching.encode": ("CircuitSet", "encode"),
     "matching.estimator": ("QuantumPatternMatcher",),
     "matching.exchange": ("decode_counts", "export_qasm"),
     "matching.locate": ("Location", "locate"),

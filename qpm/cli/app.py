@@ -14,6 +14,7 @@ from qpm.cli.consent import ask_without_plan
 from qpm.cli.decode import decode
 from qpm.cli.demo import demo
 from qpm.cli.draw import draw
+from qpm.cli.encode import encode
 from qpm.cli.export import export
 from qpm.cli.grover import grover
 from qpm.cli.info import info
@@ -80,7 +81,8 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-for _command in (demo, train, add, info, search, compare, locate, grover, draw, export, decode):
+_TRAINING = (demo, train, add, encode, info)
+for _command in (*_TRAINING, search, compare, locate, grover, draw, export, decode):
     app.command()(_guarded(_command))
 
 

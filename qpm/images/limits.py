@@ -4,6 +4,7 @@ from qpm.errors import InputError
 
 MAX_ITEMS = 1_000_000
 MAX_ITEM_VALUES = 2**20
+MAX_FULL_SIZE_VALUES = 2**24
 MAX_TOTAL_VALUES = 2**27
 MAX_PICTURE_PIXELS = 250_000_000
 MAX_ARCHIVED_BYTES = 2**31
@@ -42,12 +43,12 @@ def check_bytes(
         )
 
 
-def check_values(count: int, length: int, fix: str) -> None:
+def check_values(count: int, length: int, fix: str, *, full_size: bool = False) -> None:
     """Refuse `count` items of `length` values each, if they are too long or too many."""
-    if length > MAX_ITEM_VALUES:
+    if length > (most := MAX_FULL_SIZE_VALUES if full_size else MAX_ITEM_VALUES):
         raise InputError(
             f"an item would hold {length:,} values ({(length - 1).bit_length()} qubits), "
-            f"and the limit is {MAX_ITEM_VALUES:,}. {fix}"
+            f"and the limit is {most:,}. {fix}"
         )
     if count * length > MAX_TOTAL_VALUES:
         raise InputError(

@@ -29,6 +29,7 @@ def read_items(
     colour: bool = False,
     skip_bad: bool = False,
     label_column: str | int | None = None,
+    full_size: bool = False,
 ) -> ImageSet:
     """Read the items of a database, in the order given.
 
@@ -37,6 +38,7 @@ def read_items(
     row and a 3-D array is a stack of images; in a list, a 2-D array is one image. Images are
     brought to `size`, by default at most 256 pixels, and to grey unless `colour`. `skip_bad` leaves
     out the files that cannot be read. `label_column` is a header, a number from 1, or `none`.
+    With `full_size`, the default is the images' median size, and one item may be far longer.
 
     >>> items = read_items("patterns:1,6")
     >>> items.names, items.pixels[1].tolist()
@@ -48,13 +50,13 @@ def read_items(
     survey = Survey(skip_bad=skip_bad, label_column=label_column)
     batches = _surveyed(survey, sources)
     while True:
-        layout, notes = _choose_layout(batches, wanted, colour)
-        items, readable = _load(batches, layout, survey)
+        layout, notes = _choose_layout(batches, wanted, colour, full_size)
+        items, readable = _load(batches, layout, survey, full_size)
         # A damaged file must have no say in the size of the others.
         all_read, batches = len(readable) == len(batches), readable
         if all_read:
             break
-        revised, notes = _choose_layout(batches, wanted, colour)
+        revised, notes = _choose_layout(batches, wanted, colour, full_size)
         if revised.shape == layout.shape:
             layout = revised
             break
@@ -116,7 +118,7 @@ def _nothing_read(survey: Survey) -> InputError:
 
 
 def _choose_layout(
-    batches: list[Batch], size: tuple[int, int] | None, colour: bool
+    batches: list[Batch], size: tuple[int, int] | None, colour: bool, full_size: bool
 ) -> tuple[Layout, list[str]]:
     images = [shape for batch in batches for shape in batch.shapes if len(shape) == 2]
     channels, notes = (3,) if colour else (), []
@@ -146,15 +148,17 @@ def _choose_layout(
                 f"{length} are neither that size nor square images. Give an array of shape "
                 "(items, height, width), or shorten plain vectors with --components."
             )
-    size = size or default_size(images)
+    size = size or default_size(images, shrink=not full_size)
     others = Counter(shape for shape in images if shape != size).most_common(_MOST_SOURCE_SHAPES)
     return Layout(size + channels, tuple(shape for shape, _ in others)), notes
 
 
-def _load(batches: list[Batch], layout: Layout, survey: Survey) -> tuple[ImageSet, list[Batch]]:
+def _load(
+    batches: list[Batch], layout: Layout, survey: Survey, full_size: bool = False
+) -> tuple[ImageSet, list[Batch]]:
     """Decode one item at a time. Returns the items, and the batches that could be read."""
     count = sum(len(batch.shapes) for batch in batches)
-    check_values(count, layout.length, "Use a smaller --size, or fewer items.")
+    check_values(count, layout.length, "Use a smaller --size, or fewer items.", full_size=full_size)
     pixels = np.empty((count, *layout.shape))
     whites: list[float | None] = []
     peaks: list[float] = []

@@ -35,7 +35,7 @@ def parse_size(size: Any) -> tuple[int, int]:
     return sides
 
 
-def default_size(shapes: Sequence[Shape]) -> tuple[int, int]:
+def default_size(shapes: Sequence[Shape], *, shrink: bool = True) -> tuple[int, int]:
     """Return the median size, shrunk to at most 256 pixels.
 
     Sides are powers of two where they can be, so that no amplitude is spent on padding.
@@ -45,7 +45,7 @@ def default_size(shapes: Sequence[Shape]) -> tuple[int, int]:
     """
     height = median_low(shape[0] for shape in shapes)
     width = median_low(shape[1] for shape in shapes)
-    if height * width <= DEFAULT_PIXELS:
+    if not shrink or height * width <= DEFAULT_PIXELS:
         return height, width
     rows = 2 ** max(0, round(math.log2(DEFAULT_PIXELS * height / width) / 2))
     columns = min(width, DEFAULT_PIXELS // min(rows, height, DEFAULT_PIXELS))

@@ -84,7 +84,9 @@ def _schedule(qubits: int, pairs: list[list[int]]) -> tuple[list[int], np.ndarra
             joined.append(wire)
             for block in runnable(waiting, joined):
                 waiting.remove(block)
-                ends = [(joined.index(w), qubits + 2 * block + i) for i, w in enumerate(pairs[block])]
+                ends = [
+                    (joined.index(w), qubits + 2 * block + i) for i, w in enumerate(pairs[block])
+                ]
                 (low, low_angle), (high, high_angle) = sorted(ends)
                 steps.append((low, high, 1 << len(joined), low_angle, high_angle))
             if not (others := [other for other in range(qubits) if other not in joined]):

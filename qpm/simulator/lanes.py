@@ -59,7 +59,9 @@ def store(builder: Any, base: Any, index: Any, value: Any) -> None:
 
 @_instruction(_lanes(types.float64))
 def splat(builder: Any, value: Any) -> Any:
-    single = builder.insert_element(_VECTOR(None), builder.fptrunc(value, ir.FloatType()), _INT32(0))
+    single = builder.insert_element(
+        _VECTOR(None), builder.fptrunc(value, ir.FloatType()), _INT32(0)
+    )
     return builder.shuffle_vector(single, single, ir.VectorType(_INT32, WIDTH)([0] * WIDTH))
 
 
