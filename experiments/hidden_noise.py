@@ -23,7 +23,9 @@ def measure(database: Database, queries: np.ndarray, rate: float, **options: flo
     device, results = Service(error=rate), []
     size = 1 if len(queries) < CALLS * QUERIES else QUERIES
     for first in range(0, len(queries), size):
-        results += database.search_many(queries[first:][:size], device=device, seed=first, **options)
+        results += database.search_many(
+            queries[first:][:size], device=device, seed=first, **options
+        )
     right = truth.argmax(axis=1) == [result.item for result in results]
     decided = np.array([result.decided for result in results])
     return {

@@ -17,6 +17,7 @@ from qpm.trainer.variational import _libraries
 
 Seeds = list[tuple[int, int]]
 
+MOST_QUBITS = 14  # beyond which sixteen states leave the cache
 _SPREAD = 0.15  # radians, of each fresh angle
 _KICK = 4.5  # radians over all angles: enough to leave a minimum, too little to lose the state
 _DESCENT = (200, 8)  # gradients in one descent: for any circuit, and for each CNOT
@@ -90,7 +91,7 @@ def best_ladders(sample: np.ndarray, pairs: Pairs | None, budget: int | None, se
     seeds = [(seed, row) for row in range(len(sample))]
 
     def loss(ladders: Ladders) -> float:
-        return _hop(ladders.program(cnots), sample, seeds, 1 / _DESCENTS)[1].mean()
+        return hop(ladders.program(cnots), sample, seeds, 1 / _DESCENTS)[1].mean()
 
     return rivals[0] if len(rivals) == 1 else min(rivals, key=loss)
 
@@ -99,7 +100,7 @@ def train_shared(
     program: BatchProgram, vectors: np.ndarray, seeds: Seeds, effort: float
 ) -> list[Encoder]:
     """Return a circuit of the program's layout for each real unit vector."""
-    return _encoders(program, _hop(program, vectors, seeds, effort)[0], vectors)
+    return _encoders(program, hop(program, vectors, seeds, effort)[0], vectors)
 
 
 def train_sized(
@@ -116,7 +117,7 @@ def train_sized(
                 np.flatnonzero(waiting & (middle == place)),
                 ladders.program(sizes[place]),
             )
-            angles, losses = _hop(program, vectors[rows], [seeds[row] for row in rows], effort)
+            angles, losses = hop(program, vectors[rows], [seeds[row] for row in rows], effort)
             met = losses <= 1 - fidelity - _ROUNDING
             high[rows[met]], low[rows[~met]] = place, place + 1
             kept = met | (sizes[place] == most)
@@ -138,7 +139,7 @@ def _encoders(program: BatchProgram, angles: np.ndarray, vectors: np.ndarray) ->
     return encoders
 
 
-def _hop(
+def hop(
     program: BatchProgram, vectors: np.ndarray, seeds: Seeds, effort: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return angles and infidelities, by basin hopping: descend, kick, descend, keep the better.
@@ -158,9 +159,9 @@ def _hop(
             _product_state(row.reshape(shape))[0][:, 0] for row in vectors
         ]
     angles, losses = descend(program, angles, vectors, ceil(length * min(1, _DESCENTS * effort)))
-    for hop in range(1, descents):
+    for number in range(1, descents):
         # The last descent takes no kick: it settles the best minimum.
-        kick = min(_KICK / count**0.5, pi / 4) * (hop < descents - 1)
+        kick = min(_KICK / count**0.5, pi / 4) * (number < descents - 1)
         tried, theirs = descend(program, angles + kick * noise(), vectors, length)
         better = theirs < losses
         angles[better], losses[better] = tried[better], theirs[better]

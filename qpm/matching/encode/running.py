@@ -73,6 +73,8 @@ def encode(
     one_of("qasm_version", qasm_version, (2, 3))
     if output is not None:
         _check_replaceable(output)
+        if qasm is not None and Path(qasm).resolve() == Path(output).resolve():
+            raise InputError(f"cannot write {qasm}: it is named for two outputs. Change one.")
     folder = checkpoint_folder(output) if checkpoint is None and output else checkpoint
     with display.shown(progress):
         items = read_items(

@@ -1,0 +1,53 @@
+import numpy as np
+import pytest
+from qiskit import qasm2
+from qiskit.quantum_info import Statevector
+
+from qpm import InputError
+from qpm.encoders import GateList
+from qpm.simulator.batched import BatchProgram
+from qpm.simulator.batched_descent import descend
+
+
+def state_at(program, angles):
+    every = np.zeros(len(program.gates))
+    every[program.gates[:, 2] < 0] = angles
+    circuit = qasm2.loads(GateList(program.qubits, program.gates, every).to_qasm())
+    return Statevector(circuit.reverse_bits()).data.real
+
+
+def random_case(qubits, blocks, count):
+    rng = np.random.default_rng([qubits, blocks])
+    program = BatchProgram(qubits, [rng.permutation(qubits)[:2] for _ in range(blocks)])
+    targets = rng.normal(size=(count, 2**qubits))
+    targets /= np.linalg.norm(targets, axis=1, keepdims=True)
+    return program, rng.uniform(-20, 20, (count, program.angle_count)), targets
+
+
+@pytest.mark.parametrize("qubits, blocks", [(1, 0), (2, 3), (4, 0), (5, 2), (6, 25)])
+def test_overlaps_and_gradients_are_those_of_qiskit(qubits, blocks):
+    program, angles, targets = random_case(qubits, blocks, 19)
+    overlaps, gradients = program.overlap_gradients(angles, targets)
+    for row in (0, 15, 18):
+        shifts = np.pi * np.eye(program.angle_count)
+        slopes = [state_at(program, angles[row] + shift) @ targets[row] / 2 for shift in shifts]
+        assert overlaps[row] == pytest.approx(
+            state_at(program, angles[row]) @ targets[row], abs=1e-5
+        )
+        assert gradients[row] == pytest.approx(slopes, abs=1e-5)
+
+
+def test_descent_finds_states_that_the_layout_can_make_whatever_the_other_lanes_hold():
+    program, angles, _ = random_case(4, 8, 18)
+    targets = np.array([state_at(program, row) for row in angles])
+    start = angles + np.random.default_rng(0).normal(scale=0.2, size=angles.shape)
+    found, losses = descend(program, start, targets, 300)
+    assert losses.max() < 1e-3 < descend(program, start, targets, 1)[1].min()
+    assert (state_at(program, found[3]) @ targets[3]) ** 2 == pytest.approx(1 - losses[3], abs=1e-5)
+    assert np.array_equal(descend(program, start[5:6], targets[5:6], 300)[0], found[5:6])
+
+
+@pytest.mark.parametrize("pairs", [[(0, 0)], [(0, 3)], [(-1, 1)]])
+def test_bad_wires_never_reach_the_kernels(pairs):
+    with pytest.raises(InputError, match="pairs"):
+        BatchProgram(3, pairs)
