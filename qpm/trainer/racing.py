@@ -18,9 +18,9 @@ from qpm.trainer.batch import MOST_QUBITS, Ladders, hop
 from qpm.trainer.effort import Effort
 from qpm.trainer.layers import LayerPattern
 from qpm.trainer.options import TrainingOptions
-from qpm.trainer.problem import FINEST_GOAL, Problem
-from qpm.trainer.search import AnsatzSearch, Fit
-from qpm.trainer.variational import FREE, _libraries
+from qpm.trainer.problem import Problem
+from qpm.trainer.search import AnsatzSearch
+from qpm.trainer.variational import FREE, _goal, _libraries
 
 _HEAT = 0.06  # the effort of one path's trial
 _OUT_OF_REACH = 10  # times the goal. Nearer than that, the usual search sizes the circuit better
@@ -40,19 +40,12 @@ def train_raced(
 
     `wires` are the copy's wires in the whole vector.
     """
-    qubits, budget, goal = (
-        len(wires),
-        options.max_cnots or 0,
-        max(1 - options.fidelity, FINEST_GOAL),
-    )
-    spent = qubits <= budget <= 2**qubits // 8
-    if not spent or qubits > MOST_QUBITS or np.iscomplexobj(vector) or options.custom:
+    qubits, budget = len(wires), options.max_cnots or 0
+    if not qubits <= budget <= 2**qubits // 8 or qubits > MOST_QUBITS or np.iscomplexobj(vector):
         return None
-    problem, rng = (
-        Problem(vector[None], goal, budget, pairs, False),
-        np.random.default_rng(options.seed),
-    )
-    target, copies = problem.target(indexed=False), np.tile(vector, (WIDTH, 1))
+    problem = Problem(vector[None], 1 - options.fidelity, budget, pairs, False)
+    target, goal = problem.target(indexed=False), _goal(problem)
+    rng, copies = np.random.default_rng(options.seed), np.tile(vector, (WIDTH, 1))
     changes, lane_effort, edit_effort = _THOROUGH if thorough else _QUICK
     more, seeds = options.restarts or 1, [(options.seed, lane) for lane in range(WIDTH)]
     losses: dict[tuple[tuple[int, int], ...], float] = {}
@@ -76,9 +69,9 @@ def train_raced(
             for _ in range(changes * more):
                 race(_changed(min(losses, key=losses.__getitem__), rng))
         program, angles, ends = trained(min(losses, key=losses.__getitem__), lane_effort * more)
-        fit = Fit(_ansatz(program, angles[ends.argmin()]), target, float(ends.min()), 1.0)
         pattern, effort = replace(pattern, near=pattern.allowed), Effort(edit_effort)
         search = AnsatzSearch(target, pattern, goal, budget, (options.seed,), True, effort, True)
+        fit = search._polish(_ansatz(program, angles[ends.argmin()]), target, effort.round(budget))
         search.current, search.best, search.sized_at = fit, fit, 0
         search.curve.append(CurvePoint(0, budget, fit.infidelity, 1 - fit.infidelity))
         while not search.done:

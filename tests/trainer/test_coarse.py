@@ -1,0 +1,74 @@
+import numpy as np
+import pytest
+from qiskit import qasm2
+from qiskit.quantum_info import Statevector
+from skimage import data, transform
+
+import qpm
+
+PICTURE = transform.resize(data.coins(), (128, 128))
+
+
+def overlap(encoder, vector):
+    """From the OpenQASM, by Qiskit."""
+    state = Statevector(qasm2.loads(encoder.to_qasm()).reverse_bits()).data
+    return np.vdot(vector, state) * np.exp(1j * encoder.phase) / np.linalg.norm(vector)
+
+
+def busy_wires(encoder):
+    return set(encoder.gates[encoder.gates[:, 2] >= 0, 1:].ravel())
+
+
+@pytest.mark.parametrize(
+    "coupling, budget", [(None, 0), (None, 24), ("line", 3), ("line", 60), ("grid", 40)]
+)
+def test_the_fidelity_is_that_of_the_gates_against_the_full_picture(coupling, budget):
+    encoder = qpm.train_encoder(PICTURE, max_cnots=budget, coupling=coupling)
+    assert overlap(encoder, PICTURE) == pytest.approx(encoder.fidelity**0.5, abs=1e-9)
+    assert encoder.qubits == 14 and encoder.cnots <= budget
+    flat = PICTURE.mean() ** 2 / np.square(PICTURE).mean()
+    assert encoder.fidelity > flat + 0.03 * (budget > 20)
+    if pairs := qpm.TrainingOptions(coupling=coupling).pairs(14):
+        assert {tuple(sorted(gate[1:])) for gate in encoder.gates if gate[2] >= 0} <= set(pairs)
+
+
+@pytest.mark.parametrize("coupling", [None, "line"])
+def test_a_signed_or_complex_product_with_a_small_state_costs_only_that_state(coupling):
+    rng = np.random.default_rng(0)
+    for kind in (float, complex):
+        vector = rng.normal(size=8 if kind is complex else 4).view(kind)
+        for _ in range(11):
+            vector = np.kron(vector, rng.normal(size=4 if kind is complex else 2).view(kind))
+        vector = np.moveaxis(vector.reshape((2,) * 13), 1, 4).ravel()
+        encoder = qpm.train_encoder(vector, fidelity=0.9999, coupling=coupling)
+        assert overlap(encoder, vector) == pytest.approx(1, abs=1e-4)
+        assert encoder.cnots <= (8 if coupling else 2)
+
+
+def test_a_fidelity_is_met_on_the_full_picture_with_the_fine_wires_idle():
+    encoder = qpm.train_encoder(PICTURE, fidelity=0.85)
+    assert 0.85 <= abs(overlap(encoder, PICTURE)) ** 2 == pytest.approx(encoder.fidelity)
+    assert not busy_wires(encoder) & {6, 13}
+
+
+def test_entangled_wires_are_not_shed():
+    ghz = np.zeros(2**13)
+    ghz[[0, -1]] = 1
+    assert qpm.train_encoder(ghz, max_cnots=14).fidelity > 0.99
+
+
+def test_a_copy_that_the_budget_resolves_is_refined():
+    ramp = np.arange(2.0**13)
+    assert qpm.train_encoder(ramp, fidelity=1 - 1e-7, max_cnots=14).fidelity >= 1 - 1e-7
+
+
+def test_past_twenty_qubits_a_fidelity_out_of_reach_is_refused_and_a_budget_works():
+    rng = np.random.default_rng(0)
+    picture = np.kron(PICTURE, np.ones((16, 8))) + rng.normal(scale=0.1, size=(2048, 1024))
+    with pytest.raises(qpm.InputError, match="--max-cnots"):
+        qpm.train_encoder(picture)
+    circuits = qpm.encode(picture[None], max_cnots=6)
+    assert circuits.qubits == 21
+    state = qpm.simulator.run(circuits[0])
+    fidelity = (state @ picture.ravel()) ** 2 / np.square(picture).sum()
+    assert fidelity == pytest.approx(circuits.fidelities[0])
