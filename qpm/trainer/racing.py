@@ -25,7 +25,7 @@ from qpm.trainer.variational import FREE, _goal, _libraries
 _HEAT = 0.06  # the effort of one path's trial
 _OUT_OF_REACH = 10  # times the goal. Nearer than that, the usual search sizes the circuit better
 # Changed paths to try, the winner's effort in the lanes, and that of the edits.
-_QUICK, _THOROUGH = (0, 0.2, 0.8), (8, 0.6, 1.2)
+_QUICK, _THOROUGH = (0, 0.15, 0.7), (8, 0.33, 1.1)
 
 
 def train_raced(

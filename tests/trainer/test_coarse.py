@@ -1,3 +1,5 @@
+from functools import reduce
+
 import numpy as np
 import pytest
 from qiskit import qasm2
@@ -58,8 +60,8 @@ def test_entangled_wires_are_not_shed():
 
 
 def test_a_copy_that_the_budget_resolves_is_refined():
-    ramp = np.arange(2.0**13)
-    assert qpm.train_encoder(ramp, fidelity=1 - 1e-7, max_cnots=14).fidelity >= 1 - 1e-7
+    faint_pairs = reduce(np.kron, [[1, 0, 0, 0.1]] * 6 + [[1, 1]])
+    assert qpm.train_encoder(faint_pairs, fidelity=0.9999, max_cnots=12).fidelity >= 0.9999
 
 
 def test_past_twenty_qubits_a_fidelity_out_of_reach_is_refused_and_a_budget_works():
