@@ -23,6 +23,10 @@ def compare(
     shifts: common.Shifts = 0,
     mirror: common.Mirror = False,
     turns: common.Turns = False,
+    bits: common.Bits = None,
+    variants: Annotated[
+        str | None, option("NAME,...|all", "Add Grover variants, on exact-grover's oracle.")
+    ] = None,
     device: common.Device = DEFAULT_DEVICE,
     device_option: common.DeviceOptions = None,
     noise: common.Noise = 0.0,
@@ -63,7 +67,11 @@ def compare(
 
 
 def show_comparison(comparison: "Comparison") -> None:
-    """Print the table of methods, and its key."""
-    from qpm.report import tables
+    """Print the verdict, then the tables with their keys."""
+    from qpm.report.comparison import sections
+    from qpm.report.verdict import verdict
 
-    show(tables.comparison_grid(comparison), "", *tables.COMPARISON_KEY, *comparison.notes)
+    show(*verdict(comparison))
+    for section in sections(comparison):
+        show("", section.title, section.grid, *section.key)
+    show(*[""] * bool(comparison.notes), *comparison.notes)

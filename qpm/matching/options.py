@@ -14,8 +14,8 @@ class SearchOptions:
     """How to search. These are the keywords of `Database.search`.
 
     Attributes:
-        method: `best` or `steered`. None takes `best` where the database is indexed, unless noise
-            rules it out or an option below belongs to `steered`.
+        method: `best`, `steered` or `exact-grover`. None takes `best` where the database is
+            indexed, unless noise rules it out or an option below belongs to another.
         top: How many of the best items to return: one by default, or all that pass `above`.
         effort: For `best`: more calls for more accuracy. 1 by default.
         above: For `best`: return every item whose overlap passes this.
@@ -27,6 +27,7 @@ class SearchOptions:
         shifts: Also try the query shifted by up to this many pixels, along each axis.
         mirror: Also try it mirrored, left to right.
         turns: Also try its quarter turns; only the half turn, where the items are not square.
+        bits: For `exact-grover`, which also takes `effort` and `above`: the bits of each value.
     """
 
     method: str | None = None
@@ -41,6 +42,7 @@ class SearchOptions:
     shifts: int = 0
     mirror: bool = False
     turns: bool = False
+    bits: int | None = None
 
     def __post_init__(self) -> None:
         methods_for(vars(self))

@@ -11,7 +11,7 @@ from qpm import progress
 from qpm.circuits import Circuit
 from qpm.devices import Backend, open_backend
 from qpm.devices.journal import Journal
-from qpm.encoders import GateList
+from qpm.encoders import GateList, qubits_for
 from qpm.errors import DeviceError
 from qpm.files import PathLike
 from qpm.search.budget import JobBudget
@@ -35,6 +35,8 @@ class Job:
         cnots: The two-qubit gates of one shot.
         wires: Its wires, work wires included.
         addresses: What the index register reads for each slot, if not the slot's own number.
+        index_qubits: That register's width, if it is more than the slots need.
+        t_gates: Its T gates, where `circuit` may be a narrower stand-in that a simulator runs.
     """
 
     circuit: Callable[[], Circuit]
@@ -44,11 +46,13 @@ class Job:
     cnots: int
     wires: int
     addresses: np.ndarray | None = None
+    index_qubits: int | None = None
+    t_gates: int | None = None
 
     def hits(self, outcomes: np.ndarray) -> np.ndarray:
         """Return each slot's hits, from the counts or chances of the circuit's outcomes."""
         rows = np.arange(self.slots) if self.addresses is None else self.addresses
-        return outcomes.reshape(1 << int(rows[-1]).bit_length(), -1)[rows, 0]
+        return outcomes.reshape(1 << (self.index_qubits or qubits_for(self.slots)), -1)[rows, 0]
 
 
 @dataclass

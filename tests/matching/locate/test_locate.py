@@ -10,6 +10,7 @@ from qpm.matching.locate import locate, pyramid
 
 CAMERA = data.camera()[::4, ::4] / 255
 SMALL = CAMERA[24:40, 48:64]
+WINDOWS = {"loader": "windows", "device": "analytic"}
 
 
 def peak(scene, template):
@@ -47,7 +48,7 @@ def test_noisy_crops_agree_with_scikit_image(row, column, shape):
 def test_large_scenes_go_coarse_to_fine(tight_budget, shape, levels):
     tight_budget(level=2**16)
     template = noisy(CAMERA[30 : 30 + shape[0], 57 : 57 + shape[1]], 0.03)
-    found = locate(CAMERA, template, device="analytic")
+    found = locate(CAMERA, template, **WINDOWS)
     assert (found.row, found.column) == peak(CAMERA, template)[0]
     assert len(found.levels) == levels
     assert not found.decided
@@ -57,14 +58,34 @@ def test_large_scenes_go_coarse_to_fine(tight_budget, shape, levels):
     assert found.calls == sum(level.calls for level in found.levels)
 
 
+@pytest.mark.parametrize("masked", [False, True])
+def test_a_coarse_search_is_not_decided_even_by_a_perfect_match(tight_budget, masked):
+    tight_budget(level=2**14, again=0)
+    mask = np.tri(16) if masked else None
+    found = locate(CAMERA[:64, 32:96], CAMERA[30:46, 57:73], mask=mask, **WINDOWS)
+    assert (found.row, found.column, found.overlap) == (30, 25, pytest.approx(1))
+    assert (len(found.levels), found.decided) == (2, False)
+
+
+def test_fine_detail_that_fools_a_coarse_search_does_not_fool_the_scene_loader(tight_budget):
+    tight_budget(level=2**14, again=0)
+    stamp, detail = CAMERA[30:38, 57:65], 0.05 * np.kron(np.eye(4) - 0.5, [[1, -1], [-1, 1]])
+    scene = np.tile(stamp - detail, (6, 6))
+    scene[24:32, 16:24] = stamp + detail + np.linspace(0, 0.03, 8)
+    coarse, whole = locate(scene, stamp + detail, **WINDOWS), locate(scene, stamp + detail)
+    assert (whole.row, whole.column, whole.decided, len(whole.levels)) == (24, 16, True, 1)
+    assert coarse.overlap < whole.overlap
+    assert not coarse.decided
+
+
 def test_a_weak_match_is_searched_for_again_in_full(tight_budget):
     scene, template = CAMERA[:48, :48], noisy(np.zeros((8, 8)), 1)
     tight_budget()
-    found = locate(scene, template, device="analytic")
+    found = locate(scene, template, **WINDOWS)
     assert (found.row, found.column) == peak(scene, template)[0]
     assert (found.levels[-1].windows, found.decided) == (41 * 41, True)
     tight_budget(again=0)
-    found = locate(scene, template, device="analytic")
+    found = locate(scene, template, **WINDOWS)
     assert not found.decided
     assert "--exhaustive" in found.notes[0]
     assert len(locate(scene, template, device="analytic", exhaustive=True).levels) == 1
@@ -74,7 +95,7 @@ def test_a_template_that_averages_to_flat_is_not_searched_coarsely(tight_budget)
     tight_budget()
     scene, board = CAMERA[:40, :40].copy(), np.indices((8, 8)).sum(axis=0) % 2
     scene[9:17, 21:29] = board
-    found = locate(scene, board, device="analytic")
+    found = locate(scene, board, **WINDOWS)
     assert (found.row, found.column, len(found.levels)) == (9, 21, 1)
 
 
