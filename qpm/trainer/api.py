@@ -13,6 +13,7 @@ from qpm.encoders.vectors import unit_vector
 from qpm.errors import InputError
 from qpm.progress import shown
 from qpm.trainer.builders import BUILDERS
+from qpm.trainer.coarse import suits_coarse, train_coarse
 from qpm.trainer.exact import EXACT
 from qpm.trainer.options import TrainingOptions
 from qpm.trainer.problem import (
@@ -118,7 +119,7 @@ def train_encoder(
     `vector` is real or complex, of any shape. It is flattened, normalised, and padded with zeros
     to a power of two. The circuit's state is that vector itself: their overlap is positive.
     `TrainingOptions` explains the keywords. With `loss="mmd"`, `start` is an encoder to fine-tune.
-    `progress` shows progress bars.
+    `progress` shows progress bars. Above 12 qubits, a coarse copy of the vector is trained.
 
     >>> ramp = np.arange(32.0)
     >>> encoder = train_encoder(ramp, fidelity=0.999)
@@ -129,7 +130,8 @@ def train_encoder(
     options = TrainingOptions(**{k: v for k, v in dict(locals()).items() if k in names})
     target = unit_vector(vector)
     qubits = qubits_for(len(target))
-    if qubits > (limit := BUILDERS[ansatz].most_qubits):
+    large = suits_coarse(qubits, options)
+    if not large and qubits > (limit := BUILDERS[ansatz].most_qubits):
         raise InputError(
             f"vector: it needs {qubits} qubits, and the {ansatz} ansatz takes {limit}. Shorten it."
         )
@@ -137,8 +139,9 @@ def train_encoder(
         raise InputError('start: only a training from shots takes one. Add loss="mmd".')
     with shown(progress):
         if start is None:
-            run = TrainingRun("Training", _ENCODER_EFFORT)
-            encoder = _train(target[None], options, options.pairs(qubits), run).encoder
+            if large:
+                return train_coarse(target, options, _train_whole)
+            encoder = _train_whole(target, options, options.pairs(qubits))
             if remark := descent_remark([encoder], options):
                 warnings.warn(remark, stacklevel=2)
             return encoder
@@ -159,6 +162,10 @@ def descent_remark(encoders: list[Encoder], options: TrainingOptions) -> str | N
     if options.max_cnots is None and any(each.fidelity < options.fidelity for each in encoders):
         return f"Your loss or optimiser did not reach fidelity {options.fidelity:g}. {advice}"
     return None
+
+
+def _train_whole(target: np.ndarray, options: TrainingOptions, pairs: Pairs | None) -> Encoder:
+    return _train(target[None], options, pairs, TrainingRun("Training", _ENCODER_EFFORT)).encoder
 
 
 def _train(

@@ -11,9 +11,9 @@ from qpm.encoders import Encoder, GateList, qubits_for
 from qpm.simulator import run
 from qpm.simulator.batched import BatchProgram
 from qpm.simulator.batched_descent import descend
-from qpm.trainer.layers import LayerPattern, _product_state, _unfold
+from qpm.trainer.layers import LayerPattern, product_state, unfold
 from qpm.trainer.target import Target
-from qpm.trainer.variational import _libraries
+from qpm.trainer.variational import libraries
 
 Seeds = list[tuple[int, int]]
 
@@ -54,7 +54,7 @@ class Ladders:
             side = [child]
             for parent, other in links[place + 1 :]:
                 side += [other] * (parent in side)
-            cuts = np.array([_unfold(row.reshape((2,) * qubits), side) for row in sample])
+            cuts = np.array([unfold(row.reshape((2,) * qubits), side) for row in sample])
             weights = np.linalg.svd(cuts, compute_uv=False)[:, 1:] ** 2
             loads.append(np.log1p(weights / _FAINT).sum(axis=1).mean())
         # Rounding keeps the layout the same where BLAS differs in its last bits.
@@ -80,7 +80,7 @@ class Ladders:
 
 def best_ladders(sample: np.ndarray, pairs: Pairs | None, budget: int | None, seed: int) -> Ladders:
     """Return the ladders on which a short training of the sample does best."""
-    with _libraries().limit(limits=1, user_api="blas"):
+    with libraries().limit(limits=1, user_api="blas"):
         targets = [Target(row[None], np.zeros(1, int)) for row in sample[:_PATHS]]
         # A goal below zero leaves no wire idle.
         patterns = [LayerPattern.fit(each, pairs, goal=-1, plain=False) for each in targets]
@@ -154,9 +154,9 @@ def hop(
         return np.array([rng.normal(size=count) for rng in rngs])
 
     angles, shape = _SPREAD * noise(), (2,) * program.qubits
-    with _libraries().limit(limits=1, user_api="blas"):
+    with libraries().limit(limits=1, user_api="blas"):
         angles[:, : program.qubits] += [
-            _product_state(row.reshape(shape))[0][:, 0] for row in vectors
+            product_state(row.reshape(shape))[0][:, 0] for row in vectors
         ]
     angles, losses = descend(program, angles, vectors, ceil(length * min(1, _DESCENTS * effort)))
     for number in range(1, descents):

@@ -69,9 +69,9 @@ class CoarseCopy:
         return self.vector.reshape(2 ** self.wires.index(wire), 2, -1).transpose(1, 0, 2)
 
 
-def suits(qubits: int, options: TrainingOptions) -> bool:
-    """Whether a vector goes coarse first. A user's own loss must see all of it."""
-    usual = BUILDERS[options.ansatz] is FREE and options.loss == "fidelity"
+def suits_coarse(qubits: int, options: TrainingOptions) -> bool:
+    """Whether a vector goes coarse first. A user's own loss or optimiser sees all of it."""
+    usual = BUILDERS[options.ansatz] is FREE and options.loss == "fidelity" and not options.custom
     return usual and SMALL_QUBITS < qubits <= MOST_QUBITS
 
 

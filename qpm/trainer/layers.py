@@ -62,7 +62,7 @@ class LayerPattern:
         controls = index if target.spread else 0
         tensor = target.aim().reshape((2,) * qubits)
         tensor = tensor / np.linalg.norm(tensor)
-        opening, mixed = _product_state(tensor)
+        opening, mixed = product_state(tensor)
         fed = index if target.spread or (target.rotates and not plain and pairs is None) else 0
         wires = list(range(fed, qubits))
         if pairs is None:
@@ -170,14 +170,14 @@ def _feeds(pairs: Pairs, index_qubits: int, data: list[int]) -> list[list[int]]:
     return feeds
 
 
-def _unfold(tensor: np.ndarray, wires: list[int]) -> np.ndarray:
+def unfold(tensor: np.ndarray, wires: list[int]) -> np.ndarray:
     rest = [wire for wire in range(tensor.ndim) if wire not in wires]
     return tensor.transpose(wires + rest).reshape(2 ** len(wires), -1)
 
 
-def _product_state(tensor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def product_state(tensor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the turns that make each wire's likeliest state, and the weight that each misses."""
-    halves = [_unfold(tensor, [wire]) for wire in range(tensor.ndim)]
+    halves = [unfold(tensor, [wire]) for wire in range(tensor.ndim)]
     weights, states = np.linalg.eigh([half @ half.conj().T for half in halves])
     zero, one = states[:, :, 1].T
     if np.iscomplexobj(tensor):
@@ -192,7 +192,7 @@ def _easiest_path(tensor: np.ndarray, head: int, wires: list[int]) -> list[int]:
 
     @cache
     def cut_cost(side: frozenset[int]) -> float:
-        matrix = _unfold(tensor, [*range(head), *sorted(side)])
+        matrix = unfold(tensor, [*range(head), *sorted(side)])
         matrix = matrix if len(matrix) <= matrix.shape[1] else matrix.T
         gram = matrix @ matrix.conj().T
         return round(float(np.linalg.slogdet(np.eye(len(gram)) + gram / _FAINT)[1]), 6)

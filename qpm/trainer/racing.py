@@ -10,7 +10,7 @@ import numpy as np
 
 from qpm import progress
 from qpm.aliases import Pairs
-from qpm.encoders import CurvePoint, Encoder
+from qpm.encoders import Encoder
 from qpm.simulator.batched import BatchProgram
 from qpm.simulator.lanes import WIDTH
 from qpm.trainer.ansatz import NO_WIRE, Ansatz
@@ -20,7 +20,7 @@ from qpm.trainer.layers import LayerPattern
 from qpm.trainer.options import TrainingOptions
 from qpm.trainer.problem import Problem
 from qpm.trainer.search import AnsatzSearch
-from qpm.trainer.variational import FREE, _goal, _libraries
+from qpm.trainer.variational import FREE, libraries, search_goal
 
 _HEAT = 0.06  # the effort of one path's trial
 _OUT_OF_REACH = 10  # times the goal. Nearer than that, the usual search sizes the circuit better
@@ -44,7 +44,7 @@ def train_raced(
     if not qubits <= budget <= 2**qubits // 8 or qubits > MOST_QUBITS or np.iscomplexobj(vector):
         return None
     problem = Problem(vector[None], 1 - options.fidelity, budget, pairs, False)
-    target, goal = problem.target(indexed=False), _goal(problem)
+    target, goal = problem.target(indexed=False), search_goal(problem)
     rng, copies = np.random.default_rng(options.seed), np.tile(vector, (WIDTH, 1))
     changes, lane_effort, edit_effort = _THOROUGH if thorough else _QUICK
     more, seeds = options.restarts or 1, [(options.seed, lane) for lane in range(WIDTH)]
@@ -58,7 +58,7 @@ def train_raced(
         if tuple(links) not in losses:
             losses[tuple(links)] = trained(tuple(links), _HEAT)[2].mean()
 
-    with _libraries().limit(limits=1, user_api="blas"), progress.task("Training") as report:
+    with libraries().limit(limits=1, user_api="blas"), progress.task("Training") as report:
         pattern = LayerPattern.fit(target, pairs, goal=-1, plain=False)
         race(pattern.layer)
         if min(losses.values()) < _OUT_OF_REACH * goal:
@@ -71,13 +71,12 @@ def train_raced(
         program, angles, ends = trained(min(losses, key=losses.__getitem__), lane_effort * more)
         pattern, effort = replace(pattern, near=pattern.allowed), Effort(edit_effort)
         search = AnsatzSearch(target, pattern, goal, budget, (options.seed,), True, effort, True)
-        fit = search._polish(_ansatz(program, angles[ends.argmin()]), target, effort.round(budget))
-        search.current, search.best, search.sized_at = fit, fit, 0
-        search.curve.append(CurvePoint(0, budget, fit.infidelity, 1 - fit.infidelity))
+        search.start_from(_ansatz(program, angles[ends.argmin()]))
         while not search.done:
             search.advance()
             report(search.share, f"{budget:,} CNOTs")
         best = search.best
+        assert best is not None
         found = best.ansatz.circuit, best.target, search.curve
         return problem.loader(*found, FREE.name, indexed=False).encoder
 

@@ -132,6 +132,12 @@ class AnsatzSearch:
             self.current = fit
             self.curve.append(CurvePoint(self.spent, fit.cnots, fit.infidelity, fit.fidelity))
 
+    def start_from(self, ansatz: Ansatz) -> None:
+        """Skip the sizing, and go on to edit a circuit that was trained elsewhere."""
+        fit = self._kept(self._polish(ansatz, self.target, self.effort.round(ansatz.cnots)))
+        self.current, self.sized_at = fit, 0
+        self.curve.append(CurvePoint(self.spent, fit.cnots, fit.loss, fit.fidelity))
+
     @property
     def share(self) -> float:
         """Roughly how much of the work is done."""

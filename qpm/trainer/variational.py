@@ -39,7 +39,7 @@ class FreeBuilder(LoaderBuilder):
                 f"{counted(prefix, 'CNOT')} by itself, and max_cnots is {problem.budget}. Raise "
                 "it, use a power of two of items, or choose the free ansatz."
             )
-        with _libraries().limit(limits=1, user_api="blas"):
+        with libraries().limit(limits=1, user_api="blas"):
             exact, rank = problem.exact(), Ranking(problem, run.descent.loss)
             if problem.rotate:
                 exact = min(exact, problem.rotated_exact(), key=lambda each: each.encoder.cnots)
@@ -91,8 +91,8 @@ class FreeBuilder(LoaderBuilder):
         """Run restart `n`. `saved` holds the state of every restart, under its number."""
         from qpm.trainer.search import AnsatzSearch
 
-        fixed, goal = self.fixed_layers, _goal(problem)
-        with _libraries().limit(limits=1, user_api="blas"), progress.task(run.title) as report:
+        fixed, goal = self.fixed_layers, search_goal(problem)
+        with libraries().limit(limits=1, user_api="blas"), progress.task(run.title) as report:
             target = problem.target(indexed=self.indexed)
             pattern = LayerPattern.fit(target, problem.training_pairs, goal=goal, plain=fixed)
             editable = not fixed and not np.iscomplexobj(target.rows)
@@ -132,7 +132,7 @@ class FreeBuilder(LoaderBuilder):
             return budget == np.inf or problem.whole_circuit(tree, spread=True).cnots <= budget
 
         target = replace(problem.target(indexed=True), rotates=False)
-        tree, curve = thin_tree(target, _goal(problem), fits, run.descent)
+        tree, curve = thin_tree(target, search_goal(problem), fits, run.descent)
         name = FREE.name if self.fixed_layers else self.name  # a tree has no layers
         return [problem.loader(tree, target, curve, name, indexed=self.indexed)]
 
@@ -158,12 +158,12 @@ class LayeredBuilder(FreeBuilder):
 FREE, INDEXED, LAYERED = FreeBuilder(), IndexedBuilder(), LayeredBuilder()
 
 
-def _goal(problem: Problem) -> float:
+def search_goal(problem: Problem) -> float:
     return max(problem.goal, FINEST_GOAL) - _SPARE
 
 
 @cache
-def _libraries() -> Any:
+def libraries() -> Any:
     """Threaded BLAS rounds differently for each number of threads, so training uses one."""
     from threadpoolctl import ThreadpoolController
 

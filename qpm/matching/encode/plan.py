@@ -2,18 +2,14 @@
 
 from dataclasses import dataclass, replace
 from math import ceil
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from qpm.aliases import Pairs
 from qpm.encoders import Encoder
 from qpm.trainer import train_encoder
+from qpm.trainer.batch import Ladders, best_ladders, train_shared, train_sized
 
-if TYPE_CHECKING:
-    from qpm.trainer.batch import Ladders
-
-MOST_BATCHED_QUBITS = 14
 # Fewer items would leave most lanes empty, since each size of ladder is a batch of its own.
 _FEWEST_SIZED = 64
 _FINEST_BATCHED = 1e-3  # single precision and a fixed number of steps reach this infidelity
@@ -34,7 +30,7 @@ class Plan:
     pairs: Pairs | None
     effort: float
     seed: int
-    ladders: "Ladders | None" = None
+    ladders: Ladders | None = None
 
     def batched(self, sample: np.ndarray, count: int) -> "Plan":
         """Return the plan with ladders fitted to a sample of `count` real items, if they suit."""
@@ -44,8 +40,6 @@ class Plan:
             suits = count >= _FEWEST_SIZED and self.fidelity <= 1 - _FINEST_BATCHED
         if not suits:
             return self
-        from qpm.trainer.batch import best_ladders
-
         return replace(self, ladders=best_ladders(sample, self.pairs, self.max_cnots, self.seed))
 
     @property
@@ -59,8 +53,6 @@ class Plan:
         """Return the circuits of the items numbered from `first`."""
         if self.ladders is None:
             return [self._alone(vector) for vector in vectors]
-        from qpm.trainer.batch import train_shared, train_sized
-
         seeds = [(self.seed, first + row) for row in range(len(vectors))]
         most = self.ladders.most_useful(self.max_cnots)
         if self.fidelity == 1:

@@ -18,9 +18,10 @@ from qpm.images import ImageSet, read_items
 from qpm.index.archive import Archive, DamagedFile, ForeignFile
 from qpm.index.checkpoints import checkpoint_folder, discard_checkpoints
 from qpm.matching.encode.circuit_set import FORMAT, CircuitSet, Entry, is_rotation, make_folder
-from qpm.matching.encode.plan import MOST_BATCHED_QUBITS, Plan
+from qpm.matching.encode.plan import Plan
 from qpm.text import counted
 from qpm.trainer import TrainingOptions
+from qpm.trainer.batch import MOST_QUBITS as MOST_BATCHED_QUBITS
 from qpm.validation import one_of, positive
 from qpm.version import VERSION
 from qpm.workers import Workers

@@ -1,6 +1,6 @@
 """`qpm encode` against the released `train_encoder`, and its gradient against other simulators.
 
-    python -m experiments.encode_speed [mnist] [gradient] [large] --release PATH
+    python -m experiments.encode_at_scale [mnist] [gradient] [large] --release PATH
 
 `PATH` is a checkout of commit 0506aa1. Times are CPU seconds on one thread, after compilation.
 """
@@ -188,7 +188,7 @@ def main() -> None:
         with one_thread():
             rows = list(SECTIONS[name](arguments.release))
         print_rows(rows, SECTIONS[name].__doc__)
-        save_rows(f"encode_speed/{name}", rows)
+        save_rows(f"encode_at_scale/{name}", rows)
 
 
 if __name__ == "__main__":
