@@ -25,7 +25,7 @@ from experiments.timing import least_ms, one_thread
 
 Row = dict[str, Any]
 
-IMAGES, BASELINE_IMAGES, MORE_EFFORT = 1000, 12, 4
+IMAGES, BASELINE_IMAGES, MORE_EFFORT = 1000, 12, 3
 MNIST_TERMS = {"max_cnots": 80, "coupling": "line"}
 PICTURE_TERMS = {"fidelity": 1.0, "max_cnots": 200}
 BATCH, GRADIENT_SIZES = 64, ((10, 20), (11, 20))  # qubits and layers
