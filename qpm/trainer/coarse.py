@@ -84,10 +84,11 @@ def train_coarse(target: np.ndarray, options: TrainingOptions, train: Trainer) -
     level = sum(loss <= _GOAL_SHARE * (1 - options.fidelity) for loss in losses[1:])
     finest = max(level, qubits - FREE.most_qubits)
     if budget is None and level < finest:
+        reachable = np.floor(1e4 * (1 - losses[finest] / _GOAL_SHARE)) / 1e4
+        lower = f", or ask for {reachable:g} or less" if reachable > 0 else ""
         raise InputError(
             f"fidelity {options.fidelity:g} needs more than {FREE.most_qubits} of the {qubits} "
-            f"wires in training. Ask for {1 - losses[finest] / _GOAL_SHARE - 5e-5:.4f} or less, "
-            "or set a budget with --max-cnots."
+            f"wires in training. Set a budget with --max-cnots{lower}."
         )
     level = finest
     if budget is not None:
