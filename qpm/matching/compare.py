@@ -19,6 +19,7 @@ from qpm.matching.database import Database
 from qpm.matching.ideal import IDEAL_METHODS, ideal_search
 from qpm.matching.metering import Metered, metered_search
 from qpm.notebook import ShownInNotebooks
+from qpm.search.candidates import scores
 from qpm.search.exact_grover.shots import Simulation
 from qpm.search.exact_grover.variants import INAPPLICABLE, SEARCHES, VariantGrover, variant_names
 from qpm.search.execution import Execution
@@ -121,6 +122,7 @@ def compare(
     jobs: int = 1,
     scheduler: str | None = None,
     progress: bool = False,
+    sign_blind: bool = False,
     shifts: int = 0,
     mirror: bool = False,
     turns: bool = False,
@@ -137,6 +139,7 @@ def compare(
     [('brute-force', 1.0), ('best', 1.0), ('steered', 1.0)]
     """
     moves = Moves(shifts, mirror, turns)
+    database = database.with_signs(sign_blind=sign_blind)
     options = {"shots": shots, "effort": effort, "bits": bits, **vars(moves)}
     methods, names = [with_options(k, options) for k in METHODS.values()], variant_names(variants)
     items = database.read_queries(queries)
@@ -144,7 +147,7 @@ def compare(
     execution = Execution.open(device, device_options, noise, seed, jobs, scheduler)
     execution.backend.require(database.qubits)
     overlaps, weights = map(np.array, zip(*map(_brute_force, tasks), strict=True))
-    truth = tuple(int(row.argmax()) if row.max() > TIE else None for row in overlaps)
+    truth = tuple(int(row.argmax()) if np.abs(row).max() > TIE else None for row in overlaps)
     indexes = [database, database.exact()] if _loader_name(database) == "trained" else [database]
     probe = max(tasks, key=lambda task: np.linalg.norm(task.vector))
     usual = able_methods([method for method in methods if method.automatic], database)
@@ -188,6 +191,8 @@ def compare(
         cnots=0,
         accuracy=accuracy(truth),
     )
+    if database.encoding.features:
+        notes.append(f"{database.encoding.features.note} Brute force uses them too.")
     rows = [
         replace(_row(key, runs[key], overlaps, shares), accuracy=accuracy([r.item for r in found]))
         for key, found in results.items()
@@ -215,8 +220,8 @@ def compare(
 
 def _brute_force(task: SearchTask) -> tuple[np.ndarray, np.ndarray]:
     """Return each item's overlap under its best move, and its squares summed over the moves."""
-    overlaps = np.abs(task.vectors.conj() @ task.index.vectors.T)
-    return overlaps.max(axis=0), (np.where(overlaps > TIE, overlaps, 0) ** 2).sum(axis=0)
+    overlaps = scores(task.vectors.conj() @ task.index.vectors.T, signed=task.index.signed)
+    return overlaps.max(axis=0), (np.where(np.abs(overlaps) > TIE, overlaps, 0) ** 2).sum(axis=0)
 
 
 def _answer(
@@ -252,7 +257,8 @@ def _answer(
 def _row(key: Key, runs: list[Metered], overlaps: np.ndarray, shares: np.ndarray) -> Row:
     results = [run.result for run in runs]
     right = [
-        row.max() <= TIE if result.item is None else TIE < row[result.item] >= row.max() - TIE
+        (result.item is None) == (np.abs(row).max() <= TIE)
+        and (result.item is None or row[result.item] >= row.max() - TIE)
         for result, row in zip(results, overlaps, strict=True)
     ]
     distances = [

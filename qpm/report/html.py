@@ -58,7 +58,7 @@ def database_context(database: "Database") -> dict[str, Any]:
         "pairs": [
             (
                 database.images.names[item],
-                pixels_uri(database.images.pixels[item]),
+                pixels_uri(database.images.pixels[item], database.images.thumbnails[item]),
                 pixels_uri(made),
             )
             for item, made in enumerate(encoded)
@@ -67,12 +67,16 @@ def database_context(database: "Database") -> dict[str, Any]:
     }
 
 
-def pixels_uri(pixels: np.ndarray) -> str:
-    """Return an item as a `data:` address of a PNG."""
+def pixels_uri(pixels: np.ndarray, thumbnail: np.ndarray | None = None) -> str:
+    """Return an item, or its thumbnail, as a `data:` address of a PNG."""
+    return _shades_uri(figures.as_seen(pixels, thumbnail))
+
+
+def _shades_uri(shown: np.ndarray) -> str:
     from PIL import Image
 
     buffer = io.BytesIO()
-    Image.fromarray((255 * figures.shades(pixels)).round().astype(np.uint8)).save(buffer, "PNG")
+    Image.fromarray((255 * shown).round().astype(np.uint8)).save(buffer, "PNG")
     return _uri(buffer.getvalue())
 
 
@@ -87,27 +91,33 @@ def _query(comparison: "Comparison", row: int) -> dict[str, Any]:
     sampled = next(result for result in results if result.probabilities is not None)
     return {
         "name": comparison.queries.names[row],
-        "picture": pixels_uri(comparison.queries.pixels[row]),
+        **_views(sampled, None),
         "truth": "no match" if truth is None else f"item {truth} ({images.names[truth]})",
-        "answers": [_answer(result, images.pixels, truth) for result in results],
+        "answers": [_answer(result, truth) for result in results],
         "histogram": figure_uri(figures.evidence_figure(sampled, comparison.exact_shares[row])),
     }
 
 
-def _answer(result: SearchResult, pixels: np.ndarray, truth: int | None) -> dict[str, Any]:
+def _answer(result: SearchResult, truth: int | None) -> dict[str, Any]:
     return {
         "headline": figures.headline(result),
         "remarks": tables.remarks(result),
         "matches": [
             {
                 "name": match.name,
-                "picture": pixels_uri(pixels[match.item]),
+                **_views(result, match.item),
                 "evidence": figures.evidence(match),
                 "right": match.item == truth,
             }
             for match in result.ranking[: figures.SHOWN_MATCHES]
         ],
     }
+
+
+def _views(result: SearchResult, item: int | None) -> dict[str, str | None]:
+    assert result.pictures is not None
+    seen, held = figures.views(result.pictures, item)
+    return {"picture": _shades_uri(seen), "held": None if held is None else _shades_uri(held)}
 
 
 def _uri(png: bytes) -> str:

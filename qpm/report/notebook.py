@@ -13,10 +13,12 @@ from qpm.report.verdict import verdict
 def notebook_html(value: Any) -> str:
     """Return an HTML fragment with its pictures inside it."""
     lines: list[str] = []
-    parts, grid = [], None
+    parts, grid, curve = [], None, None
     if isinstance(value, Database):
         grid = tables.summary_grid(value.summary())
-        figure = figures.training_figure([shard.loader.encoder for shard in value.shards])
+        figure, encoders = figures.items_figure(value), [s.loader.encoder for s in value.shards]
+        if any(encoder.curve for encoder in encoders):
+            curve = figure_uri(figures.training_figure(encoders))
     elif isinstance(value, Comparison):
         parts, lines = sections(value), [*verdict(value), *value.notes]
         figure = figures.results_figure([results[0] for results in value.own_results()])
@@ -27,5 +29,10 @@ def notebook_html(value: Any) -> str:
         )
         figure = figures.results_figure([value])
     return render(
-        "notebook.html", grid=grid, sections=parts, lines=lines, picture=figure_uri(figure)
+        "notebook.html",
+        curve=curve,
+        grid=grid,
+        sections=parts,
+        lines=lines,
+        picture=figure_uri(figure),
     )
