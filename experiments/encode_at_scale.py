@@ -31,16 +31,18 @@ PICTURE_TERMS = {"fidelity": 1.0, "max_cnots": 200}
 BATCH, GRADIENT_SIZES = 64, ((10, 20), (11, 20))  # qubits and layers
 TILES = ("astronaut", "brick", "camera", "cell", "grass", "gravel", "hubble_deep_field", "retina")
 
-# A fresh process, so that it can import another qpm and has a peak of its own.
+# A fresh process, so that it can import another qpm and has a peak of its own. That is read from
+# Linux, since `ru_maxrss` starts at the parent's peak.
 CHILD = """
-import resource, sys, time, numpy as np, qpm
+import sys, time, numpy as np, qpm
 items = np.load(sys.argv[1])
 def encoders(items): return {call}
 encoders(np.load(sys.argv[2]))
 start = time.process_time()
 losses = [1 - encoder.fidelity for encoder in encoders(items)]
 seconds = time.process_time() - start
-print(seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024, *losses)
+peak = open("/proc/self/status").read().split("VmHWM:")[1].split()[0]
+print(seconds, int(peak) / 1024, *losses)
 """
 
 
