@@ -3,7 +3,7 @@
 import numpy as np
 
 from qpm.simulator import records, sweep
-from qpm.simulator.intrinsics import LANE_BITS, LANES, VECTOR_BYTES
+from qpm.simulator.intrinsics import HAS_WIDE, LANE_BITS, LANES, VECTOR_BYTES
 from qpm.simulator.layout import LEAST_BITS
 from qpm.simulator.memory import Memory
 from qpm.simulator.merge import merge
@@ -16,8 +16,8 @@ _FORWARD_TILE_BITS = records.TILE_BITS + 1  # no cotangent shares the cache
 class Passes:
     """The passes that apply some terms to a state of 2^bits doubles, at any angles.
 
-    With `from_zero` the state must start as |0...0>, and only then can it `differentiate`.
-    It holds addresses, so it is never copied.
+    With `from_zero` the state must start as |0...0>. Only with that or `undo` can it
+    `differentiate`. It holds addresses, so it is never copied.
 
     Attributes:
         tape: The stages.
@@ -36,17 +36,21 @@ class Passes:
         bits: int,
         imaginary: int,
         from_zero: bool = False,
+        undo: bool = False,
     ) -> None:
         # A table row costs about as much as a pass spends on sixteen vectors.
         free_rows = 1 << min(max(bits - LANE_BITS - 4, 2), 6)
         multiplexers, turns, weights = merge(terms, weights, imaginary, free_rows)
-        live, tile_bits = (
-            (LEAST_BITS, records.TILE_BITS) if from_zero else (bits, _FORWARD_TILE_BITS)
-        )
+        live = LEAST_BITS if from_zero else bits
+        self.shares = sweep.share_count(bits)
+        tile_bits = _FORWARD_TILE_BITS
+        if from_zero or undo:
+            tile_bits = (
+                records.LARGE_TILE_BITS if HAS_WIDE and self.shares > 1 else records.TILE_BITS
+            )
         order, self.tape = schedule(multiplexers, live, tile_bits)
         self.records, lanes, turns, self.rows = encode(multiplexers, turns, order, self.tape)
         self.arrays = self.records, lanes, turns, weights
-        self.shares = sweep.share_count(bits)
         self._work = len(self.records) << bits
         self.table_size = self.rows * records.ROW_BYTES // 8
         self.sums_size = self.shares * self.rows * LANES
