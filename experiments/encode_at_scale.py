@@ -101,11 +101,11 @@ def gradient_rows(_: Path) -> Iterator[Row]:
     """One gradient for each image of a batch, on the circuits of `gradient_speed`."""
     from experiments import gradient_speed as peers
     from qpm.encoders import GateList
-    from qpm.simulator.batched import BatchProgram
+    from qpm.simulator.batched import LaneProgram
 
     for qubits, layers in GRADIENT_SIZES:
         rng = np.random.default_rng(qubits)
-        program = BatchProgram(qubits, [(wire, wire + 1) for wire in range(qubits - 1)] * layers)
+        program = LaneProgram(qubits, [(wire, wire + 1) for wire in range(qubits - 1)] * layers)
         angles = rng.uniform(-np.pi, np.pi, (BATCH, program.angle_count))
         targets = np.zeros((BATCH, 2**qubits))
         targets[:, : peers.TARGET_ENTRIES] = peers.TARGET_ENTRIES**-0.5

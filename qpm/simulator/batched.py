@@ -14,7 +14,7 @@ from qpm.simulator.compiler import compiled, internal
 from qpm.simulator.lanes import BYTES, WIDTH, fma, load, nearest, splat, store, vectors
 
 
-class BatchProgram:
+class LaneProgram:
     """One layout, scheduled. Angles are in the order of the RY gates in `gates`.
 
     Attributes:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qpm.simulator.batched import BatchProgram, overlap_gradient
+from qpm.simulator.batched import LaneProgram, overlap_gradient
 from qpm.simulator.compiler import compiled, internal
 from qpm.simulator.lanes import BYTES, WIDTH, fma, if_positive, load, splat, sqrt, store, vectors
 
@@ -13,7 +13,7 @@ _TINY = 1e-20
 
 
 def descend(
-    program: BatchProgram, angles: np.ndarray, targets: np.ndarray, evaluations: int
+    program: LaneProgram, angles: np.ndarray, targets: np.ndarray, evaluations: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return better angles (B, P) and their infidelities. No row depends on another."""
     count, ends = program.angle_count, []

@@ -12,7 +12,7 @@ from pennylane.ops import Adjoint, Controlled
 
 from qpm.simulator import terms as term
 from qpm.simulator import translate
-from qpm.simulator.batch import BatchProgram
+from qpm.simulator.broadcast import BatchProgram
 from qpm.simulator.layout import BitLayout
 from qpm.simulator.parts import IMAGINARY, Gates, Group, Guard, Phase, Term, Terms, guard_masks
 from qpm.simulator.program import phase_factor

@@ -9,7 +9,7 @@ import numpy as np
 from qpm.aliases import Pairs
 from qpm.encoders import Encoder, GateList, qubits_for
 from qpm.simulator import run
-from qpm.simulator.batched import BatchProgram
+from qpm.simulator.batched import LaneProgram
 from qpm.simulator.batched_descent import descend
 from qpm.trainer.layers import LayerPattern, product_state, unfold
 from qpm.trainer.target import Target
@@ -69,13 +69,13 @@ class Ladders:
         most = min(2**self.qubits - self.qubits - 1, _MOST_CNOTS)
         return most if budget is None else min(budget, most)
 
-    def program(self, cnots: int) -> BatchProgram:
+    def program(self, cnots: int) -> LaneProgram:
         """Return a layout of `cnots` CZs, shared out by Sainte-Laguë's method."""
         claims = (np.arange(cnots)[:, None] + 0.5) / self.loads
         ladder, link = np.unravel_index(
             claims.argsort(axis=None, kind="stable")[:cnots], claims.shape
         )
-        return BatchProgram(self.qubits, self.links[link[np.lexsort((link, -ladder))]])
+        return LaneProgram(self.qubits, self.links[link[np.lexsort((link, -ladder))]])
 
 
 def best_ladders(sample: np.ndarray, pairs: Pairs | None, budget: int | None, seed: int) -> Ladders:
@@ -97,7 +97,7 @@ def best_ladders(sample: np.ndarray, pairs: Pairs | None, budget: int | None, se
 
 
 def train_shared(
-    program: BatchProgram, vectors: np.ndarray, seeds: Seeds, effort: float
+    program: LaneProgram, vectors: np.ndarray, seeds: Seeds, effort: float
 ) -> list[Encoder]:
     """Return a circuit of the program's layout for each real unit vector."""
     return _encoders(program, hop(program, vectors, seeds, effort)[0], vectors)
@@ -127,7 +127,7 @@ def train_sized(
     return [found[row] for row in range(len(vectors))]
 
 
-def _encoders(program: BatchProgram, angles: np.ndarray, vectors: np.ndarray) -> list[Encoder]:
+def _encoders(program: LaneProgram, angles: np.ndarray, vectors: np.ndarray) -> list[Encoder]:
     """Return the circuits, with the fidelities that their gates give in double precision."""
     gates, encoders = program.gates, []
     for turns, vector in zip(angles, vectors, strict=True):
@@ -140,7 +140,7 @@ def _encoders(program: BatchProgram, angles: np.ndarray, vectors: np.ndarray) ->
 
 
 def hop(
-    program: BatchProgram, vectors: np.ndarray, seeds: Seeds, effort: float
+    program: LaneProgram, vectors: np.ndarray, seeds: Seeds, effort: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return angles and infidelities, by basin hopping: descend, kick, descend, keep the better.
 

@@ -11,7 +11,7 @@ import numpy as np
 from qpm import progress
 from qpm.aliases import Pairs
 from qpm.encoders import Encoder
-from qpm.simulator.batched import BatchProgram
+from qpm.simulator.batched import LaneProgram
 from qpm.simulator.lanes import WIDTH
 from qpm.trainer.ansatz import NO_WIRE, Ansatz
 from qpm.trainer.batch import MOST_QUBITS, Ladders, hop
@@ -50,7 +50,7 @@ def train_raced(
     more, seeds = options.restarts or 1, [(options.seed, lane) for lane in range(WIDTH)]
     losses: dict[tuple[tuple[int, int], ...], float] = {}
 
-    def trained(links: tuple, effort: float) -> tuple[BatchProgram, np.ndarray, np.ndarray]:
+    def trained(links: tuple, effort: float) -> tuple[LaneProgram, np.ndarray, np.ndarray]:
         program = Ladders.fit(vector[None], list(links)).program(budget)
         return program, *hop(program, copies, seeds, effort)
 
@@ -101,7 +101,7 @@ def _changed(links: tuple[tuple[int, int], ...], rng: np.random.Generator) -> li
     return list(pairwise(path))
 
 
-def _ansatz(program: BatchProgram, angles: np.ndarray) -> Ansatz:
+def _ansatz(program: LaneProgram, angles: np.ndarray) -> Ansatz:
     qubits = program.qubits
     opening = np.column_stack([np.zeros(qubits), angles[:qubits]])
     turns = np.concatenate([opening, angles[qubits:].reshape(-1, 2)])[..., None]

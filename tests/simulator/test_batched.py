@@ -5,7 +5,7 @@ from qiskit.quantum_info import Statevector
 
 from qpm import InputError
 from qpm.encoders import GateList
-from qpm.simulator.batched import BatchProgram
+from qpm.simulator.batched import LaneProgram
 from qpm.simulator.batched_descent import descend
 
 
@@ -18,7 +18,7 @@ def state_at(program, angles):
 
 def random_case(qubits, blocks, count):
     rng = np.random.default_rng([qubits, blocks])
-    program = BatchProgram(qubits, [rng.permutation(qubits)[:2] for _ in range(blocks)])
+    program = LaneProgram(qubits, [rng.permutation(qubits)[:2] for _ in range(blocks)])
     targets = rng.normal(size=(count, 2**qubits))
     targets /= np.linalg.norm(targets, axis=1, keepdims=True)
     return program, rng.uniform(-20, 20, (count, program.angle_count)), targets
@@ -50,4 +50,4 @@ def test_descent_finds_states_that_the_layout_can_make_whatever_the_other_lanes_
 @pytest.mark.parametrize("pairs", [[(0, 0)], [(0, 3)], [(-1, 1)]])
 def test_bad_wires_never_reach_the_kernels(pairs):
     with pytest.raises(InputError, match="pairs"):
-        BatchProgram(3, pairs)
+        LaneProgram(3, pairs)

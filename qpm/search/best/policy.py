@@ -16,7 +16,7 @@ DEGREES = (*_LOW_DEGREES, 217, 255, 361, 511, 723, 1023, 1447, 2047)
 MOST_EFFORT = 1000
 
 # These were chosen on random splits of the first 1,490 digits, of MNIST and of photographs.
-_FIRST_DEGREE, _DEGREE_GROWTH = 12, 0.05
+_FIRST_DEGREE, _DEGREE_GROWTH = 12.5, 0.025
 _BLUR = 3.0
 _LOBE = 3.0
 

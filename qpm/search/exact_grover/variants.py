@@ -163,4 +163,11 @@ def variant_job(spec: VariantSpec, oracle: ThresholdOracle) -> Job:
 
 def _job(circuit: Circuit, closed_form: Callable[[], np.ndarray], slots: int, calls: int) -> Job:
     run, wires = outline(circuit, work_wires=1, any_angles=True)
-    return Job(lambda: circuit, closed_form, slots, calls, run.cnots, wires)
+    return Job(
+        circuit=lambda: circuit,
+        closed_form=closed_form,
+        slots=slots,
+        calls=calls,
+        cnots=run.cnots,
+        wires=wires,
+    )
