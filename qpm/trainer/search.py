@@ -14,12 +14,12 @@ import numpy as np
 
 from qpm.aliases import Arrays
 from qpm.encoders import CurvePoint
-from qpm.simulator import run
 from qpm.trainer import edits
 from qpm.trainer.annealing import Leapfrog
 from qpm.trainer.ansatz import Ansatz
-from qpm.trainer.descent import Polished, optimise, polish
+from qpm.trainer.descent import optimise, polish
 from qpm.trainer.effort import Effort
+from qpm.trainer.fit import Fit
 from qpm.trainer.layers import LayerPattern
 from qpm.trainer.problem import DEFAULT_DESCENT, Descent
 from qpm.trainer.target import Target
@@ -33,52 +33,17 @@ _SCANT_CAUTION = 1.5
 # A user's loss takes over at this many times the goal. From random angles, one that is blind to
 # signs would settle on wrong ones.
 _WARM_START = 5
+_ROTATING_BUDGET = 0.75  # a gradient through even items and a basis takes longer
 _TRAJECTORY = 300  # gradients in one run of the dynamics
 # Against the share of the budget that is left: the heat, in units of the final infidelity.
 _LEFT, _HEATS = (0.3, 1.0), (0.3, 3.5)
 _RESIZE_LEFT, _RESIZE_GAIN = 0.65, 0.75
-_SLOW_GAIN, _NO_GAIN = 0.02, 1e-3
+_NO_GAIN = 1e-3
 _CUT_SHARE = 0.02
 _SWAP_SHARE, _MOST_SWAPS = 0.04, 10
 _WORSE_ACCEPTED = 1.1  # a swap may lose a little, which leads out of shallow minima
 _PATIENCE = 20  # rounds past the budget, in which a circuit that misses the goal must grow
 _NUDGE = 0.02  # radians; new blocks at exactly zero would start on a saddle
-
-
-@dataclass(frozen=True, eq=False)
-class Fit:
-    """A circuit, the target as it was arranged for that circuit, and how near the two are.
-
-    Attributes:
-        infidelity, gain, fidelity, loss: As in `Polished`.
-    """
-
-    ansatz: Ansatz
-    target: Target
-    infidelity: float
-    gain: float
-    fidelity: float
-    loss: float
-
-    @classmethod
-    def of(cls, ansatz: Ansatz, target: Target, end: Polished) -> "Fit":
-        """Return the fit at the end of a descent."""
-        scores = end.infidelity, end.late_gain, end.fidelity, end.loss
-        return cls(ansatz.with_angles(end.angles), target, *scores)
-
-    @property
-    def cnots(self) -> int:
-        """The number of two-qubit gates."""
-        return self.ansatz.cnots
-
-    @property
-    def slow(self) -> bool:
-        """Whether more polish alone would do little."""
-        return self.gain < _SLOW_GAIN
-
-    def refitted(self) -> Target:
-        """Return the target with the item order and signs that suit this circuit best."""
-        return self.target.refitted(run(self.ansatz.circuit))
 
 
 @dataclass(eq=False)
@@ -337,7 +302,8 @@ class AnsatzSearch:
         return self.best is not None and self.best.infidelity <= self.goal
 
     def _left(self, fit: Fit) -> float:
-        return 1 - (self.spent - self.sized_at) / self.effort.budget(fit.ansatz)
+        share = _ROTATING_BUDGET if self.target.rotates and self.target.even else 1.0
+        return 1 - (self.spent - self.sized_at) / (share * self.effort.budget(fit.ansatz))
 
     def to_arrays(self) -> Arrays:
         """Return what `restore` needs. Stored checkpoints fix these names."""

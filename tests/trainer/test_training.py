@@ -339,7 +339,7 @@ def test_progress_is_shown_only_on_request(monkeypatch, capsys, shown):
 
 
 def test_fine_tuning_keeps_the_gates_that_the_kernels_found():
-    vectors, choices = random_rows(3, 4), {"rotate": False, "fidelity": 0.95}
+    vectors, choices = random_rows(3, 4), {"fidelity": 0.95, "seed": 1}
     first = train_loader(vectors, TrainingOptions(**choices))
     options = TrainingOptions(loss="mmd", fine_tune=True, train_steps=3, **choices)
     tuned = train_loader(vectors, options)
