@@ -18,9 +18,8 @@ QUERIES = 300
 def measure(name: str, database: Database, queries: np.ndarray, effort: float = 1.0) -> dict:
     results = database.search_many(queries, device="analytic", effort=effort)
     vectors = database.encode_queries(database.read_queries(queries))
-    # Overlaps are sign-blind, so each item stands beside its negative.
     peer = NearestNeighbors(n_neighbors=1, metric="cosine")
-    distances, _ = peer.fit(np.vstack([database.vectors, -database.vectors])).kneighbors(vectors)
+    distances, _ = peer.fit(database.vectors).kneighbors(vectors)
     overlaps = np.array([result.overlap or 0.0 for result in results])
     return {
         "data": name,

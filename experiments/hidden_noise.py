@@ -19,7 +19,7 @@ LIMITS = {"min_shots": 100, "max_shots": 5000}
 
 def measure(database: Database, queries: np.ndarray, rate: float, **options: float) -> dict:
     """Search in several calls, each of which measures the device afresh."""
-    truth = np.abs(database.encode_queries(database.read_queries(queries)) @ database.vectors.T)
+    truth = database.encode_queries(database.read_queries(queries)) @ database.vectors.T
     device, results = Service(error=rate), []
     size = 1 if len(queries) < CALLS * QUERIES else QUERIES
     for first in range(0, len(queries), size):

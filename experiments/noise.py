@@ -32,7 +32,7 @@ def train(options, coupling=None):
 
 def score(database, count, **options):
     queries = database.read_queries(f"digits:{FIRST_QUERY}:{FIRST_QUERY + count}")
-    truth = np.abs(database.encoding.encode(queries) @ database.vectors.T).argmax(axis=1)
+    truth = (database.encoding.encode(queries) @ database.vectors.T).argmax(axis=1)
     results = database.search_many(queries, shots=SHOTS, **options)
     right = np.array([result.item for result in results]) == truth
     decided = np.array([result.decided for result in results])

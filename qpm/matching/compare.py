@@ -291,7 +291,7 @@ def _accuracy(
 
 
 def _no_table(index: Index, backend: Backend) -> str | None:
-    if backend.noisy:
+    if backend.noisy and isinstance(backend, SimulatorBackend):
         return "its oracle has too many wires to run with noise. Compare without noise to see it"
     if (length := index.vectors.shape[1]) > _MOST_TABLE_VALUES:
         return (

@@ -1,5 +1,6 @@
 """Searches whose T gates are counted too. That takes each job's circuit, even on `analytic`."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -7,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qpm.circuits.t_count import TCounter, t_gates
+from qpm.encoders import GateList
 from qpm.search.execution import Execution, Job
 from qpm.search.method import SearchMethod
 from qpm.search.results import SearchResult
@@ -39,6 +41,10 @@ class _Meter(Execution):
 
     def sample_all(self, jobs: Sequence[Job], shots: int) -> list[np.ndarray]:
         return super().sample_all([self._counted(job, shots) for job in jobs], shots)
+
+    def read(self, circuits: Sequence[GateList], shots: int) -> list[Counter[str]]:
+        self.spent.append(self.whole_jobs(shots) * sum(map(t_gates, circuits)))
+        return super().read(circuits, shots)
 
     def _counted(self, job: Job, shots: int) -> Job:
         if (each := job.t_gates) is None:

@@ -1,6 +1,7 @@
 import json
 import re
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -74,7 +75,8 @@ def test_counts_decode_alike_in_either_order(trained):
     assert (result.item, result.shots, result.calls) == (exact.item, 4000, 20000)
     assert result.kept == pytest.approx(exact.kept, abs=0.04)
     turned = {key[::-1]: count for key, count in counts.items()}
-    assert decode_counts(trained, turned, bit_order="pennylane", iterations=2) == result
+    other = decode_counts(trained, turned, bit_order="pennylane", iterations=2)
+    assert replace(other, notes=()) == replace(result, notes=())  # a note may name the order
     with_work_wire = decode_counts(trained, qiskit_counts(export, 7), bit_order="qiskit")
     assert with_work_wire.probabilities == result.probabilities
     assert "work wire" in with_work_wire.notes[0]

@@ -31,16 +31,22 @@ def sparse_state(gates):
     return state
 
 
-def sparse_probabilities(operations, measured):
-    """The chance of each outcome of PennyLane gates, with the first wire most significant."""
+def sparse_readings(operations, measured):
+    """The bits and the chance of each basis state that PennyLane gates make."""
     gates = ((op.name, op.wires.labels, op.data[0] if op.data else 0) for op in operations)
-    chances = np.zeros(2 ** len(measured))
-    for key, amplitude in sparse_state(gate for gate in gates if gate[1]).items():
-        chances[int("".join(str(key >> wire & 1) for wire in measured), 2)] += abs(amplitude) ** 2
-    return chances / chances.sum()
+    state = sparse_state(gate for gate in gates if gate[1])
+    chances = np.abs(list(state.values())) ** 2
+    bits = [[key >> wire & 1 for wire in measured] for key in state]
+    return np.array(bits), chances / chances.sum()
 
 
-def sparse_shares(tape, rng):
-    """What a device returns for a tape that samples `qml.probs`."""
-    chances = sparse_probabilities(tape.operations, tape.measurements[0].wires)
-    return rng.multinomial(tape.shots.total_shots, chances) / tape.shots.total_shots
+def sparse_probabilities(operations, measured):
+    """The chance of each outcome, with the first wire most significant."""
+    bits, chances = sparse_readings(operations, measured)
+    return np.bincount(bits @ 2 ** np.arange(len(measured))[::-1], chances, 2 ** len(measured))
+
+
+def sparse_samples(tape, rng):
+    """What a device returns for a tape of `qml.sample`."""
+    bits, chances = sparse_readings(tape.operations, tape.measurements[0].wires)
+    return rng.choice(bits, tape.shots.total_shots, p=chances)

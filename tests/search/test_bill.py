@@ -9,7 +9,7 @@ from qpm import Database
 from qpm.devices import open_backend, plugins
 from qpm.search.registry import METHODS
 from qpm.trainer import shots as shot_training
-from tests.search.sparse import sparse_shares
+from tests.search.sparse import sparse_samples
 
 ITEMS = np.array([[3, 1], [1, 3], [2, 2.5], [1, -2], [-1, 0.2]])
 
@@ -28,7 +28,7 @@ class CountingDevice(qml.devices.Device):
             pairs = sum(len(gate.wires) == 2 for gate in tape.operations)
             self.sent.append((tape.shots.total_shots, pairs, len(tape.wires)))
         if len(circuits[0].wires) > 12:
-            return [sparse_shares(tape, self._rng) for tape in circuits]
+            return [sparse_samples(tape, self._rng) for tape in circuits]
         return qml.execute(circuits, self._simulator)
 
     def confirm(self, result):

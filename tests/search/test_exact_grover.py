@@ -125,9 +125,7 @@ def test_qiskit_counts_the_same_gates_in_the_export():
 def test_every_encoding_top_and_above(encoding, shard_size):
     options = {"encoding": encoding, "shard_size": shard_size}
     database = Database.train("digits:0:15", size=4, ansatz="exact", **options)
-    overlaps = np.abs(
-        database.vectors @ database.encode_queries(database.read_query("digits:99"))[0]
-    )
+    overlaps = database.vectors @ database.encode_queries(database.read_query("digits:99"))[0]
     ranked = np.sort(overlaps)[::-1]
     for goal in ({"top": 3}, {"above": ranked[2]}):
         result = database.search("digits:99", effort=2, device="analytic", **METHOD, **goal)

@@ -196,7 +196,7 @@ def test_ties_are_between_items_and_the_simplest_move_wins():
 
 
 def test_the_bill_counts_checks_projections_and_bases(monkeypatch):
-    database = Database.train(DIGITS[:8], components=4, shard_size=4, fidelity=0.9)
+    database = Database.train(DIGITS[:8], components=4, shard_size=4, fidelity=0.9, rotate=True)
     bases = sum(b.multiplications for b in {s.loader.basis for s in database.shards} if b)
     asked, check = set(), Checker.__call__
     monkeypatch.setattr(Checker, "__call__", lambda self, n: asked.add(n) or check(self, n))

@@ -86,6 +86,7 @@ class ShardRunner:
             cnots=cost.cnots,
             wires=cost.qubits,
             addresses=self.shard.addresses,
+            index_qubits=len(self.shard.index_wires),
         )
         if shots is None:
             hits = self.execution.probabilities(job)

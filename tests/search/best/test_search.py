@@ -74,8 +74,8 @@ def test_the_counts_are_those_of_the_circuits_that_ran(monkeypatch):
     items, query = random_case(7, 4, 1)
     (shard,) = shards_of(items, query)
     backend, ran, asked = open_backend("qpm.qubit"), [], []
-    sample = backend.sample
-    monkeypatch.setattr(backend, "sample", lambda c, n: ran.extend([c] * n) or sample(c, n))
+    sample = backend.sample_many
+    monkeypatch.setattr(backend, "sample_many", lambda c, n: ran.extend(c * n) or sample(c, n))
     monkeypatch.delattr(ShardCircuits, "amplitudes")
     checker = Checker(lambda item: asked.append(item) or abs(items[item] @ query))
 
