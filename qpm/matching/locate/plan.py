@@ -21,8 +21,8 @@ from qpm.search.best.policy import Policy
 from qpm.validation import whole
 
 _ROUGH = (
-    "Calls are typical of one match over 0.8 at effort 1, with exact loaders and every window "
-    "searched. A weak match takes ten times as many, or more."
+    "Calls are rough, for one match over 0.8 at effort 1, with exact loaders and every window "
+    "searched. Close rivals take several times as many, and a weak match 50 times or more."
 )
 
 
