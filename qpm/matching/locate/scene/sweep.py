@@ -7,7 +7,7 @@ So a true match is missed only if such a run fails while it is amplified. By the
 """
 
 from collections.abc import Callable, Iterator
-from math import sqrt
+from math import log10, sqrt
 
 import numpy as np
 
@@ -21,14 +21,14 @@ from qpm.search.best.policy import Policy
 from qpm.search.execution import Execution
 from qpm.search.results import TIE
 
-# These were chosen on photographs that `experiments.locate_accuracy` does not use.
+# These were chosen on random textures, and on photographs that the benchmarks do not use.
 # The search asks for these overlaps first, since ruling out a high one is cheap.
 AIMS = (0.9, 0.7, 0.45, 0.0)
 DEGREES = (15, 23, 33, 55, 91, 153, 255, 511, 1023, 2047)
-# A band holds so many windows that their side lobes add up, so these filters have low ones.
-_WINDOW = 4.0
-# Where the edge stands: to pass all at the level, those well above it, and none at it.
-_FULL_SHIFT, _RISE_SHIFT, _CLEAR_SHIFT = -2.4, 1.8, 4.0
+# The side lobes of a band's windows add up, so the Kaiser window grows with each decade of them.
+_KAISER, _KAISER_A_DECADE, _LEAST_KAISER = 1.0, 1.1, 2.5
+# The edge's shift, over that parameter: to pass the level, what is well above it, and none at it.
+_FULL_SHIFT, _RISE_SHIFT, _CLEAR_SHIFT = -0.3, 0.45, 1.0
 # A high gain spreads the windows out, and loosens the bound. This weighs the two.
 _ANGLE = 1.7
 # A band's width in octaves of contrast: for each unit of distance, and at least, at first.
@@ -39,8 +39,7 @@ _LEAKS, _FEW = 3, 6
 _RUNGS_BACK = 3
 # Past a perfect match only ties are left to find, which is worth so many rungs.
 _TIE_RUNGS = 3
-# A full run gives even a far better window hardly more than the amplitude that it is planned for,
-# so its risk is nearly met in practice. It takes this share of what it may.
+# A lone match would meet a good part of a run's risk in practice, so runs take only this share.
 _RISK_SHARE = 0.1
 _BUDGETS = 4
 
@@ -155,7 +154,7 @@ class Sweep:
         """Return a new window, or None if a full run finds none."""
         if stride:
             # While many windows pass, one from well above the threshold saves checks.
-            step = StepFilter.at(tuned.level, degree=degree, shift=stride, window=_WINDOW)
+            step = _filter(tuned, degree, stride)
             amplitude = min(0.7, sqrt(2 / search.count))
             if (window := search.run(step, amplitude, 0.5, sure=False)) is not None:
                 return window
@@ -181,10 +180,16 @@ def full_run(
     tuned: Tuned, degree: int, policy: Policy, matches: int
 ) -> tuple[StepFilter, float, float]:
     """Return the filter, the least amplitude and the risk of a run that can clear a band."""
-    step = StepFilter.at(tuned.level, degree=degree, shift=_FULL_SHIFT, window=_WINDOW)
+    step = _filter(tuned, degree, _FULL_SHIFT)
     count = len(tuned.band.items)
     risk = _RISK_SHARE * policy.risk(count, 1, 1) / matches
     return step, step.least_from(tuned.level) / sqrt(count), risk
+
+
+def _filter(tuned: Tuned, degree: int, shift: float) -> StepFilter:
+    window = _KAISER + _KAISER_A_DECADE * log10(len(tuned.band.items))
+    window = max(_LEAST_KAISER, round(2 * window) / 2)
+    return StepFilter.at(tuned.level, degree=degree, shift=shift * window, window=window)
 
 
 def level_angle(degree: int) -> float:
