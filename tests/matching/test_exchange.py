@@ -79,7 +79,7 @@ def test_counts_decode_alike_in_either_order(trained):
     assert replace(other, notes=()) == replace(result, notes=())  # a note may name the order
     with_work_wire = decode_counts(trained, qiskit_counts(export, 7), bit_order="qiskit")
     assert with_work_wire.probabilities == result.probabilities
-    assert "work wire" in with_work_wire.notes[0]
+    assert any("work wire" in note for note in with_work_wire.notes)
 
 
 def test_the_wrong_order_is_pointed_out(database):
