@@ -179,7 +179,8 @@ def _cases():
 
     add("locate/exact/direct", locate, 8, 4)
     add("locate/exact/analytic", locate, 24, 8, device="analytic", encoding="frqi", effort=2)
-    add("locate/exact/coarse-to-fine", locate, 100, 32)
+    add("locate/exact/coarse-to-fine", locate, 100, 32, loader="windows")
+    add("locate/exact/scene", locate, 100, 32)
     add("locate/indexed", locate, 4, 2, ansatz="indexed")
 
     add("export/exact/loader", export, "exact")

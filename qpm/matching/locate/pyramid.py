@@ -71,8 +71,8 @@ def steps_for(
             f"searching this scene needs {work:,} amplitudes, and the limit here is "
             f"{budget.most:,}. "
             + (f"Drop {every}, or crop" if every else "Crop or shrink")
-            + " the scene"
-            + ("." if budget is ANALYTIC else ", or use --ansatz exact --device analytic.")
+            + " the scene, or use --loader scene"
+            + ("." if budget is ANALYTIC else " --ansatz exact --device analytic.")
         )
     steps = [first]
     while steps[-1] != Step():

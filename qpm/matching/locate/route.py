@@ -21,8 +21,8 @@ from qpm.validation import one_of
 SCENE, WINDOWS = LOADERS = ("scene", "windows")
 # Up to so many amplitudes of windows, or wires of the scene loader, every gate runs in seconds.
 _QUICK_AMPLITUDES, _QUICK_WIRES = 2**17, 14
-# Unasked, the scene loader takes on so many wires gate by gate, and so many values in closed form.
-_MOST_WIRES, _MOST_VALUES = 18, 2**24
+# Unasked, the scene loader takes on so many wires gate by gate, and so many pixels in closed form.
+_MOST_WIRES, _MOST_PIXELS = 18, 2**22
 # The calls of a typical search for a good match, over the root of the windows in one circuit.
 _SCENE_CALLS, _WINDOW_CALLS = 650, 300
 
@@ -87,7 +87,9 @@ def choose_route(
     if loader is None and not trained and not exhaustive:
         budget = pyramid.GATES if gates else pyramid.ANALYTIC
         scene, windows = estimates(pictures, budget)
-        able = _has_room(opened, scene.qubits) if gates else pictures.scene.size <= _MOST_VALUES
+        able = pictures.scene[..., 0].size <= _MOST_PIXELS
+        if opened is not None and gates:
+            able = _has_room(opened, scene.qubits)
         if able and (scene.total_cnots < windows.total_cnots or work > budget.direct):
             loader = SCENE
     qubits = Registers(pictures).qubits + 1
@@ -107,10 +109,9 @@ def choose_route(
     return Route(WINDOWS, backend, budget, steps)
 
 
-def _has_room(backend: Backend | None, qubits: int) -> bool:
+def _has_room(backend: Backend, qubits: int) -> bool:
     try:
-        if backend is not None:
-            backend.require(qubits)
+        backend.require(qubits)
     except InputError:
         return False
     return qubits <= _MOST_WIRES
