@@ -39,7 +39,10 @@ def score(database, count, **options):
     return {
         "cnots": round(np.mean([result.cnots for result in results])),
         "queries": count,
-        "accuracy": float(right.mean()),
+        # Checks make up for noise among so few items, so the shots are judged by themselves too.
+        "accuracy": float(np.mean([np.argmax(r.probabilities) for r in results] == truth)),
+        "with_checks": float(right.mean()),
+        "checks": float(np.mean([result.checks for result in results])),
         "decided": float(decided.mean()),
         "decided_and_wrong": float((decided & ~right).mean()),
     }
@@ -86,7 +89,7 @@ def plot(rows, chip_rows):
         axes.set_xticks(range(len(NOISES)), [f"{noise:g}" for noise in NOISES])
         axes.set(title=f"Iterations: {iterations}", xlabel="depolarising noise a CNOT")
     chip.set(title=CHIP, xlabel="iterations", xticks=ITERATIONS)
-    panels[0].set(ylabel="agreement with brute force", ylim=(0, 1.3), yticks=np.arange(6) / 5)
+    panels[0].set(ylabel="the shots' leader is right", ylim=(0, 1.3), yticks=np.arange(6) / 5)
     for axes in (*panels, chip):
         axes.axhline(1 / ITEMS, color="grey", linestyle=":", label="a guess" * (axes is chip))
         axes.legend(fontsize=8, loc="upper right", frameon=False)
