@@ -78,6 +78,14 @@ def test_fine_detail_that_fools_a_coarse_search_does_not_fool_the_scene_loader(t
     assert not coarse.decided
 
 
+def test_windows_that_are_too_close_leave_the_search_open():
+    rng = np.random.default_rng(6)
+    stamp = rng.random((4, 4))
+    found = locate(np.tile(stamp, (12, 12)), stamp + 0.2 * rng.random((4, 4)), **WINDOWS)
+    assert (len(found.levels), found.decided) == (1, False)
+    assert any("may remain" in note for note in found.notes)
+
+
 def test_a_weak_match_is_searched_for_again_in_full(tight_budget):
     scene, template = CAMERA[:48, :48], noisy(np.zeros((8, 8)), 1)
     tight_budget()
