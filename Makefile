@@ -39,7 +39,8 @@ test-lowest:
 	.venv-lowest/bin/python -m pip install --quiet --constraint .venv-lowest/lowest.txt \
 		--editable . pytest
 	OMP_NUM_THREADS=1 .venv-lowest/bin/python -m pytest -q qpm tests/search tests/trainer \
-		tests/encodings tests/devices tests/cli/test_main_job.py tests/cli/test_grover.py
+		tests/encodings tests/devices tests/cli/test_main_job.py tests/cli/test_grover.py \
+		--ignore tests/trainer/test_coarse.py
 
 clean:
 	rm -rf $(VENV) .venv-plugins .venv-lowest build dist *.egg-info

@@ -32,7 +32,8 @@ def train(options, coupling=None):
 
 def score(database, count, **options):
     queries = database.read_queries(f"digits:{FIRST_QUERY}:{FIRST_QUERY + count}")
-    truth = (database.encoding.encode(queries) @ database.vectors.T).argmax(axis=1)
+    overlaps = database.encoding.encode(queries) @ database.vectors.T
+    truth, largest = overlaps.argmax(axis=1), np.abs(overlaps).argmax(axis=1)  # shots see no sign
     results = database.search_many(queries, shots=SHOTS, **options)
     right = np.array([result.item for result in results]) == truth
     decided = np.array([result.decided for result in results])
@@ -40,7 +41,7 @@ def score(database, count, **options):
         "cnots": round(np.mean([result.cnots for result in results])),
         "queries": count,
         # Checks make up for noise among so few items, so the shots are judged by themselves too.
-        "accuracy": float(np.mean([np.argmax(r.probabilities) for r in results] == truth)),
+        "accuracy": float(np.mean([np.argmax(r.probabilities) for r in results] == largest)),
         "with_checks": float(right.mean()),
         "checks": float(np.mean([result.checks for result in results])),
         "decided": float(decided.mean()),

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from qiskit import qasm2
 
 from qpm import Database, InputError, grover
 from qpm.circuits import lower
@@ -112,6 +111,7 @@ def test_a_wide_job_is_billed_and_simulated_as_its_plain_gates(kind, count):
 
 
 def test_qiskit_counts_the_same_gates_in_the_export():
+    qasm2 = pytest.importorskip("qiskit.qasm2")
     database = Database.train("digits:0:12", ansatz="exact")
     (plan,) = database.plan("digits:100", bits=3)
     loaded = qasm2.loads(export_qasm(database, "digits:100", bits=3, **METHOD).qasm)
@@ -179,6 +179,7 @@ def test_noise_is_allowed_for_or_refused(monkeypatch):
 
 
 def test_a_plugin_gets_the_real_circuit_or_a_refusal():
+    pytest.importorskip("pennylane_qiskit")
     result = Database.train(TINY[:3], ansatz="exact").search([1.0, 0], bits=1, device="qiskit.aer")
     assert (result.item, result.notes) == (0, (Simulation.WHOLE.value,))
     database = Database.train("digits:0:4", size=4, ansatz="exact")
