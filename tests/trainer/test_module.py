@@ -114,7 +114,8 @@ def test_torch_func_agrees_with_autograd(circuit):
     slopes = torch.stack(torch.autograd.grad(fused.sum(), leaves))
     assert_close(module.fidelity(targets, rows), fused)
     assert_close(vmap(grad(module.fidelity, argnums=1))(targets, rows), slopes)
-    assert_close(grad(lambda x: module.fidelity(targets[0].tolist(), x)[0])(rows)[0], slopes[0])
+    listed = targets[0].tolist()
+    assert_close(grad(lambda x: module.fidelity(listed, x)[0])(rows)[0], slopes[0])
     with pytest.raises(RuntimeError, match="first derivatives only"):
         jacrev(jacrev(real))(rows[0])
 

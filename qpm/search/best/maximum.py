@@ -23,7 +23,7 @@ _RISE_SHIFT = 1.8
 _CLEAR_SHIFT = 3.3
 
 _OPENING_DEGREE = 5
-_CLEARING_DEGREE = 63
+_CLEARING_DEGREE, _CLEARING_RUNS = 63, 4
 # A quick run is sure to succeed only if this many items pass.
 _QUICK_PASSING = 3
 _QUICK_RISK = 0.5
@@ -207,8 +207,12 @@ class MaximumFinder:
         if not candidates.full or candidates.unbeatable:
             return False
         self._least_degree = max(self._least_degree, _CLEARING_DEGREE)
-        item = self._full_run(search, self._above_threshold(_CLEAR_SHIFT), 0.5)
-        return item is not None and candidates.check(item)[1]
+        # One of the crowd may leak through, which says nothing of what lies above it.
+        for _ in range(_CLEARING_RUNS):
+            item = self._full_run(search, self._above_threshold(_CLEAR_SHIFT), 0.5)
+            if item is None or candidates.check(item)[1]:
+                return item is not None
+        return False
 
     def _scale(self) -> float:
         return min(1.0, float(self._margin.weights.mean()))
