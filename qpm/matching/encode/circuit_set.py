@@ -35,7 +35,7 @@ class Entry(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CircuitSet(Sequence[Encoder]):
-    """A sequence of `Encoder`s, one for each item, with the items' names and labels.
+    """A sequence of one `Encoder` for each item, with the items' names and labels.
 
     Attributes:
         qubits: The width of every circuit.
