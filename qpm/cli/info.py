@@ -22,4 +22,5 @@ def print_database(database: "Database", *, json: bool) -> None:
     """Print a database's summary."""
     from qpm.report.tables import summary_grid
 
-    report(database.summary(), [summary_grid(database.summary())], json=json)
+    summary = database.summary()
+    report(summary, [summary_grid(summary)], json=json)

@@ -13,12 +13,11 @@ from qpm.encoders import Basis, Loader, qubits_for
 from qpm.errors import InputError
 from qpm.files import PathLike
 from qpm.index.checkpoints import Checkpoint
-from qpm.index.shards import Shard
+from qpm.index.shards import Loading, Shard
 from qpm.pace import Pace
 from qpm.text import counted
 from qpm.trainer import BUILDERS, TrainingOptions, train_loader
 from qpm.trainer.api import descent_remark
-from qpm.trainer.problem import slot_quality
 from qpm.trainer.target import ITEM_SLACK
 from qpm.workers import Workers
 
@@ -156,7 +155,8 @@ def _unevenness(
         return None
     worst, item = 1.0, 0
     for shard in shards:
-        fidelities, _ = slot_quality(shard.loader, vectors[shard.first :][: len(shard)])
+        loading = Loading.of(shard.loader, vectors[shard.first :][: len(shard)])
+        fidelities = np.cos(loading.angles) ** 2
         worst, item = min((worst, item), (fidelities.min(), shard.items[fidelities.argmin()]))
     limit = 1 - ITEM_SLACK * (1 - options.fidelity)
     if worst >= limit - _ROUNDING:

@@ -162,11 +162,7 @@ def compare(
     rivals |= {
         n: VariantGrover(variant=n, bits=bits, effort=effort) for n in names if n in SEARCHES
     }
-    if (
-        reason := "it does not search over moves"
-        if moves
-        else _no_table(database, execution.backend)
-    ):
+    if reason := _no_table(database, moves, execution.backend):
         notes += [f"{name} has no table row: {reason}." for name in rivals]
         rivals = {}
     notes += [f"{n} has no table row: {INAPPLICABLE[n]}." for n in names if n in INAPPLICABLE]
@@ -290,7 +286,9 @@ def _accuracy(
     return float(np.mean(right)) if right and set(labels) != {None} else None
 
 
-def _no_table(index: Index, backend: Backend) -> str | None:
+def _no_table(index: Index, moves: Moves, backend: Backend) -> str | None:
+    if moves:
+        return "it does not search over moves"
     if backend.noisy and isinstance(backend, SimulatorBackend):
         return "its oracle has too many wires to run with noise. Compare without noise to see it"
     if (length := index.vectors.shape[1]) > _MOST_TABLE_VALUES:

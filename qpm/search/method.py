@@ -19,6 +19,11 @@ RISK = 0.02
 CALIBRATION_SHARE = 0.1
 
 
+def risk_at(effort: float) -> float:
+    """Return the most that a search of this effort may be `decided` and wrong."""
+    return max(RISK**effort, 1e-15)
+
+
 @dataclass(frozen=True)
 class Estimate:
     """What a search is likely to run: its deepest circuit, and its shots and calls in all.
@@ -74,7 +79,7 @@ class SearchMethod(ABC):
     @property
     def risk(self) -> float:
         """The most that it may be `decided` and wrong."""
-        return max(RISK ** (getattr(self, "effort", None) or 1), 1e-15)
+        return risk_at(getattr(self, "effort", None) or 1)
 
     def refusal(self, index: Index) -> str | None:
         """Say why it cannot search this index, and what would help."""

@@ -183,12 +183,12 @@ def flip(builder: Any, value: Any, zeros: Any) -> Any:
     return builder.bitcast(flipped, value.type)
 
 
-def _define(operation: Any, emit: Callable[..., Any]) -> None:
+def _define(operation: Any, emit: Callable[..., Any], kind: type = _VectorType) -> None:
     @type_callable(operation)
     def _(context: Any) -> Any:
-        return lambda left, right: left if left == right and left in (_vector, _wide) else None
+        return lambda left, right: left if left == right and isinstance(left, kind) else None
 
-    lower_builtin(operation, _VectorType, _VectorType)(
+    lower_builtin(operation, kind, kind)(
         lambda context, builder, signature, arguments: emit(builder, *arguments)
     )
 

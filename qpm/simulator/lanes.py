@@ -5,16 +5,15 @@ an address and a count of vectors, and nothing checks them.
 """
 
 import operator
-from collections.abc import Callable
 from math import prod
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import lower_builtin, models, register_model, type_callable
+from numba.extending import models, register_model
 
-from qpm.simulator.intrinsics import _call, _instruction
+from qpm.simulator.intrinsics import _call, _define, _instruction
 
 WIDTH = 16
 BYTES = 4 * WIDTH
@@ -80,17 +79,7 @@ def _lanewise(name: str, arity: int) -> Any:
 fma, nearest, sqrt = _lanewise("fmuladd", 3), _lanewise("rint", 1), _lanewise("sqrt", 1)
 
 
-def _define(operation: Any, emit: Callable[..., Any]) -> None:
-    @type_callable(operation)
-    def _(context: Any) -> Any:
-        return lambda left, right: _lanes if left == right == _lanes else None
-
-    lower_builtin(operation, _LanesType, _LanesType)(
-        lambda context, builder, signature, arguments: emit(builder, *arguments)
-    )
-
-
-_define(operator.add, ir.IRBuilder.fadd)
-_define(operator.sub, ir.IRBuilder.fsub)
-_define(operator.mul, ir.IRBuilder.fmul)
-_define(operator.truediv, ir.IRBuilder.fdiv)
+_define(operator.add, ir.IRBuilder.fadd, _LanesType)
+_define(operator.sub, ir.IRBuilder.fsub, _LanesType)
+_define(operator.mul, ir.IRBuilder.fmul, _LanesType)
+_define(operator.truediv, ir.IRBuilder.fdiv, _LanesType)

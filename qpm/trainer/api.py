@@ -14,7 +14,6 @@ from qpm.errors import InputError
 from qpm.progress import shown
 from qpm.trainer.builders import BUILDERS
 from qpm.trainer.coarse import suits_coarse, train_coarse
-from qpm.trainer.exact import EXACT
 from qpm.trainer.options import TrainingOptions
 from qpm.trainer.problem import (
     Checkpoint,
@@ -157,7 +156,7 @@ def descent_remark(encoders: list[Encoder], options: TrainingOptions) -> str | N
     if not options.custom or options.fidelity == 1:
         return None
     advice = "Try another learning rate, a lower fidelity, or a loss that is least at the target."
-    if any(each.ansatz == EXACT.name and each.cnots > 1 for each in encoders):
+    if any(not BUILDERS[each.ansatz].trained and each.cnots > 1 for each in encoders):
         return f"Your loss or optimiser did not beat the exact loader, so that is used. {advice}"
     if options.max_cnots is None and any(each.fidelity < options.fidelity for each in encoders):
         return f"Your loss or optimiser did not reach fidelity {options.fidelity:g}. {advice}"

@@ -35,6 +35,11 @@ class LoaderBuilder(ABC):
         return False
 
     @property
+    def coarse_first(self) -> bool:
+        """Whether a large lone vector is trained as a coarse copy."""
+        return False
+
+    @property
     def query_builder(self) -> "LoaderBuilder":
         """The registered builder that makes a query's circuit, as the loader of a lone vector."""
         return self

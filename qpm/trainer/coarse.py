@@ -71,8 +71,8 @@ class CoarseCopy:
 
 def suits_coarse(qubits: int, options: TrainingOptions) -> bool:
     """Whether a vector goes coarse first. A user's own loss or optimiser sees all of it."""
-    usual = BUILDERS[options.ansatz] is FREE and options.loss == "fidelity" and not options.custom
-    return usual and SMALL_QUBITS < qubits <= MOST_QUBITS
+    usual = options.loss == "fidelity" and not options.custom
+    return usual and BUILDERS[options.ansatz].coarse_first and SMALL_QUBITS < qubits <= MOST_QUBITS
 
 
 def train_coarse(target: np.ndarray, options: TrainingOptions, train: Trainer) -> Encoder:

@@ -51,6 +51,10 @@ class FreeBuilder(LoaderBuilder):
                 return first
             return min(first, self._best(problem, run, exact, rank), key=rank)
 
+    @property
+    def coarse_first(self) -> bool:
+        return not (self.indexed or self.fixed_layers)
+
     def outgrown(self, encoder: Encoder) -> bool:
         return (encoder.select if encoder.indexed else encoder).cnots > _MOST_WORK >> encoder.qubits
 

@@ -10,7 +10,7 @@ from qpm.search.best.jobs import FilterJobs
 from qpm.search.best.schedule import fitted_schedule, iteration_schedule
 from qpm.search.calibration import calibrate
 from qpm.search.execution import Execution
-from qpm.search.method import CALIBRATION_SHARE, RISK
+from qpm.search.method import CALIBRATION_SHARE, RISK, risk_at
 
 # Below this chance of a shot with no error, amplifying only spends gates.
 _HOPELESS_SURVIVAL = 0.01
@@ -50,7 +50,7 @@ class AmplifiedSearch:
         if not execution.backend.noise_known and execution.budget.cap is None:
             deepest = iteration_schedule(0.7 / self.count**0.5, RISK)[-1]
             job = self._jobs.job(StepFilter.at(0.9, degree=_TYPICAL_DEGREE), deepest, self.found)
-            calibrate([job.circuit()], execution, max(RISK**effort, 1e-15))
+            calibrate([job.circuit()], execution, risk_at(effort))
 
     @property
     def exhausted(self) -> bool:

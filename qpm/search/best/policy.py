@@ -7,7 +7,7 @@ import numpy as np
 
 from qpm.errors import InputError
 from qpm.search.margin import Margin
-from qpm.search.method import RISK
+from qpm.search.method import risk_at
 from qpm.validation import positive, whole
 
 # Searches share these filters, whose phases are costly to solve for.
@@ -47,7 +47,7 @@ class Policy:
         shard a run ends too early only 1/n as often, so a shard's risks add up harmonically.
         """
         harmonic = 1 + log(min(count, wanted or count))
-        risk = min(0.2, max(RISK**self.effort, 1e-15)) / min(wanted or np.inf, shards * harmonic)
+        risk = min(0.2, risk_at(self.effort)) / min(wanted or np.inf, shards * harmonic)
         # Among a handful of items a shot is so cheap that no risk is worth taking.
         return self.share * float(risk if count > 8 else risk / 200)
 

@@ -5,6 +5,7 @@ from math import sqrt
 
 import numpy as np
 
+from qpm.search.best.maximum import Unsettled
 from qpm.search.best.policy import Policy
 from qpm.search.best.schedule import iteration_schedule, passes_needed
 from qpm.search.candidates import Candidates
@@ -17,10 +18,6 @@ _MOST_PASSES = 4
 _TOO_CLOSE = (
     "Too many items are too close to tell apart after rounding, so a slightly better one may "
     "remain. Raise --bits or --effort."
-)
-_TOO_NOISY = (
-    "The circuits were too deep for this error rate, so a better item may remain. "
-    "--method steered runs shallower ones."
 )
 
 
@@ -76,7 +73,7 @@ class ThresholdSearch:
                 self._depth = steps
                 return slot
         if passes > _MOST_PASSES:
-            self.unsettled[_TOO_NOISY] = None
+            self.unsettled[Unsettled.NOISE.value] = None
         return None
 
     def _search_shard(self, items: np.ndarray, scorer: Scorer, risk: float) -> None:

@@ -142,9 +142,12 @@ class Steered(MovingMethod):
         share = max(float(np.mean(task.index.mutual_overlaps**2)), 1 / items)
         return amplification_for(str(self.amplify), share, 0.9 * share)
 
+    def _needs_pilots(self, *, sharded: bool) -> bool:
+        return self.iterations == "auto" or bool(sharded and self.iterations)
+
     def _pilot_shots(self, shots: int, execution: Execution, *, sharded: bool) -> int:
         """The unamplified shots that go first, out of `shots`; none if two jobs would not fit."""
-        if self.iterations != "auto" and not (sharded and self.iterations):
+        if not self._needs_pilots(sharded=sharded):
             return 0
         # Shards are weighed against each other by their unamplified shots, which takes many.
         wanted = execution.whole_jobs(shots // 2 if sharded else min(_PILOT_SHOTS, shots // 4))
@@ -152,14 +155,13 @@ class Steered(MovingMethod):
 
     def _take_pilots(self, pilot: Pilot, shots: int, *, sharded: bool) -> None:
         """Take the pilot shots that the schedule and the merge of shards need."""
-        adaptive = self.iterations == "auto"
-        if not adaptive and not (sharded and self.iterations):
+        if not self._needs_pilots(sharded=sharded):
             return
         if not shots:
             pilot.look(None)
             return
         pilot.look(self._pilot_shots(shots, pilot.runner.execution, sharded=sharded))
-        if adaptive:
+        if self.iterations == "auto":
             pilot.look_deeper(shots // 4)
 
 
