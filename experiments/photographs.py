@@ -40,6 +40,7 @@ def measure(options: dict[str, Any], *, tuning: bool) -> tuple[dict[str, Any], d
         found[kind] = float(np.mean([result.item == k for k, result in enumerate(results)]))
     every = [result for results in copies.values() for result in results]
     right = [r for results in copies.values() for k, r in enumerate(results) if r.item == k]
+    wrong = [r for results in copies.values() for k, r in enumerate(results) if r.item != k]
     for cost in ("decided", "calls", "checks"):
         found[cost] = float(np.mean([getattr(result, cost) for result in every]))
     # Each photograph's tiles are queries to the tiles of all the others.
@@ -59,9 +60,10 @@ def measure(options: dict[str, Any], *, tuning: bool) -> tuple[dict[str, Any], d
         "blank": weak(blank),
         "noisy": weak(noisy),
         "unrelated": weak(unrelated),
-        "copies": weak(every),
+        "copies missed": weak(wrong),
         "copies found": weak(right),
         "digits": weak(search(train(digits[0]), digits[1])),
+        "all copies": weak(every),
     }
 
 

@@ -11,11 +11,12 @@ import numpy as np
 
 from qpm.encodings import Encoding
 from qpm.images import ImageSet
+from qpm.search.evidence import least_likeness, roughness
 from qpm.search.results import Answer
 from qpm.search.task import SearchTask
 
-# The least likeness of a real match. experiments/photographs.py names the data that set them.
-_LEAST_OF_PIXELS, _LEAST = 0.63, {"features": 0.55, "neqr": 0.25}
+# The least likeness of a real match, where items are not judged as pictures.
+_LEAST_OF_VECTORS, _LEAST = 0.63, {"features": 0.55, "neqr": 0.25}
 # Shorter items are too short to have a background.
 _FEWEST_VALUES = 16
 # Beside an item this smooth, a query with under that share of its smoothness is mostly noise.
@@ -35,7 +36,7 @@ def is_weak(task: SearchTask, answer: Answer) -> bool:
     if move := answer.matches[0].move:
         query = replace(query, pixels=move.apply(query.pixels[0])[None])
     winner = task.index.images.select([answer.item])
-    least = _LEAST.get(encoding.name, _LEAST_OF_PIXELS)
+    least = _LEAST.get(encoding.name, _LEAST_OF_VECTORS)
     whole = answer.overlap is not None and not encoding.components
     if (whole and overlap >= _PERFECT) or prod(encoding.shape) < _FEWEST_VALUES:
         return bool(overlap < least)
@@ -43,9 +44,11 @@ def is_weak(task: SearchTask, answer: Answer) -> bool:
         return not _is_blank(winner) or overlap < _PERFECT
     if encoding.features:
         return bool(overlap < least)
-    # A bound, or a projection, is too coarse to tell noise from a dull picture.
-    if not whole and _smoothness(winner) > max(_SMOOTH, _smoothness(query) / _SIGNAL):
-        return True
+    if len(encoding.shape) > 1 and min(encoding.shape[:2]) > 1:
+        # A bound, or a projection, is too coarse to tell noise from a dull picture.
+        if not whole and 1 - roughness(winner) > max(_SMOOTH, (1 - roughness(query)) / _SIGNAL):
+            return True
+        least = least_likeness(query, task.index.images, answer.item, encoding, task.checker.moves)
     own = float(encoding.kept_weight(winner)[0]) if encoding.components else 1.0
     return bool(_likeness(overlap, (query, winner), (kept, own), encoding) < least)
 
@@ -84,15 +87,6 @@ def _uncentred(overlap: float, pair: tuple[ImageSet, ImageSet], encoding: Encodi
     lengths, apart = (np.linalg.norm(each, axis=1) for each in (rows, rows - encoding.mean))
     distance = (apart**2).sum() - 2 * overlap * apart.prod()
     return float(((lengths**2).sum() - distance) / max(2 * lengths.prod(), 1e-300))
-
-
-def _smoothness(picture: ImageSet) -> float:
-    """The correlation of neighbouring pixels: 0 for noise, and for what is no picture."""
-    pixels = picture.pixels[0]
-    if pixels.ndim < 2 or min(pixels.shape[:2]) < 2:
-        return 0.0
-    steps = np.mean([np.mean(np.abs(np.diff(pixels, axis=axis)) ** 2) for axis in (0, 1)])
-    return float(1 - steps / max(2 * pixels.var(axis=(0, 1)).mean(), 1e-300))
 
 
 def _is_blank(picture: ImageSet) -> bool:
