@@ -85,6 +85,18 @@ def rows_needed(choice: str) -> int | None:
     return max(filter(None, stops)) if all(stops) else None
 
 
+def rows_to_keep(choice: str) -> int:
+    """Return among how many of the last rows read a lone number or slice lies, or else 0.
+
+    >>> [rows_to_keep(choice) for choice in ("100:164", "-5:", "-3", "7", "5:", "7,2")]
+    [64, 5, 3, 1, 0, 0]
+    """
+    if "," in choice or not _is_slice(choice):
+        return 0
+    start = _bounds(choice)[0] or 0
+    return -start if start < 0 else max(0, (rows_needed(choice) or 0) - start)
+
+
 def _is_slice(choice: str) -> bool:
     pattern = f"{_NUMBER}(?::{_NUMBER}){{0,2}}"
     return all(part.strip() and re.fullmatch(pattern, part) for part in choice.split(","))

@@ -23,6 +23,13 @@ _LONGEST_LINE = 2**26
 SAMPLE_ROWS = 50
 
 
+class SkimmedCells(list[str]):
+    """The first two cells of a line whose rest was left unsplit."""
+
+    line: str
+    delimiter: str
+
+
 class TextLines:
     """A text file's lines, decoded as they are asked for.
 
@@ -104,7 +111,9 @@ def split_rows(lines: Iterable[str], delimiter: str, skim: Skim | None = None) -
         number += 1
         cells = [cell.strip('" \t\n') for cell in line.split(between, 2)[:2]] if skim else []
         if skim and skim(number, cells) and not ('"' in line and line.count('"') % 2):
-            yield number, cells
+            start = SkimmedCells(cells)
+            start.line, start.delimiter = line, delimiter
+            yield number, start
             continue
         if between is None:
             cells = line.split()
@@ -115,6 +124,13 @@ def split_rows(lines: Iterable[str], delimiter: str, skim: Skim | None = None) -
             number += reader.line_num - 1
         if any(cells):
             yield number, cells
+
+
+def all_cells(cells: list[str]) -> list[str]:
+    """Return a row's cells, with those that skimming left unsplit."""
+    if not isinstance(cells, SkimmedCells):
+        return cells
+    return next(split_rows([cells.line], cells.delimiter), (0, cells))[1]
 
 
 def _sample(lines: Iterable[str], delimiter: str) -> list[Row]:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from itertools import chain, islice, takewhile
@@ -12,7 +13,7 @@ from qpm.errors import InputError
 from qpm.images.arrays import NamedArray, as_numbers
 from qpm.images.column_roles import ColumnHints
 from qpm.images.packed import File
-from qpm.images.slices import chosen_rows, rows_needed
+from qpm.images.slices import chosen_rows, rows_needed, rows_to_keep
 from qpm.images.table_columns import infer_columns, is_comment
 from qpm.images.table_numbers import (
     decimal_mark,
@@ -21,7 +22,7 @@ from qpm.images.table_numbers import (
     parse_number,
     unpack_cell,
 )
-from qpm.images.table_text import SAMPLE_ROWS, Row, Skim
+from qpm.images.table_text import SAMPLE_ROWS, Row, Skim, all_cells
 from qpm.text import counted
 
 _TOTAL = re.compile(r"(grand )?(total|sum)s?\b", re.IGNORECASE)
@@ -47,16 +48,14 @@ class Table:
         # The other rows are only counted, which is far quicker than to split them.
         found = self._data(self._rows(self._is_plain_data))
         lines, totals = [], len(self._used) == 1
+        last_read: deque[Row] = deque(maxlen=rows_to_keep(choice))
         for line, cells in islice(found, rows_needed(choice)):
             lines.append(line)
+            last_read.append((line, cells))
             totals = totals or (len(cells) > 2 and self._says_total(cells))
         if not totals:
             numbers = chosen_rows(choice, len(lines), self._title)
-            wanted, last = {lines[number] for number in numbers}, lines[max(numbers)]
-            rows = self._rows(lambda line, _: line not in wanted)
-            kept = dict(
-                row for row in takewhile(lambda row: row[0] <= last, rows) if row[0] in wanted
-            )
+            kept = self._whole_rows({lines[number] for number in numbers}, dict(last_read))
             totals = any(map(self._says_total, kept.values()))
         if not totals:
             chosen = [(lines[number], kept[lines[number]]) for number in numbers]
@@ -68,6 +67,13 @@ class Table:
         labels = [whole.labels[number] for number in numbers if whole.labels]
         values = whole.values[numbers]
         return replace(whole, values=values, names=names, labels=labels, numbers=numbers)
+
+    def _whole_rows(self, wanted: set[int], held: dict[int, list[str]]) -> dict[int, list[str]]:
+        """Return the cells of these lines. Unless all are `held`, the file is read again."""
+        if wanted <= held.keys():
+            return {line: all_cells(held[line]) for line in wanted}
+        rows, last = self._rows(lambda line, _: line not in wanted), max(wanted)
+        return dict(row for row in takewhile(lambda row: row[0] <= last, rows) if row[0] in wanted)
 
     def _items(self, rows: Callable[[], Iterable[Row]], commas: bool) -> NamedArray:
         roles, notes = self._roles, self._notes

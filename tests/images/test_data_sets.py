@@ -23,6 +23,8 @@ from torch.utils.data import DataLoader, IterableDataset, Subset, TensorDataset
 
 from qpm.errors import InputError
 from qpm.images import read_items, read_like, table_files
+from qpm.images.slices import chosen_rows
+from qpm.images.table_text import TextLines
 
 IMAGES = np.random.default_rng(0).integers(0, 256, (7, 8, 8), dtype=np.uint8)
 ROWS, Y = IMAGES.reshape(7, 64), np.array([0, 0, 1, 1, 2, 2, 2])
@@ -201,6 +203,21 @@ def test_keys_pages_and_names(tmp_path, monkeypatch):
     assert_holds(read_items("a.xlsx:B:0"), [3])
     # Three images are no picture of three channels, once a slice has counted them.
     assert len(read_like("a.npz:x_train:0:3", read_items(IMAGES, colour=True).layout)) == 3
+
+
+@pytest.mark.parametrize("delimiter", [",", ";", " "])
+@pytest.mark.parametrize("choice", ["300:304", "-4:", "-9:-2:3", "398", "390:500", "7,399", "395:"])
+def test_a_slice_of_a_table_mostly_takes_one_pass(tmp_path, monkeypatch, delimiter, choice):
+    values = np.random.default_rng(0).integers(100, size=(400, 5))
+    np.savetxt(path := tmp_path / "rows.csv", values, "%d", delimiter)
+    cleaned, seen = TextLines._cleaned, []
+    monkeypatch.setattr(TextLines, "_cleaned", lambda *both: seen.append(1) or cleaned(*both))
+    read_items(f"{path}:0")
+    at_start = len(seen)
+    items = read_items(f"{path}:{choice}")
+    assert items.pixels.tolist() == values[list(chosen_rows(choice, 400, "rows"))].tolist()
+    passes = round((len(seen) - 2 * at_start) / 400)
+    assert passes == (2 if choice in ("7,399", "395:") else 1)
 
 
 def test_a_slice_leaves_the_rest_undecoded(tmp_path):
