@@ -19,23 +19,37 @@ _UNLIKE, _ALIKE = 0.2, 0.95
 _DECILES = np.linspace(0.1, 0.9, 9)
 # Equal tones add this much weight. It falls by e at a gap of so many standard deviations.
 _TONE_WEIGHT, _TONE_GAP = 2.0, 0.2
-# So many other items show which tones are usual.
+# About so many other items show which tones are usual.
 _SAMPLE = 16
 _FLAT = 1e-9
 
 
 def least_likeness(
-    query: ImageSet, items: ImageSet, winner: int, encoding: Encoding, moves: int
+    query: ImageSet,
+    items: ImageSet,
+    winner: int,
+    encoding: Encoding,
+    moves: int,
+    tones: bool = True,
 ) -> float:
-    """Return the correlation that the query and its nearest item need to be a real match."""
+    """Return the correlation that the query and its nearest item need to be a real match.
+
+    The `tones` take most of the time, and can only lower it.
+    """
     rivals = len(items) * moves
     # One standard error over the best that noise reaches, on Fisher's scale.
     noise = (sqrt(2 * log(rivals)) + 1) / sqrt(encoding.full_length - 3)
     needed = _LEAST_UNDER.get(encoding.name, _LEAST_EVIDENCE) * sqrt(log(max(rivals, 8)))
-    sample = np.delete(np.arange(len(items)), winner)[:: max(1, len(items) // _SAMPLE)]
-    # The likeness under `neqr` already leaves out what usual grey levels give.
-    others = [] if encoding.levels is not None else [items.select([k]) for k in sample]
-    least = tanh(max(noise, needed / max(_weight(query, items.select([winner]), others), _FLAT)))
+    nearest = items.select([winner])
+    # Unrelated slopes and blobs correlate well, so detail counts.
+    detail = min(1.0, roughness(query), roughness(nearest))
+    weight = prod(query.pixels.shape[1:3]) ** 0.4 * sqrt(detail)
+    if tones:
+        sample = np.delete(np.arange(len(items)), winner)[:: max(1, len(items) // _SAMPLE)]
+        # The likeness under `neqr` already leaves out what usual grey levels give.
+        others = [] if encoding.levels is not None else [items.select([k]) for k in sample]
+        weight *= 1 + _TONE_WEIGHT * _unusual_agreement(query, nearest, others)
+    least = tanh(max(noise, needed / max(weight, _FLAT)))
     return min(max(least, _UNLIKE), _ALIKE)
 
 
@@ -47,17 +61,14 @@ def roughness(picture: ImageSet) -> float:
     return float(steps / (2 * variance)) if variance > _FLAT**2 else 0.0
 
 
-def _weight(query: ImageSet, nearest: ImageSet, others: list[ImageSet]) -> float:
-    """What a correlation of the two is worth.
+def _unusual_agreement(query: ImageSet, nearest: ImageSet, others: list[ImageSet]) -> float:
+    """How much better the query's tones agree with the nearest item's than the others' do.
 
-    Unrelated slopes and blobs correlate well, so detail counts. So do equal tones, which a crop or
-    a turn keeps, unless the other items have them too, as digits do.
+    A crop or a turn keeps a picture's tones. Those that all items have, as digits do, say nothing.
     """
-    detail = min(1.0, roughness(query), roughness(nearest))
     tones = _tones(nearest)
     usual = sum(_agreement(tones, _tones(other)) for other in others) / max(1, len(others))
-    telling = max(0.0, _agreement(tones, _tones(query)) - usual)
-    return float(prod(query.pixels.shape[1:3]) ** 0.4 * sqrt(detail) * (1 + _TONE_WEIGHT * telling))
+    return max(0.0, _agreement(tones, _tones(query)) - usual)
 
 
 def _tones(picture: ImageSet) -> tuple[np.ndarray, float]:

@@ -5,6 +5,7 @@ alone. It computes no overlap of its own.
 """
 
 from dataclasses import replace
+from functools import partial
 from math import prod, sqrt
 
 import numpy as np
@@ -44,13 +45,16 @@ def is_weak(task: SearchTask, answer: Answer) -> bool:
         return not _is_blank(winner) or overlap < _PERFECT
     if encoding.features:
         return bool(overlap < least)
-    if len(encoding.shape) > 1 and min(encoding.shape[:2]) > 1:
-        # A bound, or a projection, is too coarse to tell noise from a dull picture.
-        if not whole and 1 - roughness(winner) > max(_SMOOTH, (1 - roughness(query)) / _SIGNAL):
-            return True
-        least = least_likeness(query, task.index.images, answer.item, encoding, task.checker.moves)
     own = float(encoding.kept_weight(winner)[0]) if encoding.components else 1.0
-    return bool(_likeness(overlap, (query, winner), (kept, own), encoding) < least)
+    likeness = _likeness(overlap, (query, winner), (kept, own), encoding)
+    if len(encoding.shape) < 2 or min(encoding.shape[:2]) < 2:
+        return bool(likeness < least)
+    # A bound, or a projection, is too coarse to tell noise from a dull picture.
+    if not whole and 1 - roughness(winner) > max(_SMOOTH, (1 - roughness(query)) / _SIGNAL):
+        return True
+    items, moves = task.index.images, task.checker.moves
+    limit = partial(least_likeness, query, items, answer.item, encoding, moves)
+    return bool(likeness < limit(tones=False) and likeness < limit())
 
 
 def _likeness(
