@@ -88,3 +88,8 @@ def compiled(function: Callable[..., Any]) -> Any:
 def internal(function: Callable[..., Any]) -> Any:
     """Mark a function that only compiled code calls. It is cached as part of its callers."""
     return numba.extending.register_jitable(**_OPTIONS)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """Like `internal`, but each call gets its own copy, made for the constants that it passes."""
+    return numba.extending.register_jitable(forceinline=True, **_OPTIONS)(function)

@@ -183,6 +183,14 @@ def flip(builder: Any, value: Any, zeros: Any) -> Any:
     return builder.bitcast(flipped, value.type)
 
 
+@_instruction(lambda vector: _int(vector))
+def sign_bits(builder: Any, value: Any) -> Any:
+    """Bit k is the sign bit of lane k."""
+    bits = ir.VectorType(_INT64, value.type.count)
+    negative = builder.icmp_signed("<", builder.bitcast(value, bits), bits(None))
+    return builder.zext(builder.bitcast(negative, ir.IntType(bits.count)), _INT64)
+
+
 def _define(operation: Any, emit: Callable[..., Any], kind: type = _VectorType) -> None:
     @type_callable(operation)
     def _(context: Any) -> Any:

@@ -6,7 +6,7 @@
 from typing import Any
 
 from qpm.simulator.bits import pack
-from qpm.simulator.compiler import compiled, internal
+from qpm.simulator.compiler import compiled, inlined, internal
 from qpm.simulator.intrinsics import (
     HAS_WIDE,
     VECTOR_BYTES,
@@ -38,6 +38,8 @@ from qpm.simulator.records import (
     STEP,
     VALUE,
 )
+
+NO_TILE = -1
 
 
 @internal
@@ -201,27 +203,23 @@ def _undo_lanes(start: int, dual: int, bit: int, free: int, row: Any) -> Any:
             return gained + other
 
 
-@internal
-def gather(state: int, mask: int, buffer: int) -> None:
-    """Copy the vectors at the subsets of `mask`, which holds the lowest vector bit, to `buffer`."""
-    mask ^= VECTOR_BYTES
-    at = 0
-    while True:
-        store(buffer, 0, load_like(state, at, wide_zero()))
-        buffer += 2 * VECTOR_BYTES
-        at = (at - mask) & mask
-        if not at:
-            return
+@inlined
+def exchange(states: Any, buffers: Any, mask: int, leaving: int, arriving: int) -> None:
+    """Copy each buffer back to its state's tile at `leaving`, and fill it from that at `arriving`.
 
-
-@internal
-def scatter(state: int, mask: int, buffer: int) -> None:
-    """Undo `gather`."""
+    Either may be `NO_TILE`. A tile is the subsets of `mask`, which holds the lowest vector bit.
+    One loop for all the copies lets their cache misses overlap.
+    """
     mask ^= VECTOR_BYTES
-    at = 0
+    at = packed = 0
     while True:
-        store(state, at, load_like(buffer, 0, wide_zero()))
-        buffer += 2 * VECTOR_BYTES
+        for index in range(len(states)):
+            state, buffer = states[index] + at, buffers[index]
+            if leaving != NO_TILE:
+                store(state, leaving, load_like(buffer, packed, wide_zero()))
+            if arriving != NO_TILE:
+                store(buffer, packed, load_like(state, arriving, wide_zero()))
+        packed += 2 * VECTOR_BYTES
         at = (at - mask) & mask
         if not at:
             return

@@ -8,7 +8,7 @@ processors have units to spare. `like` is a zero vector of the width to work in.
 from typing import Any
 
 from qpm.simulator.bits import pack
-from qpm.simulator.compiler import internal
+from qpm.simulator.compiler import inlined, internal
 from qpm.simulator.intrinsics import (
     HAS_WIDE,
     VECTOR_BYTES,
@@ -19,6 +19,7 @@ from qpm.simulator.intrinsics import (
     fold,
     load,
     load_like,
+    sign_bits,
     splat,
     splat_like,
     store,
@@ -61,13 +62,18 @@ def _apply(
     while True:
         row_a, row_b = start_a + pack(chosen, inner_a), start_b + pack(chosen, inner_b)
         plus, minus, signs = _combine(table + row_a * ROW_BYTES, table + row_b * ROW_BYTES, like)
-        corners, at = _corners(tile + chosen, steps), 0
-        while True:
-            p, q = _split(_load(corners, at, like))
-            _store(corners, at, _signed(_join(_turn(plus, p), _turn(minus, q)), signs))
-            at = (at - free) & free
-            if not at:
-                break
+        row = _corners(tile + chosen, steps), free, plus, minus
+        case, keep, negate = _case(signs), splat_like(0.0, like), splat_like(-0.0, like)
+        if case == 0:
+            _apply_row(row, (keep, keep, keep))
+        elif case == 1:
+            _apply_row(row, (negate, keep, negate))
+        elif case == 2:
+            _apply_row(row, (keep, negate, negate))
+        elif case == 3:
+            _apply_row(row, (negate, negate, keep))
+        else:
+            _apply_row(row, signs)
         chosen = (chosen - inner) & inner
         if not chosen:
             return
@@ -83,25 +89,64 @@ def _undo(first: int, second: int, place: int, addresses: Any, free: int, like: 
     while True:
         row_a, row_b = start_a + pack(chosen, inner_a), start_b + pack(chosen, inner_b)
         plus, minus, signs = _combine(table + row_a * ROW_BYTES, table + row_b * ROW_BYTES, like)
-        corners, duals, at = _corners(tile + chosen, steps), _corners(dual + chosen, steps), 0
-        by_sum = by_difference = like
-        while True:
-            # In this order the values fit sixteen registers.
-            p, q = _split(_signed(_load(corners, at, like), signs))
-            _store(corners, at, _join(_turn_back(plus, p), _turn_back(minus, q)))
-            r, s = _split(_signed(_load(duals, at, like), signs))
-            by_sum = fma(-r[0], p[1], fma(r[1], p[0], by_sum))
-            by_difference = fma(-s[0], q[1], fma(s[1], q[0], by_difference))
-            _store(duals, at, _join(_turn_back(plus, r), _turn_back(minus, s)))
-            at = (at - free) & free
-            if not at:
-                break
+        row = _corners(tile + chosen, steps), _corners(dual + chosen, steps), free, plus, minus
+        case, keep, negate = _case(signs), splat_like(0.0, like), splat_like(-0.0, like)
+        if case == 0:
+            by_sum, by_difference = _undo_row(row, (keep, keep, keep))
+        elif case == 1:
+            by_sum, by_difference = _undo_row(row, (negate, keep, negate))
+        elif case == 2:
+            by_sum, by_difference = _undo_row(row, (keep, negate, negate))
+        elif case == 3:
+            by_sum, by_difference = _undo_row(row, (negate, negate, keep))
+        else:
+            by_sum, by_difference = _undo_row(row, signs)
         half, at_a, at_b = splat(0.5), row_a * VECTOR_BYTES, row_b * VECTOR_BYTES
         store(sums, at_a, fma(fold(by_sum + by_difference), half, load(sums, at_a)))
         store(sums, at_b, fma(fold(by_sum - by_difference), half, load(sums, at_b)))
         chosen = (chosen - inner) & inner
         if not chosen:
             return
+
+
+@internal
+def _case(signs: Any) -> int:
+    a, b = sign_bits(signs[0]), sign_bits(signs[1])
+    if (a != 0 and a != 15) or (b != 0 and b != 15):
+        return -1
+    return a & 1 | b & 2
+
+
+@inlined
+def _apply_row(row: Any, signs: Any) -> None:
+    corners, free, plus, minus = row
+    at = 0
+    p, q = _split(_load(corners, at, signs[0]))
+    while True:
+        turned, ahead = (_turn(plus, p), _turn(minus, q)), (at - free) & free
+        p, q = _split(_load(corners, ahead, signs[0]))
+        _store(corners, at, _signed(_join(*turned), signs))
+        at = ahead
+        if not at:
+            return
+
+
+@inlined
+def _undo_row(row: Any, signs: Any) -> tuple[Any, Any]:
+    corners, duals, free, plus, minus = row
+    by_sum = by_difference = like = splat_like(0.0, signs[0])
+    at = 0
+    while True:
+        # In this order the values fit sixteen registers.
+        p, q = _split(_signed(_load(corners, at, like), signs))
+        _store(corners, at, _join(_turn_back(plus, p), _turn_back(minus, q)))
+        r, s = _split(_signed(_load(duals, at, like), signs))
+        by_sum = fma(-r[0], p[1], fma(r[1], p[0], by_sum))
+        by_difference = fma(-s[0], q[1], fma(s[1], q[0], by_difference))
+        _store(duals, at, _join(_turn_back(plus, r), _turn_back(minus, s)))
+        at = (at - free) & free
+        if not at:
+            return by_sum, by_difference
 
 
 @internal

@@ -3,7 +3,7 @@
 import numpy as np
 
 from qpm.simulator import records, sweep
-from qpm.simulator.intrinsics import HAS_WIDE, LANE_BITS, LANES, VECTOR_BYTES
+from qpm.simulator.intrinsics import LANE_BITS, LANES, VECTOR_BYTES
 from qpm.simulator.layout import LEAST_BITS
 from qpm.simulator.memory import Memory
 from qpm.simulator.merge import merge
@@ -45,9 +45,7 @@ class Passes:
         self.shares = sweep.share_count(bits)
         tile_bits = _FORWARD_TILE_BITS
         if from_zero or undo:
-            tile_bits = (
-                records.LARGE_TILE_BITS if HAS_WIDE and self.shares > 1 else records.TILE_BITS
-            )
+            tile_bits = records.LARGE_TILE_BITS if self.shares > 1 else records.TILE_BITS
         order, self.tape = schedule(multiplexers, live, tile_bits)
         self.records, lanes, turns, self.rows = encode(multiplexers, turns, order, self.tape)
         self.arrays = self.records, lanes, turns, weights

@@ -16,6 +16,9 @@ from qpm.simulator.memory import Memory, allocate, plain
 from qpm.simulator.passes import Passes
 from qpm.simulator.terms import CONSTANT, SOURCE, expand
 
+NO_DIRECTION = "target: expected finite numbers that are not all zero"
+_LEAST_SQUARE, _MOST_SQUARE = 1e-200, 1e200
+
 
 class Program:
     """A circuit's gates, prepared once to run from |0...0> at any angles.
@@ -45,6 +48,7 @@ class Program:
             terms, weights, bits=layout.bits, imaginary=layout.imaginary, from_zero=True
         )
         self._is_small = layout.is_real and passes.shares == 1 and layout.bits == circuit.qubits
+        self._plan = layout.moves, passes.tape, passes.rows, *passes.arrays
         self._factor = phase_factor(circuit.phase)
         size = 1 << self._layout.bits
         self._sizes = self._passes.table_size, size, size, self._passes.sums_size
@@ -84,17 +88,31 @@ class Program:
 
     def overlap_gradient(self, angles: Any, target: Any) -> tuple[float, np.ndarray]:
         """Return `|<target|state>|` and its gradient."""
-        target, passes = _vector(target, self.circuit.qubits, "target"), self._passes
+        target = _vector(target, self.circuit.qubits, "target")
         if self._is_small and target.dtype.kind != "c":
-            given = self._angles(angles), plain(target), self._layout.moves
-            overlap, gradient = small.overlap_gradient(
-                *given, passes.tape, passes.rows, *passes.arrays
-            )
-        else:
-            table, state, dual, sums = allocate(*self._sizes)
-            overlap = self._meet(angles, target, table, state, dual)
-            gradient = self._gradient(table, state, dual, sums)
+            given = self._angles(angles), plain(target), False
+            return small.overlap_gradient(*given, *self._plan)[::2]
+        table, state, dual, sums = allocate(*self._sizes)
+        overlap = self._meet(angles, target, table, state, dual)
+        gradient = self._gradient(table, state, dual, sums)
         return (overlap, gradient) if overlap >= 0 else (-overlap, -gradient)
+
+    def fidelity(self, angles: Any, target: Any) -> float:
+        """Return `|<target|state>|^2`, with `target` normalised."""
+        target, length = _with_length(_vector(target, self.circuit.qubits, "target"))
+        return min(self.overlap(angles, target) / length, 1.0) ** 2
+
+    def fidelity_gradient(self, angles: Any, target: Any) -> tuple[float, np.ndarray]:
+        """Return `fidelity` and its gradient."""
+        target = _vector(target, self.circuit.qubits, "target")
+        if self._is_small and target.dtype.kind != "c":
+            given = self._angles(angles), plain(target), True
+            fidelity, square, gradient = small.overlap_gradient(*given, *self._plan)
+            if _LEAST_SQUARE < square < _MOST_SQUARE:
+                return fidelity, gradient
+        target, length = _with_length(target)
+        overlap, gradient = self.overlap_gradient(angles, target)
+        return min(overlap / length, 1.0) ** 2, gradient * (2 * overlap / length**2)
 
     def _meet(self, angles: Any, target: Any, table: Memory, state: Memory, dual: Memory) -> float:
         """Put into `dual` the target, at a phase that makes the overlap real, and return that."""
@@ -174,6 +192,18 @@ def phase_factor(phase: float) -> complex:
 
 def _scaled(vector: np.ndarray, factor: complex) -> np.ndarray:
     return vector if factor == 1 else vector * factor
+
+
+def _with_length(target: np.ndarray) -> tuple[np.ndarray, float]:
+    """Return `target` and its length. It is scaled only if its squares leave the range."""
+    vector = plain(target, np.complex128 if target.dtype.kind == "c" else np.float64)
+    parts = vector.view(np.float64)
+    square = float(np.einsum("i,i", parts, parts))  # BLAS would round by its number of threads
+    if _LEAST_SQUARE < square < _MOST_SQUARE:
+        return vector, square**0.5
+    if not (np.isfinite(parts).all() and parts.any()):
+        raise InputError(NO_DIRECTION)
+    return _with_length(vector / np.abs(parts).max())
 
 
 def _vector(values: Any, qubits: int, name: str) -> np.ndarray:

@@ -4,11 +4,11 @@ A *stage* cuts the state into tiles that fit the fastest cache, and runs several
 before it moves to the next. A *pass* applies one multiplexer. A *tape* is an array of stages.
 """
 
-from qpm.simulator.intrinsics import VECTOR_BYTES
+from qpm.simulator.intrinsics import HAS_WIDE, VECTOR_BYTES
 
 TILE_BITS = 10  # a tile of the state and one of the cotangent fill half of a 32 KiB cache
-# With wide vectors a large state mostly waits for memory, so fewer stages on larger tiles repay.
-LARGE_TILE_BITS = 12
+# A large state waits for memory at each stage, so fewer stages on larger tiles repay.
+LARGE_TILE_BITS = 12 if HAS_WIDE else 11
 TILE_BYTES = 8 << LARGE_TILE_BITS
 
 # A stage. TILE and OUTSIDE are the index bits within and between tiles. PASSES is the address of

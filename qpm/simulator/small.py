@@ -16,6 +16,7 @@ from qpm.simulator.tables import collect_gradient, fill_table
 def overlap_gradient(
     angles: np.ndarray,
     target: np.ndarray,
+    as_fidelity: bool,
     moves: np.ndarray,
     tape: np.ndarray,
     rows: int,
@@ -23,25 +24,28 @@ def overlap_gradient(
     lanes: np.ndarray,
     turns: np.ndarray,
     weights: np.ndarray,
-) -> tuple[float, np.ndarray]:
-    """Return `<target|state>` and its gradient, where both are real and the state is one share."""
+) -> tuple[float, float, np.ndarray]:
+    """Return `|<target|state>|` or the fidelity, the target's squared length, and the gradient.
+
+    Both vectors must be real, and the state one share.
+    """
     size, one_share = len(target), np.int64(1)
-    cleared = 2 * size + STAGGER + rows * LANES
-    block = np.empty(cleared + rows * ROW_BYTES // 8 + 8)
+    cleared = rows * LANES + -rows * LANES % 8 + size
+    block = np.empty(cleared + STAGGER + size + rows * ROW_BYTES // 8 + 8)
     memory = block[-(np.int64(block.ctypes.data) // 8) % 8 :]
     for index in range(cleared):
         memory[index] = 0
-    state = np.int64(memory.ctypes.data)
-    dual = state + 8 * (size + STAGGER)
-    sums, table = dual + 8 * size, state + 8 * cleared
+    sums = np.int64(memory.ctypes.data)
+    state, dual = sums + 8 * (cleared - size), sums + 8 * (cleared + STAGGER)
+    table = dual + 8 * size
 
     counters = np.empty(2, np.int64)
     fill_table(table, passes, lanes, turns, weights, angles)
-    memory[0] = 1
+    memory[cleared - size] = 1
     counters[0] = counters[1] = 0
     forward(counters, one_share, tape, state, table)
-    permute(target, memory[size + STAGGER :], moves, np.bool_(True))
-    overlap = dot(state, dual, size)
+    permute(target, memory[cleared + STAGGER :], moves, np.bool_(True))
+    overlap, square = dot(state, dual, size), dot(dual, dual, size)
     counters[0] = counters[1] = 0
     backward(counters, one_share, tape, state, dual, table, sums, rows * VECTOR_BYTES)
 
@@ -50,4 +54,9 @@ def overlap_gradient(
         gradient[index] = 0
     collect_gradient(sums, one_share, passes, lanes, turns, weights, gradient)
     memory[0] = 0  # keeps the block alive until here
-    return overlap, gradient
+    value, factor = abs(overlap), 1.0 if overlap >= 0 else -1.0
+    if as_fidelity:
+        value, factor = min(overlap * overlap / square, 1.0), 2 * overlap / square
+    for index in range(len(angles)):
+        gradient[index] *= factor
+    return value, square, gradient

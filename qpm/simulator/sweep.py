@@ -13,7 +13,7 @@ import numpy as np
 from qpm.simulator.bits import pack, spread
 from qpm.simulator.compiler import compiled, internal
 from qpm.simulator.intrinsics import VECTOR_BYTES, count_bits, field, increment, observe, yield_core
-from qpm.simulator.kernels import apply_pass, gather, multiply, scatter, undo_pass
+from qpm.simulator.kernels import NO_TILE, apply_pass, exchange, multiply, undo_pass
 from qpm.simulator.memory import STAGGER
 from qpm.simulator.pairs import apply_pair, undo_pair
 from qpm.simulator.records import (
@@ -48,13 +48,15 @@ def share_count(bits: int) -> int:
 
 def thread_count() -> int:
     """Return the cores that this process may use. joblib sets these variables in its workers."""
+    names = "OMP_NUM_THREADS", "NUMBA_NUM_THREADS"
+    limits = [int(limit) for name in names if (limit := os.environ.get(name, "")).isdecimal()]
+    if min(limits, default=2) < 2:
+        return 1
     # On an overloaded machine threads mostly wait for each other.
     if hasattr(os, "getloadavg") and os.getloadavg()[0] > (os.cpu_count() or 1) + 0.5:
         return 1
     affinity = getattr(os, "sched_getaffinity", None)
-    cores = len(affinity(0)) if affinity else os.cpu_count() or 1
-    limits = (os.environ.get(name, "") for name in ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS"))
-    return max(1, min([cores, *(int(limit) for limit in limits if limit.isdecimal())]))
+    return min([len(affinity(0)) if affinity else os.cpu_count() or 1, *limits])
 
 
 def on_threads(kernel: Any, shares: int, work: int, *arguments: Any) -> None:
@@ -128,7 +130,7 @@ def _apply_stage(
     """Apply a stage to the slice whose bits `common` are those of `start`."""
     tile, outside, packed = stage[TILE], stage[OUTSIDE] & ~common, stage[MODE] == PACKED
     table += stage[TABLE]
-    within = 0
+    within, held = 0, NO_TILE
     while True:
         place = start | within
         if stage[MODE] == DENSE:
@@ -137,7 +139,8 @@ def _apply_stage(
             multiply(state + place, tile, stage[COLUMNS], matrix, buffer)
         else:
             if packed:
-                gather(state + place, tile, buffer)
+                exchange((state,), (buffer,), tile, held, place)
+                held = place
             at = buffer if packed else state + place
             record, end = stage[PASSES], stage[PASSES] + stage[COUNT] * PASS_BYTES
             while record < end:
@@ -147,11 +150,11 @@ def _apply_stage(
                 else:
                     apply_pass(record, place, at, table)
                 record += PASS_BYTES
-            if packed:
-                scatter(state + place, tile, buffer)
         within = (within - outside) & outside
         if not within:
-            return
+            break
+    if held != NO_TILE:
+        exchange((state,), (buffer,), tile, held, NO_TILE)
 
 
 @compiled
@@ -178,12 +181,12 @@ def backward(
         tile, outside, packed = stage[TILE], stage[OUTSIDE], stage[MODE] == PACKED
         own_sums = sums + ticket % shares * sum_bytes
         place, tiles = _part_of(outside, ticket % shares, shares)
+        held, buffers = NO_TILE, (buffer, buffer + _DUAL_OFFSET)
         for _ in range(tiles):
             start, dual_start = state + place, dual + place
             if packed:
-                start, dual_start = buffer, buffer + _DUAL_OFFSET
-                gather(state + place, tile, start)
-                gather(dual + place, tile, dual_start)
+                exchange((state, dual), buffers, tile, held, place)
+                held, (start, dual_start) = place, buffers
             record = stage[PASSES] + stage[COUNT] * PASS_BYTES
             while record > stage[PASSES]:
                 record -= PASS_BYTES
@@ -194,10 +197,9 @@ def backward(
                     )
                 else:
                     undo_pass(record, place, start, dual_start, table, own_sums, wide)
-            if packed:
-                scatter(state + place, tile, start)
-                scatter(dual + place, tile, dual_start)
             place = (place - outside) & outside
+        if held != NO_TILE:
+            exchange((state, dual), buffers, tile, held, NO_TILE)
         increment(np.int64(counters.ctypes.data) + 8)
     memory[0] = 0  # keeps the buffer alive until here
 

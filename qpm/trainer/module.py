@@ -10,14 +10,12 @@ from qpm.encoders.gates import ROTATIONS
 from qpm.encoders.vectors import unit_vector
 from qpm.errors import InputError
 from qpm.simulator import Program
-from qpm.simulator.memory import plain
-from qpm.simulator.program import phase_factor
+from qpm.simulator.program import NO_DIRECTION, phase_factor
 from qpm.trainer.builders import BUILDERS
 from qpm.validation import whole
 
 _START_SPREAD = 0.1  # radians; small angles train far better than uniform ones
 _FIRST_ORDER = "EncoderModule has first derivatives only; leave out create_graph=True"
-_NO_DIRECTION = "target: expected finite numbers that are not all zero"
 _is_transformed = torch._C._are_functorch_transforms_active  # whether inside `torch.func`
 
 
@@ -101,11 +99,10 @@ class EncoderModule(torch.nn.Module):
         is_tensor = isinstance(target, torch.Tensor)
         if angles.ndim > 1 or _is_transformed() or (is_tensor and target.requires_grad):
             return _fidelities(self(angles), target)
-        target, length = _with_length(_array(target) if is_tensor else target)
+        target = _array(target) if is_tensor else target
         if angles.requires_grad and torch.is_grad_enabled():
-            overlap, gradient = self.program.overlap_gradient(_array(angles), target)
-            return _Square.apply(angles, min(overlap / length, 1.0), gradient / length)
-        return angles.new_tensor(min(self.program.overlap(_array(angles), target) / length, 1) ** 2)
+            return _attach(angles, self.program.fidelity_gradient(_array(angles), target))
+        return angles.new_tensor(self.program.fidelity(_array(angles), target))
 
     def to_encoder(self, target: Any = None) -> Encoder:
         """Return the circuit at the present angles, for a QNode or for OpenQASM.
@@ -215,34 +212,24 @@ class _Gradients(torch.autograd.Function):
         return _Gradients.apply(*tensors, arguments[2]), 0
 
 
-class _Square(torch.autograd.Function):
-    """The square of a value whose gradient by the angles is already known."""
+class _Known(torch.autograd.Function):
+    """A value whose gradient by the angles is already known."""
 
     @staticmethod
-    def forward(ctx: Any, angles: torch.Tensor, value: float, gradient: np.ndarray) -> torch.Tensor:
-        ctx.known = value, gradient
-        return _like(np.array(value * value), angles)
+    def forward(ctx: Any, angles: torch.Tensor, known: tuple[float, np.ndarray]) -> torch.Tensor:
+        value, ctx.gradient = known
+        return _like(np.array(value), angles)
 
     @staticmethod
-    def backward(ctx: Any, cotangent: torch.Tensor) -> tuple[torch.Tensor, None, None]:
+    def backward(ctx: Any, cotangent: torch.Tensor) -> tuple[torch.Tensor, None]:
         _refuse_second_order()
-        value, gradient = ctx.known
-        return _like(2 * value * cotangent.item() * gradient, cotangent), None, None
+        factor = cotangent.tolist()
+        gradient = ctx.gradient.copy() if factor == 1 else factor * ctx.gradient
+        return _like(gradient, cotangent), None
 
 
-def _with_length(target: Any) -> tuple[np.ndarray, float]:
-    """Return `target` flat, and its length. It is scaled only if its squares leave the range."""
-    vector = np.asarray(target).reshape(-1)
-    if vector.dtype.kind not in "biufc":
-        return vector, 1.0  # the program says what is wrong
-    vector = plain(vector, np.complex128 if vector.dtype.kind == "c" else np.float64)
-    parts = vector.view(np.float64)
-    square = float(np.einsum("i,i", parts, parts))  # BLAS would round by its number of threads
-    if 1e-200 < square < 1e200:
-        return vector, square**0.5
-    if not (np.isfinite(parts).all() and parts.any()):
-        raise InputError(_NO_DIRECTION)
-    return _with_length(vector / np.abs(parts).max())
+# `apply` without its preparations for `torch.func`, which take 4% of a small circuit's gradient.
+_attach = super(torch.autograd.Function, _Known).apply
 
 
 def _fidelities(states: torch.Tensor, target: Any) -> torch.Tensor:
@@ -258,7 +245,7 @@ def _fidelities(states: torch.Tensor, target: Any) -> torch.Tensor:
     target = target.to(states.device, torch.promote_types(target.dtype, torch.float64))
     peaks = target.detach().abs().amax(-1, keepdim=True)
     if not _is_transformed() and not (peaks.isfinite() & (peaks > 0)).all():  # vmap cannot branch
-        raise InputError(_NO_DIRECTION)
+        raise InputError(NO_DIRECTION)
     target = target / peaks
     overlaps = (target.conj() * states).sum(-1).abs() / torch.linalg.vector_norm(target, dim=-1)
     return overlaps.square().to(states.real.dtype)
