@@ -1,17 +1,29 @@
-"""Overlaps and gradients of sixteen real circuits of one layout, in single precision.
+"""Overlaps and gradients of eight real circuits of one layout, in single precision.
 
-A layout is an RY on every wire, then blocks: a CZ, and an RY on both of its wires. Wires join the
-state as late as they can, so most blocks run on a small one.
+A layout is an RY on every wire, then blocks: a CZ, and an RY on both of its wires. It runs as the
+passes of a single circuit do, but the wires begin above the lanes, and each lane is one circuit.
 """
 
 from math import pi
+from typing import Any
 
 import numpy as np
 
 from qpm.encoders import Gate
 from qpm.errors import InputError
 from qpm.simulator.compiler import compiled, internal
-from qpm.simulator.lanes import BYTES, WIDTH, fma, load, nearest, splat, store, vectors
+from qpm.simulator.intrinsics import LANE_BITS, VECTOR_BYTES, count_bits, fma
+from qpm.simulator.lanes import WIDTH, load, splat, store, vectors
+from qpm.simulator.layout import BitLayout
+from qpm.simulator.memory import STAGGER, plain
+from qpm.simulator.passes import Passes
+from qpm.simulator.records import ROW, ROW_BYTES, ROW_SIGNS, ROWS, SIGN, TURN_ROW, TURN_SOURCE
+from qpm.simulator.sweep import BUFFER_BYTES, apply_stage, undo_stage
+from qpm.simulator.tables import take_sines, walsh
+from qpm.simulator.terms import NO_BIT, expand, number_rotations
+
+_GAP = 8 * STAGGER // VECTOR_BYTES
+_ROW = ROW_BYTES // VECTOR_BYTES
 
 
 class LaneProgram:
@@ -19,8 +31,8 @@ class LaneProgram:
 
     Attributes:
         pairs: Shape (C, 2). The wires of each block.
-        steps: Rows of (low bit, high bit, vectors in the state, low angle, high angle). A low bit
-            of -1 says that the high one joins the state.
+        gates: The gates, as `GateList` holds them.
+        plan: What `overlap_gradient` takes of the layout.
     """
 
     def __init__(self, qubits: int, pairs: np.ndarray) -> None:
@@ -28,24 +40,33 @@ class LaneProgram:
         first, second = self.pairs.T
         if np.any((self.pairs < 0) | (self.pairs >= qubits)) or np.any(first == second):
             raise InputError(f"pairs: expected two different wires below {qubits} in each")
-        self.angle_count = qubits + 2 * len(self.pairs)
-        self._joined, self.steps = _schedule(qubits, self.pairs.tolist())
-
-    @property
-    def gates(self) -> np.ndarray:
-        """The gates, as `GateList` holds them."""
-        rows = [(Gate.RY, wire, -1) for wire in range(self.qubits)]
+        rows = [(Gate.RY, wire, -1) for wire in range(qubits)]
         for a, b in self.pairs.tolist():
             rows += [(Gate.CZ, b, a), (Gate.RY, a, -1), (Gate.RY, b, -1)]
-        return np.array(rows, dtype=np.int32)
+        self.gates = np.array(rows, dtype=np.int32)
+        layout = BitLayout(_joining_order(qubits, self.pairs.tolist()), is_real=True)
+        terms, weights = expand(self.gates, layout.places + LANE_BITS, NO_BIT)
+        self.angle_count = number_rotations(terms)
+        self._passes = passes = Passes(
+            terms, weights, bits=qubits + LANE_BITS, imaginary=NO_BIT, from_zero=True
+        )
+        records, _, turns, weights = passes.arrays
+        self.plan = passes.tape, records, turns, weights, 2**qubits, passes.rows
+        self._places = layout.read(np.arange(2.0**layout.bits)).astype(np.uint64)
 
-    def memory(self, targets: np.ndarray) -> np.ndarray:
-        """Return the kernel's memory for at most `WIDTH` targets: they, and room to work."""
-        size = 2**self.qubits
-        memory = vectors(3 * size + 4 * len(self.steps) + _GAP)
-        tensor = targets.T.reshape(*[2] * self.qubits, -1).transpose(*self._joined[::-1], -1)
-        memory[:size, : len(targets)] = tensor.reshape(size, -1)
-        return memory
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.qubits, self.pairs)
+
+    def memory(self) -> np.ndarray:
+        """Return the kernel's memory: room for the targets, and to work."""
+        work = 2 * (2**self.qubits + _GAP) + (_ROW + 1) * self._passes.rows
+        return vectors(2**self.qubits + work + BUFFER_BYTES // VECTOR_BYTES)
+
+    def aim(self, memory: np.ndarray, targets: np.ndarray) -> None:
+        """Put at most `WIDTH` targets into `memory`."""
+        if targets.shape[1:] != self._places.shape:
+            raise InputError(f"targets: expected rows of {len(self._places)} numbers")
+        _interleave(plain(targets[:WIDTH]), self._places, memory)
 
     def overlap_gradients(
         self, angles: np.ndarray, targets: np.ndarray
@@ -53,173 +74,96 @@ class LaneProgram:
         """Return signed overlaps (B,) and gradients (B, P), for angles (B, P) and B targets."""
         if angles.shape != (len(targets), self.angle_count):
             raise InputError(f"angles: expected {self.angle_count} for each target")
-        found = np.empty((len(targets), self.angle_count + 1))
+        found, memory = np.empty((len(targets), self.angle_count + 1)), self.memory()
         position, result = vectors(self.angle_count), vectors(self.angle_count + 1)
+        addresses = memory.ctypes.data, position.ctypes.data, result.ctypes.data
         for first in range(0, len(targets), WIDTH):
             part = slice(first, first + WIDTH)
             count = len(targets[part])
             position[:, :count] = angles[part].T
-            _evaluate(self.steps, self.memory(targets[part]), position, result)
+            self.aim(memory, targets[part])
+            overlap_gradient(self.plan, *addresses)
             found[part] = result.T[:count]
         return found[:, -1], found[:, :-1]
 
 
-def _schedule(qubits: int, pairs: list[list[int]]) -> tuple[list[int], np.ndarray]:
-    """Return the wires in the order they join, and the steps. The cheapest first wire wins."""
+def _joining_order(qubits: int, pairs: list[list[int]]) -> list[int]:
+    """Return the order of wires in which the most blocks run while the state is still small.
 
-    def runnable(waiting: list[int], joined: list[int]) -> list[int]:
-        free, ready = set(joined), []
-        for block in waiting:
-            if free.issuperset(pairs[block]):
-                ready.append(block)
-            else:
-                free.difference_update(pairs[block])
-        return ready
+    The wire that frees the most blocks joins next, and the cheapest first wire wins.
+    """
 
-    def starting_at(wire: int) -> tuple[list[int], np.ndarray]:
-        joined: list[int] = []
-        steps, waiting = [], list(range(len(pairs)))
-        while True:
-            steps.append((-1, len(joined), 1 << len(joined), wire, wire))
-            joined.append(wire)
-            for block in runnable(waiting, joined):
-                waiting.remove(block)
-                ends = [
-                    (joined.index(w), qubits + 2 * block + i) for i, w in enumerate(pairs[block])
-                ]
-                (low, low_angle), (high, high_angle) = sorted(ends)
-                steps.append((low, high, 1 << len(joined), low_angle, high_angle))
-            if not (others := [other for other in range(qubits) if other not in joined]):
-                return joined, np.array(steps, dtype=np.int64)
-            wire = max(others, key=lambda other: len(runnable(waiting, [*joined, other])))
+    def blocked(waiting: list[list[int]], joined: list[int]) -> list[list[int]]:
+        free, rest = set(joined), []
+        for pair in waiting:
+            if not free.issuperset(pair):
+                free.difference_update(pair)
+                rest.append(pair)
+        return rest
 
-    return min(map(starting_at, range(qubits)), key=lambda found: found[1][:, 2].sum())
+    def starting_at(wire: int) -> tuple[int, list[int]]:
+        work, joined, waiting = 0, [wire], pairs
+        while len(joined) < qubits:
+            others = (other for other in range(qubits) if other not in joined)
+            joined.append(min(others, key=lambda other: len(blocked(waiting, [*joined, other]))))
+            before, waiting = len(waiting), blocked(waiting, joined)
+            work += (before - len(waiting)) << len(joined)
+        return work, joined
 
-
-# Vectors between the state and its cotangent, so that their entries take different cache sets.
-_GAP = 21
+    return min(map(starting_at, range(qubits)))[1]
 
 
 @compiled
-def _evaluate(steps: np.ndarray, memory: np.ndarray, angles: np.ndarray, out: np.ndarray) -> None:
-    overlap = overlap_gradient(steps, memory.ctypes.data, angles.ctypes.data, out.ctypes.data)
-    store(out.ctypes.data, len(angles), overlap)
+def _interleave(targets: np.ndarray, places: np.ndarray, memory: np.ndarray) -> None:
+    for index in range(len(places)):
+        for lane in range(len(targets)):
+            memory[places[index], lane] = targets[lane, index]
 
 
-@internal
-def overlap_gradient(steps: np.ndarray, target: int, angles: int, gradient: int):  # type: ignore[no-untyped-def]
-    """Return the overlap and store its gradient, by the adjoint method. `target` is `memory`."""
-    last = len(steps) - 1
-    size = steps[last, 2] * (2 if steps[last, 0] < 0 else 1)
-    state = target + size * BYTES
-    cotangent = state + (size + _GAP) * BYTES
-    turns, half = cotangent + size * BYTES, splat(0.5)
-    store(state, 0, splat(1.0))
-    for step in range(len(steps)):
-        first, second = load(angles, steps[step, 4]), load(angles, steps[step, 3])
-        turn = turns + 4 * step * BYTES
-        if steps[step, 0] < 0:
-            _store_turn(turn, first * half, splat(1.0))
-            _join(state, steps[step, 2], turn)
-        else:
-            _store_turn(turn, (first + second) * half, half)
-            _store_turn(turn + 2 * BYTES, (first - second) * half, half)
-            _block(state, 1 << steps[step, 0], 1 << steps[step, 1], steps[step, 2], turn)
+@compiled
+def overlap_gradient(plan: tuple, memory: int, angles: int, gradient: int) -> None:
+    """Store the gradient of the overlap and, after it, the overlap. Memory is named by address."""
+    tape, passes, turns, weights, size, rows = plan
+    state = memory + (size + _GAP) * VECTOR_BYTES
+    dual = state + (size + _GAP) * VECTOR_BYTES
+    buffer = dual + size * VECTOR_BYTES
+    table = buffer + BUFFER_BYTES
+    sums, zero = table + rows * ROW_BYTES, splat(0.0)
+    _fill_table(table, rows, passes, turns, weights, angles)
     for index in range(size):
-        store(cotangent, index, load(target, index))
-    for step in range(last, -1, -1):
-        turn, count = turns + 4 * step * BYTES, steps[step, 2]
-        if steps[step, 0] < 0:
-            store(gradient, steps[step, 4], _leave(state, cotangent, count, turn) * half)
-        else:
-            low, high = 1 << steps[step, 0], 1 << steps[step, 1]
-            plus, minus = _undo_block(state, cotangent, low, high, count, turn)
-            store(gradient, steps[step, 4], (plus + minus) * splat(0.25))
-            store(gradient, steps[step, 3], (plus - minus) * splat(0.25))
-    return load(cotangent, 0)
+        store(state, index, zero)
+    store(state, 0, splat(1.0))
+    for stage in range(len(tape)):
+        apply_stage(tape[stage], 0, 0, state, table, buffer, zero)
+    for index in range(size):
+        store(dual, index, load(memory, index))
+    for row in range(rows):
+        store(sums, row, zero)
+    for stage in range(len(tape) - 1, -1, -1):
+        undo_stage(tape[stage], 0, 1, (state, dual, table, sums), buffer, True, zero)
+    for index in range(len(passes)):
+        walsh(sums + passes[index, ROW] * VECTOR_BYTES, passes[index, ROWS], VECTOR_BYTES, zero)
+    for turn in range(len(turns)):
+        slope = splat(pi * weights[turn]) * load(sums, turns[turn, TURN_ROW])
+        store(gradient, turns[turn, TURN_SOURCE], slope)
+    store(gradient, len(turns), load(dual, 0))
 
 
 @internal
-def _store_turn(turn: int, angle, scale) -> None:  # type: ignore[no-untyped-def]
-    """Store the scaled cosine and sine: Taylor series at half the angle, then doubled."""
-    x = fma(nearest(angle * splat(0.5 / pi)), splat(-2 * pi), angle) * splat(0.5)
-    cos = sin = one = splat(1.0)
-    for order in range(12, 0, -2):
-        cos = fma(x * x * splat(-1 / (order * (order - 1))), cos, one)
-        sin = fma(x * x * splat(-1 / (order * (order + 1))), sin, one)
-    sin = sin * x
-    scale = scale / (cos * cos + sin * sin)
-    store(turn, 0, (cos * cos - sin * sin) * scale)
-    store(turn, 1, (sin + sin) * cos * scale)
-
-
-@internal
-def _join(state: int, count: int, turn: int) -> None:
-    cos, sin = load(turn, 0), load(turn, 1)
-    for index in range(count):
-        store(state, count + index, sin * load(state, index))
-        store(state, index, cos * load(state, index))
-
-
-@internal
-def _leave(state: int, cotangent: int, count: int, turn: int):  # type: ignore[no-untyped-def]
-    cos, sin, slope = load(turn, 0), load(turn, 1), splat(0.0)
-    for index in range(count):
-        a, b = load(state, index), load(state, count + index)
-        c, d = load(cotangent, index), load(cotangent, count + index)
-        slope = slope + (d * a - c * b)
-        store(state, index, fma(cos, a, sin * b))
-        store(cotangent, index, fma(cos, c, sin * d))
-    return slope
-
-
-@internal
-def _block(state: int, low: int, high: int, count: int, turn: int) -> None:
-    """Two RYs turn one plane by the sum of their angles, and another by the difference.
-
-    That takes half the multiplications of one RY after the other, and the CZ is only a sign.
-    """
-    cos_p, sin_p, cos_m, sin_m = load(turn, 0), load(turn, 1), load(turn, 2), load(turn, 3)
-    both, index, zero = low | high, 0, splat(0.0)
-    less_p, less_m = zero - sin_p, zero - sin_m
-    while index < count:
-        at = state + index * BYTES
-        a, b, c, d = load(at, 0), load(at, low), load(at, high), load(at, both)
-        px, py, mx, my = a + d, c + b, a - d, c - b
-        px, py = fma(cos_p, px, less_p * py), fma(sin_p, px, cos_p * py)
-        mx, my = fma(cos_m, mx, less_m * my), fma(sin_m, mx, cos_m * my)
-        store(at, 0, px + mx)
-        store(at, low, py - my)
-        store(at, high, py + my)
-        store(at, both, mx - px)
-        index = ((index | both) + 1) & ~both
-
-
-@internal
-def _undo_block(state: int, cotangent: int, low: int, high: int, count: int, turn: int):  # type: ignore[no-untyped-def]
-    """Undo a block on both vectors, and return the slopes in its two planes."""
-    cos_p, sin_p, cos_m, sin_m = load(turn, 0), load(turn, 1), load(turn, 2), load(turn, 3)
-    both, index, zero = low | high, 0, splat(0.0)
-    turns = cos_p, sin_p, zero - sin_p, cos_m, sin_m, zero - sin_m
-    plus = minus = plus_back = minus_back = zero
-    while index < count:
-        px, py, mx, my = _undo(state + index * BYTES, low, high, turns)
-        qx, qy, nx, ny = _undo(cotangent + index * BYTES, low, high, turns)
-        plus, plus_back = fma(qy, px, plus), fma(qx, py, plus_back)
-        minus, minus_back = fma(ny, mx, minus), fma(nx, my, minus_back)
-        index = ((index | both) + 1) & ~both
-    return plus - plus_back, minus - minus_back
-
-
-@internal
-def _undo(at: int, low: int, high: int, turns: tuple):  # type: ignore[no-untyped-def]
-    cos_p, sin_p, less_p, cos_m, sin_m, less_m = turns
-    a, b, c, d = load(at, 0), load(at, low), load(at, high), load(at, low | high)
-    px, py, mx, my = a - d, c + b, a + d, c - b
-    qx, qy = fma(cos_p, px, sin_p * py), fma(less_p, px, cos_p * py)
-    nx, ny = fma(cos_m, mx, sin_m * my), fma(less_m, mx, cos_m * my)
-    store(at, 0, qx + nx)
-    store(at, low, qy - ny)
-    store(at, high, qy + ny)
-    store(at, low | high, qx - nx)
-    return px, py, mx, my
+def _fill_table(
+    table: int, rows: int, passes: np.ndarray, turns: np.ndarray, weights: np.ndarray, angles: int
+) -> None:
+    """As `tables.fill_table`, where each lane has its own angles and no wire is in the lanes."""
+    zero = splat(0.0)
+    for row in range(rows):
+        store(table, _ROW * row, zero)
+    for turn in range(len(turns)):
+        at, angle = _ROW * turns[turn, TURN_ROW], load(angles, turns[turn, TURN_SOURCE])
+        store(table, at, fma(splat(weights[turn]), angle, load(table, at)))
+    for index in range(len(passes)):
+        start = table + passes[index, ROW] * ROW_BYTES
+        walsh(start, passes[index, ROWS], ROW_BYTES, zero)
+        for row in range(passes[index, ROWS]):
+            odd = count_bits(row & passes[index, ROW_SIGNS]) & 1
+            store(start + SIGN, _ROW * row, splat(1.0 - 2 * odd))
+    take_sines(table, rows, zero)

@@ -1,10 +1,11 @@
-"""L-BFGS on the infidelities of sixteen circuits at once. Each lane has its own line search."""
+"""L-BFGS on the infidelities of eight circuits at once. Each lane has its own line search."""
 
 import numpy as np
 
 from qpm.simulator.batched import LaneProgram, overlap_gradient
 from qpm.simulator.compiler import compiled, internal
-from qpm.simulator.lanes import BYTES, WIDTH, fma, if_positive, load, splat, sqrt, store, vectors
+from qpm.simulator.intrinsics import VECTOR_BYTES, fma, sqrt
+from qpm.simulator.lanes import WIDTH, if_positive, load, splat, store, vectors
 
 _MEMORY = 16
 _FIRST_STEP, _LONGEST_STEP = 0.3, 3.0  # radians, over all angles together
@@ -16,24 +17,25 @@ def descend(
     program: LaneProgram, angles: np.ndarray, targets: np.ndarray, evaluations: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return better angles (B, P) and their infidelities. No row depends on another."""
-    count, ends = program.angle_count, []
+    count, memory, ends = program.angle_count, program.memory(), []
     for first in range(0, len(targets), WIDTH):
         part = slice(first, first + WIDTH)
         work, lanes = vectors(5 + 2 * _MEMORY, count + 2), len(targets[part])
         work[0, :count, :lanes] = angles[part].T
-        _lbfgs(program.steps, program.memory(targets[part]), work, evaluations)
+        program.aim(memory, targets[part])
+        _lbfgs(program.plan, memory, work, evaluations)
         ends.append(work[0, : count + 1, :lanes].T.astype(float))
     end = np.concatenate(ends)
     return end[:, :-1], 1 - end[:, -1] ** 2
 
 
 @compiled
-def _lbfgs(steps: np.ndarray, memory: np.ndarray, work: np.ndarray, evaluations: int) -> None:
+def _lbfgs(plan: tuple, memory: np.ndarray, work: np.ndarray, evaluations: int) -> None:
     """Descend from `work[0]`, and leave the angles and the overlap there.
 
     The loss is -log |overlap|. Each row of `work` has two spare entries after the angles.
     """
-    count, row, kept = work.shape[1] - 2, work.shape[1] * BYTES, (len(work) - 5) // 2
+    count, row, kept = work.shape[1] - 2, work.shape[1] * VECTOR_BYTES, (len(work) - 5) // 2
     position = np.int64(work.ctypes.data)
     gradient, trial, slope, move = (
         position + row,
@@ -47,7 +49,8 @@ def _lbfgs(steps: np.ndarray, memory: np.ndarray, work: np.ndarray, evaluations:
     for turn in range(evaluations):
         for entry in range(count):
             store(trial, entry, fma(length, load(move, entry), load(position, entry)))
-        overlap = overlap_gradient(steps, target, trial, slope)
+        overlap_gradient(plan, target, trial, slope)
+        overlap = load(slope, count)
         gain, factor = sqrt(overlap * overlap) - best, zero - overlap / fma(overlap, overlap, tiny)
         best = if_positive(gain, sqrt(overlap * overlap), best)
         # A step that is refused still tells of the curvature.
@@ -73,7 +76,7 @@ def _lbfgs(steps: np.ndarray, memory: np.ndarray, work: np.ndarray, evaluations:
 @internal
 def _direction(move: int, gradient: int, history: int, row: int, kept: int, stored: int, scale):  # type: ignore[no-untyped-def]
     """Store the quasi-Newton move, by the two-loop recursion."""
-    count, zero = row // BYTES - 2, splat(0.0)
+    count, zero = row // VECTOR_BYTES - 2, splat(0.0)
     for entry in range(count):
         store(move, entry, zero - load(gradient, entry))
     for age in range(stored - 1, max(0, stored - kept) - 1, -1):

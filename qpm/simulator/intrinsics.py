@@ -3,7 +3,8 @@
 The types are LLVM's own, so a vector becomes one AVX register, or two of SSE or NEON. Memory is
 named by a base address and an offset in bytes, and nothing checks them.
 
-A *wide* vector is two neighbouring vectors in one AVX-512 register. Arithmetic takes either width.
+A *wide* vector is two neighbouring vectors in one AVX-512 register. A batch's vector holds eight
+floats in place of four doubles. Arithmetic takes every kind, and an argument `like` chooses one.
 """
 
 import operator
@@ -29,24 +30,29 @@ _INT32, _INT64 = ir.IntType(32), ir.IntType(64)
 
 
 class _VectorType(types.Type):
-    def __init__(self, lanes: int) -> None:
-        self.lanes = lanes
-        super().__init__(name=f"qpm_vector{lanes}")
+    """`narrow` and `wide` are the types of either width that have the same elements."""
+
+    def __init__(self, element_bits: int, narrow: "_VectorType | None" = None) -> None:
+        lanes = 8 * VECTOR_BYTES // element_bits * (2 if narrow else 1)
+        super().__init__(name=f"qpm_v{lanes}f{element_bits}")
+        self.ir = ir.VectorType(ir.DoubleType() if element_bits == 64 else ir.FloatType(), lanes)
+        self.narrow = narrow or self
+        self.wide = self if narrow else _VectorType(element_bits, self)
 
 
 @register_model(_VectorType)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, ir.VectorType(ir.DoubleType(), kind.lanes))
+        super().__init__(manager, kind, kind.ir)
 
 
-_vector, _wide, _int = _VectorType(LANES), _VectorType(2 * LANES), types.int64
+_vector, _floats, _int = _VectorType(64), _VectorType(32), types.int64
 
 
 def _instruction(signature: Any) -> Callable[[Callable[..., Any]], Any]:
     """Turn a function of an IR builder and IR values into one that compiled code can call.
 
-    `signature` may be a function of the vector type, which is wide if any argument is.
+    `signature` may be a function of the vector type, which is that of the vector arguments.
     """
 
     def wrap(emit: Callable[..., Any]) -> Any:
@@ -55,8 +61,8 @@ def _instruction(signature: Any) -> Callable[[Callable[..., Any]], Any]:
             return context.get_dummy_value() if chosen.return_type == types.void else result
 
         def typed(*kinds: Any) -> Any:
-            width = _wide if _wide in kinds else _vector
-            return signature(width) if callable(signature) else signature, generate
+            vector = next((kind for kind in kinds if isinstance(kind, _VectorType)), _vector)
+            return signature(vector) if callable(signature) else signature, generate
 
         by_arity = (
             lambda context: typed(),
@@ -84,6 +90,25 @@ def _shuffle(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
     return builder.shuffle_vector(first, second, ir.VectorType(_INT32, len(lanes))(lanes))
 
 
+def _element_bits(kind: Any) -> int:
+    return 64 if kind.element == ir.DoubleType() else 32
+
+
+def _narrow(kind: Any) -> Any:
+    return ir.VectorType(kind.element, 8 * VECTOR_BYTES // _element_bits(kind))
+
+
+def _as_integers(builder: Any, value: Any) -> Any:
+    kind = value.type
+    return builder.bitcast(value, ir.VectorType(ir.IntType(_element_bits(kind)), kind.count))
+
+
+def _splat(builder: Any, value: Any, kind: Any) -> Any:
+    value = value if value.type == kind.element else builder.fptrunc(value, kind.element)
+    single = builder.insert_element(kind(None), value, _INT32(0))
+    return _shuffle(builder, single, single, [0] * kind.count)
+
+
 @_instruction(_vector(_int, _int))
 def load(builder: Any, base: Any, offset: Any) -> Any:
     return builder.load(_pointer(builder, base, offset, _VECTOR), align=8)
@@ -91,34 +116,37 @@ def load(builder: Any, base: Any, offset: Any) -> Any:
 
 @_instruction(lambda vector: vector(_int, _int, vector))
 def load_like(builder: Any, base: Any, offset: Any, like: Any) -> Any:
-    """Load a vector as wide as `like`."""
+    """Load a vector of the same kind as `like`."""
     return builder.load(_pointer(builder, base, offset, like.type), align=8)
 
 
 @_instruction(lambda vector: vector(_int, _int, vector))
 def repeat_like(builder: Any, base: Any, offset: Any, like: Any) -> Any:
     """Load one vector, and repeat it to the width of `like`."""
-    value = builder.load(_pointer(builder, base, offset, _VECTOR), align=8)
-    return _shuffle(builder, value, value, [lane % LANES for lane in range(like.type.count)])
+    narrow = _narrow(like.type)
+    value = builder.load(_pointer(builder, base, offset, narrow), align=8)
+    lanes = [lane % narrow.count for lane in range(like.type.count)]
+    return _shuffle(builder, value, value, lanes)
 
 
 @_instruction(lambda vector: vector(types.float64, vector))
 def splat_like(builder: Any, value: Any, like: Any) -> Any:
-    single = builder.insert_element(like.type(None), value, _INT32(0))
-    return _shuffle(builder, single, single, [0] * like.type.count)
+    return _splat(builder, value, like.type)
 
 
-@_instruction(_wide())
-def wide_zero(builder: Any) -> Any:
-    return ir.VectorType(ir.DoubleType(), 2 * LANES)(None)
+@_instruction(lambda vector: vector.wide(vector))
+def wide_zero(builder: Any, like: Any) -> Any:
+    return ir.VectorType(like.type.element, 2 * _narrow(like.type).count)(None)
 
 
-@_instruction(lambda vector: _vector(vector))
+@_instruction(lambda vector: vector.narrow(vector))
 def fold(builder: Any, value: Any) -> Any:
     """The sum of a wide vector's halves, or a vector itself."""
-    if value.type == _VECTOR:
+    lanes = _narrow(value.type).count
+    if value.type.count == lanes:
         return value
-    return builder.fadd(*(_shuffle(builder, value, value, [*range(k, k + LANES)]) for k in (0, 4)))
+    halves = (_shuffle(builder, value, value, [*range(k, k + lanes)]) for k in (0, lanes))
+    return builder.fadd(*halves)
 
 
 @_instruction(lambda vector: types.void(_int, _int, vector))
@@ -134,8 +162,7 @@ def field(builder: Any, record: Any, index: Any) -> Any:
 
 @_instruction(_vector(types.float64))
 def splat(builder: Any, value: Any) -> Any:
-    single = builder.insert_element(_VECTOR(None), value, _INT32(0))
-    return _shuffle(builder, single, single, [0] * LANES)
+    return _splat(builder, value, _VECTOR)
 
 
 @_instruction(types.float64(_vector))
@@ -148,7 +175,7 @@ def total(builder: Any, value: Any) -> Any:
 def _lanewise(name: str, arity: int) -> Any:
     return _instruction(lambda vector: vector(*[vector] * arity))(
         lambda builder, x, *more: _call(
-            builder, f"llvm.{name}.v{x.type.count}f64", x.type, x, *more
+            builder, f"llvm.{name}.v{x.type.count}f{_element_bits(x.type)}", x.type, x, *more
         )
     )
 
@@ -162,6 +189,7 @@ def _shuffler(lanes: list[int]) -> Any:
 fma = _lanewise("fmuladd", 3)
 absolute = _lanewise("fabs", 1)
 nearest = _lanewise("rint", 1)
+sqrt = _lanewise("sqrt", 1)
 copysign = _lanewise("copysign", 2)
 even_lanes, odd_lanes = _shuffler([0, 4, 2, 6]), _shuffler([1, 5, 3, 7])
 low_halves, high_halves = _shuffler([0, 1, 4, 5]), _shuffler([2, 3, 6, 7])
@@ -178,32 +206,32 @@ def partners(builder: Any, value: Any, bit: Any) -> Any:
 @_instruction(lambda vector: vector(vector, vector))
 def flip(builder: Any, value: Any, zeros: Any) -> Any:
     """Negate the lanes where `zeros` holds -0.0, without taking a multiplier's time."""
-    bits = ir.VectorType(_INT64, value.type.count)
-    flipped = builder.xor(builder.bitcast(value, bits), builder.bitcast(zeros, bits))
+    flipped = builder.xor(_as_integers(builder, value), _as_integers(builder, zeros))
     return builder.bitcast(flipped, value.type)
 
 
 @_instruction(lambda vector: _int(vector))
-def sign_bits(builder: Any, value: Any) -> Any:
-    """Bit k is the sign bit of lane k."""
-    bits = ir.VectorType(_INT64, value.type.count)
-    negative = builder.icmp_signed("<", builder.bitcast(value, bits), bits(None))
-    return builder.zext(builder.bitcast(negative, ir.IntType(bits.count)), _INT64)
+def common_sign(builder: Any, value: Any) -> Any:
+    """1 or -1 if every lane has that sign, or else 0."""
+    bits, mask = _as_integers(builder, value), ir.IntType(value.type.count)
+    negative = builder.bitcast(builder.icmp_signed("<", bits, bits.type(None)), mask)
+    none, every = (builder.icmp_signed("==", negative, mask(lanes)) for lanes in (0, -1))
+    return builder.sub(builder.zext(none, _INT64), builder.zext(every, _INT64))
 
 
-def _define(operation: Any, emit: Callable[..., Any], kind: type = _VectorType) -> None:
+def _define(operation: Any, emit: Callable[..., Any]) -> None:
     @type_callable(operation)
     def _(context: Any) -> Any:
-        return lambda left, right: left if left == right and isinstance(left, kind) else None
+        return lambda left, right: left if left == right and isinstance(left, _VectorType) else None
 
-    lower_builtin(operation, kind, kind)(
+    lower_builtin(operation, _VectorType, _VectorType)(
         lambda context, builder, signature, arguments: emit(builder, *arguments)
     )
 
 
 @type_callable(operator.neg)
 def _type_negation(context: Any) -> Any:
-    return lambda value: value if value in (_vector, _wide) else None
+    return lambda value: value if isinstance(value, _VectorType) else None
 
 
 @lower_builtin(operator.neg, _VectorType)
@@ -214,6 +242,7 @@ def _negate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 _define(operator.add, ir.IRBuilder.fadd)
 _define(operator.sub, ir.IRBuilder.fsub)
 _define(operator.mul, ir.IRBuilder.fmul)
+_define(operator.truediv, ir.IRBuilder.fdiv)
 
 
 @_instruction(_int(_int))

@@ -1,6 +1,7 @@
 """The inner loops: one multiplexer on one tile, forwards and backwards.
 
 `(at - mask) & mask` steps through every subset of `mask` in rising order, and ends back at 0.
+`like` is a zero vector of the kind to work in.
 """
 
 from typing import Any
@@ -43,36 +44,36 @@ NO_TILE = -1
 
 
 @internal
-def apply_pass(record: int, place: int, tile: int, table: int) -> None:
+def apply_pass(record: int, place: int, tile: int, table: int, like: Any) -> None:
     """Apply a pass to the tile at address `tile`, which is the part `place` of the state."""
     if place & field(record, GUARD) != field(record, VALUE):
         return
     row, free = table + first_row(record, place) * ROW_BYTES, field(record, FREE)
     tile += field(record, START)
     if HAS_WIDE and free & VECTOR_BYTES:
-        _apply_rows(record, tile, free ^ VECTOR_BYTES, row, wide_zero())
+        _apply_rows(record, tile, free ^ VECTOR_BYTES, row, wide_zero(like))
     else:
-        _apply_rows(record, tile, free, row, splat(0.0))
+        _apply_rows(record, tile, free, row, like)
 
 
 @internal
-def undo_pass(
-    record: int, place: int, tile: int, dual: int, table: int, sums: int, wide: bool
-) -> None:
-    """Undo a pass on a tile of the state and one of the cotangent, `dual`.
+def undo_pass(record: int, place: int, addresses: Any, wide: bool, like: Any) -> None:
+    """Undo a pass on a tile of the state and one of the cotangent.
 
-    The derivative by each table row's angles is added to that row's vector at `sums`. With `wide`
-    it may use wide vectors, which add those up in another order.
+    `addresses` are those of the two tiles, the table and the sums. The derivative by each table
+    row's angles is added to that row's vector of the sums. With `wide` it may use wide vectors,
+    which add those up in another order.
     """
     if place & field(record, GUARD) != field(record, VALUE):
         return
+    tile, dual, table, sums = addresses
     first, free = first_row(record, place), field(record, FREE)
     row, sums = table + first * ROW_BYTES, sums + first * VECTOR_BYTES
     tile, dual = tile + field(record, START), dual + field(record, START)
     if HAS_WIDE and wide and free & VECTOR_BYTES:
-        _undo_rows(record, tile, dual, free ^ VECTOR_BYTES, row, sums, wide_zero())
+        _undo_rows(record, tile, dual, free ^ VECTOR_BYTES, row, sums, wide_zero(like))
     else:
-        _undo_rows(record, tile, dual, free, row, sums, splat(0.0))
+        _undo_rows(record, tile, dual, free, row, sums, like)
 
 
 @internal
@@ -84,7 +85,7 @@ def first_row(record: int, place: int) -> int:
 
 @internal
 def read_row(row: int, like: Any) -> tuple[Any, Any, Any]:
-    """Return a table row's cosines, sines and signs, as wide as `like`."""
+    """Return a table row's cosines, sines and signs, of the same kind as `like`."""
     return (
         repeat_like(row, COSINE, like),
         repeat_like(row, SINE, like),
@@ -114,7 +115,7 @@ def _undo_rows(
 ) -> None:
     step, inner, chosen = field(record, STEP), field(record, INNER), 0
     while True:
-        values, sign = read_row(row, like), load(row, SIGN)
+        values, sign = read_row(row, like), load_like(row, SIGN, fold(like))
         if step >= VECTOR_BYTES:
             gained = _undo_vectors(tile + chosen, dual + chosen, step, free, values)
         elif step == 8:
@@ -123,7 +124,7 @@ def _undo_rows(
         else:
             gained = _undo_lanes(tile + chosen, dual + chosen, 1, free, values)
             sign = sign * partners(sign, 1)
-        store(sums, 0, fma(fold(gained), sign, load(sums, 0)))
+        store(sums, 0, fma(fold(gained), sign, load_like(sums, 0, sign)))
         row += ROW_BYTES
         sums += VECTOR_BYTES
         chosen = (chosen - inner) & inner
@@ -211,14 +212,14 @@ def exchange(states: Any, buffers: Any, mask: int, leaving: int, arriving: int) 
     One loop for all the copies lets their cache misses overlap.
     """
     mask ^= VECTOR_BYTES
-    at = packed = 0
+    line, at, packed = wide_zero(splat(0.0)), 0, 0
     while True:
         for index in range(len(states)):
             state, buffer = states[index] + at, buffers[index]
             if leaving != NO_TILE:
-                store(state, leaving, load_like(buffer, packed, wide_zero()))
+                store(state, leaving, load_like(buffer, packed, line))
             if arriving != NO_TILE:
-                store(buffer, packed, load_like(state, arriving, wide_zero()))
+                store(buffer, packed, load_like(state, arriving, line))
         packed += 2 * VECTOR_BYTES
         at = (at - mask) & mask
         if not at:

@@ -2,7 +2,7 @@
 
 Rotations by a and b on two bits turn `(x00 - x11) + i (x01 + x10)` by a + b, and turn
 `(x00 + x11) + i (x10 - x01)` by a - b. Forming those takes only additions, for which recent
-processors have units to spare. `like` is a zero vector of the width to work in.
+processors have units to spare. `like` is a zero vector of the kind to work in.
 """
 
 from typing import Any
@@ -12,49 +12,44 @@ from qpm.simulator.compiler import inlined, internal
 from qpm.simulator.intrinsics import (
     HAS_WIDE,
     VECTOR_BYTES,
+    common_sign,
     copysign,
     field,
     flip,
     fma,
     fold,
-    load,
     load_like,
-    sign_bits,
-    splat,
     splat_like,
     store,
     wide_zero,
 )
 from qpm.simulator.kernels import first_row, read_row
-from qpm.simulator.records import FREE, INNER, ROW_BYTES, STEP
+from qpm.simulator.records import FREE, INNER, PASS_BYTES, ROW_BYTES, STEP
 
 
 @internal
-def apply_pair(first: int, second: int, place: int, tile: int, table: int) -> None:
-    """Apply two passes as `kernels.apply_pass` would."""
-    free = field(first, FREE) & field(second, FREE)
+def apply_pair(first: int, place: int, tile: int, table: int, like: Any) -> None:
+    """Apply the pass at `first` and the next, as `kernels.apply_pass` would."""
+    free = field(first, FREE) & field(first + PASS_BYTES, FREE)
     if HAS_WIDE and free & VECTOR_BYTES:
-        _apply(first, second, place, tile, table, free ^ VECTOR_BYTES, wide_zero())
+        _apply(first, place, tile, table, free ^ VECTOR_BYTES, wide_zero(like))
     else:
-        _apply(first, second, place, tile, table, free, splat(0.0))
+        _apply(first, place, tile, table, free, like)
 
 
 @internal
-def undo_pair(
-    first: int, second: int, place: int, tile: int, dual: int, table: int, sums: int, wide: bool
-) -> None:
-    """Undo two passes as `kernels.undo_pass` would."""
-    free = field(first, FREE) & field(second, FREE)
+def undo_pair(first: int, place: int, addresses: Any, wide: bool, like: Any) -> None:
+    """Undo the pass at `first` and the next, as `kernels.undo_pass` would."""
+    free = field(first, FREE) & field(first + PASS_BYTES, FREE)
     if HAS_WIDE and wide and free & VECTOR_BYTES:
-        _undo(first, second, place, (tile, dual, table, sums), free ^ VECTOR_BYTES, wide_zero())
+        _undo(first, place, addresses, free ^ VECTOR_BYTES, wide_zero(like))
     else:
-        _undo(first, second, place, (tile, dual, table, sums), free, splat(0.0))
+        _undo(first, place, addresses, free, like)
 
 
 @internal
-def _apply(
-    first: int, second: int, place: int, tile: int, table: int, free: int, like: Any
-) -> None:
+def _apply(first: int, place: int, tile: int, table: int, free: int, like: Any) -> None:
+    second, keep, negate = first + PASS_BYTES, splat_like(0.0, like), splat_like(-0.0, like)
     steps = field(first, STEP), field(second, STEP)
     inner_a, inner_b = field(first, INNER), field(second, INNER)
     inner = inner_a | inner_b
@@ -63,24 +58,26 @@ def _apply(
         row_a, row_b = start_a + pack(chosen, inner_a), start_b + pack(chosen, inner_b)
         plus, minus, signs = _combine(table + row_a * ROW_BYTES, table + row_b * ROW_BYTES, like)
         row = _corners(tile + chosen, steps), free, plus, minus
-        case, keep, negate = _case(signs), splat_like(0.0, like), splat_like(-0.0, like)
-        if case == 0:
-            _apply_row(row, (keep, keep, keep))
-        elif case == 1:
-            _apply_row(row, (negate, keep, negate))
-        elif case == 2:
-            _apply_row(row, (keep, negate, negate))
-        elif case == 3:
-            _apply_row(row, (negate, negate, keep))
-        else:
+        sign_a, sign_b = common_sign(signs[0]), common_sign(signs[1])
+        # Constant signs fold into the additions, and leave their registers free.
+        if not sign_a or not sign_b:
             _apply_row(row, signs)
+        elif sign_a > 0 and sign_b > 0:
+            _apply_row(row, (keep, keep, keep))
+        elif sign_a > 0:
+            _apply_row(row, (keep, negate, negate))
+        elif sign_b > 0:
+            _apply_row(row, (negate, keep, negate))
+        else:
+            _apply_row(row, (negate, negate, keep))
         chosen = (chosen - inner) & inner
         if not chosen:
             return
 
 
 @internal
-def _undo(first: int, second: int, place: int, addresses: Any, free: int, like: Any) -> None:
+def _undo(first: int, place: int, addresses: Any, free: int, like: Any) -> None:
+    second, keep, negate = first + PASS_BYTES, splat_like(0.0, like), splat_like(-0.0, like)
     tile, dual, table, sums = addresses
     steps = field(first, STEP), field(second, STEP)
     inner_a, inner_b = field(first, INNER), field(second, INNER)
@@ -90,31 +87,24 @@ def _undo(first: int, second: int, place: int, addresses: Any, free: int, like: 
         row_a, row_b = start_a + pack(chosen, inner_a), start_b + pack(chosen, inner_b)
         plus, minus, signs = _combine(table + row_a * ROW_BYTES, table + row_b * ROW_BYTES, like)
         row = _corners(tile + chosen, steps), _corners(dual + chosen, steps), free, plus, minus
-        case, keep, negate = _case(signs), splat_like(0.0, like), splat_like(-0.0, like)
-        if case == 0:
-            by_sum, by_difference = _undo_row(row, (keep, keep, keep))
-        elif case == 1:
-            by_sum, by_difference = _undo_row(row, (negate, keep, negate))
-        elif case == 2:
-            by_sum, by_difference = _undo_row(row, (keep, negate, negate))
-        elif case == 3:
-            by_sum, by_difference = _undo_row(row, (negate, negate, keep))
-        else:
+        sign_a, sign_b = common_sign(signs[0]), common_sign(signs[1])
+        if not sign_a or not sign_b:
             by_sum, by_difference = _undo_row(row, signs)
-        half, at_a, at_b = splat(0.5), row_a * VECTOR_BYTES, row_b * VECTOR_BYTES
-        store(sums, at_a, fma(fold(by_sum + by_difference), half, load(sums, at_a)))
-        store(sums, at_b, fma(fold(by_sum - by_difference), half, load(sums, at_b)))
+        elif sign_a > 0 and sign_b > 0:
+            by_sum, by_difference = _undo_row(row, (keep, keep, keep))
+        elif sign_a > 0:
+            by_sum, by_difference = _undo_row(row, (keep, negate, negate))
+        elif sign_b > 0:
+            by_sum, by_difference = _undo_row(row, (negate, keep, negate))
+        else:
+            by_sum, by_difference = _undo_row(row, (negate, negate, keep))
+        half = splat_like(0.5, fold(like))
+        at_a, at_b = row_a * VECTOR_BYTES, row_b * VECTOR_BYTES
+        store(sums, at_a, fma(fold(by_sum + by_difference), half, load_like(sums, at_a, half)))
+        store(sums, at_b, fma(fold(by_sum - by_difference), half, load_like(sums, at_b, half)))
         chosen = (chosen - inner) & inner
         if not chosen:
             return
-
-
-@internal
-def _case(signs: Any) -> int:
-    a, b = sign_bits(signs[0]), sign_bits(signs[1])
-    if (a != 0 and a != 15) or (b != 0 and b != 15):
-        return -1
-    return a & 1 | b & 2
 
 
 @inlined
@@ -124,6 +114,7 @@ def _apply_row(row: Any, signs: Any) -> None:
     p, q = _split(_load(corners, at, signs[0]))
     while True:
         turned, ahead = (_turn(plus, p), _turn(minus, q)), (at - free) & free
+        # The next round's loads start first, as these stores wait on a long chain.
         p, q = _split(_load(corners, ahead, signs[0]))
         _store(corners, at, _signed(_join(*turned), signs))
         at = ahead

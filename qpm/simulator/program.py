@@ -14,7 +14,7 @@ from qpm.simulator.kernels import dot
 from qpm.simulator.layout import BitLayout, wire_order
 from qpm.simulator.memory import Memory, allocate, plain
 from qpm.simulator.passes import Passes
-from qpm.simulator.terms import CONSTANT, SOURCE, expand
+from qpm.simulator.terms import expand, number_rotations
 
 NO_DIRECTION = "target: expected finite numbers that are not all zero"
 _LEAST_SQUARE, _MOST_SQUARE = 1e-200, 1e200
@@ -39,11 +39,7 @@ class Program:
         self.circuit, self._rotations_only = circuit, rotations_only
         layout = self._layout = BitLayout(wire_order(circuit), is_real=circuit.is_real)
         terms, weights = expand(circuit.gates, layout.places, layout.imaginary)
-        self._angle_count = len(circuit.gates)
-        if rotations_only:  # each rotation gives one term, and they keep their order
-            sources = terms[:, SOURCE]
-            turning = np.flatnonzero(sources != CONSTANT)
-            self._angle_count, sources[turning] = len(turning), np.arange(len(turning))
+        self._angle_count = number_rotations(terms) if rotations_only else len(circuit.gates)
         self._passes = passes = Passes(
             terms, weights, bits=layout.bits, imaginary=layout.imaginary, from_zero=True
         )

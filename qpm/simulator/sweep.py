@@ -12,7 +12,15 @@ import numpy as np
 
 from qpm.simulator.bits import pack, spread
 from qpm.simulator.compiler import compiled, internal
-from qpm.simulator.intrinsics import VECTOR_BYTES, count_bits, field, increment, observe, yield_core
+from qpm.simulator.intrinsics import (
+    VECTOR_BYTES,
+    count_bits,
+    field,
+    increment,
+    observe,
+    splat,
+    yield_core,
+)
 from qpm.simulator.kernels import NO_TILE, apply_pass, exchange, multiply, undo_pass
 from qpm.simulator.memory import STAGGER
 from qpm.simulator.pairs import apply_pair, undo_pair
@@ -34,7 +42,7 @@ from qpm.simulator.records import (
 
 DENSE_BITS = 8  # the widest matrix that a thread's buffer serves
 _DUAL_OFFSET = TILE_BYTES + 8 * STAGGER
-_BUFFER_BYTES = max(_DUAL_OFFSET + TILE_BYTES, 4 * VECTOR_BYTES << DENSE_BITS)
+BUFFER_BYTES = max(_DUAL_OFFSET + TILE_BYTES, 4 * VECTOR_BYTES << DENSE_BITS)
 _SHARED_BITS = 14
 _SHARES = 4
 _SLICE_BITS = 12  # 2^12 vectors are 128 KiB
@@ -85,7 +93,7 @@ def on_threads(kernel: Any, shares: int, work: int, *arguments: Any) -> None:
 @compiled
 def forward(counters: np.ndarray, shares: int, tape: np.ndarray, state: int, table: int) -> None:
     """Apply the stages to the state at address `state`."""
-    memory = np.empty(_BUFFER_BYTES // 8 + 8)
+    memory = np.empty(BUFFER_BYTES // 8 + 8)
     buffer = (np.int64(memory.ctypes.data) + 63) & -64
     number, first, stop, common = -1, 0, 0, 0
     while True:
@@ -99,7 +107,10 @@ def forward(counters: np.ndarray, shares: int, tape: np.ndarray, state: int, tab
         place, slices = _part_of(common, ticket % shares, shares)
         for _ in range(slices):
             for index in range(first, stop):
-                _apply_stage(tape[index], place, common, state, table, buffer)
+                if tape[index, MODE] == DENSE:
+                    _multiply_stage(tape[index], place, common, state, table, buffer)
+                else:
+                    apply_stage(tape[index], place, common, state, table, buffer, splat(0.0))
             place = (place - common) & common
         increment(np.int64(counters.ctypes.data) + 8)
     memory[0] = 0  # keeps the buffer alive until here
@@ -124,37 +135,47 @@ def _span(tape: np.ndarray, first: int) -> tuple[int, int]:
 
 
 @internal
-def _apply_stage(
-    stage: np.ndarray, start: int, common: int, state: int, table: int, buffer: int
+def apply_stage(
+    stage: np.ndarray, start: int, common: int, state: int, table: int, buffer: int, like: Any
 ) -> None:
-    """Apply a stage to the slice whose bits `common` are those of `start`."""
+    """Apply a stage of passes to the slice whose bits `common` are those of `start`."""
     tile, outside, packed = stage[TILE], stage[OUTSIDE] & ~common, stage[MODE] == PACKED
     table += stage[TABLE]
     within, held = 0, NO_TILE
     while True:
         place = start | within
-        if stage[MODE] == DENSE:
-            size = VECTOR_BYTES << 2 * count_bits(tile)
-            matrix = table + pack(place, stage[CONTROLS]) * size
-            multiply(state + place, tile, stage[COLUMNS], matrix, buffer)
-        else:
-            if packed:
-                exchange((state,), (buffer,), tile, held, place)
-                held = place
-            at = buffer if packed else state + place
-            record, end = stage[PASSES], stage[PASSES] + stage[COUNT] * PASS_BYTES
-            while record < end:
-                if field(record, PAIRED):
-                    apply_pair(record, record + PASS_BYTES, place, at, table)
-                    record += PASS_BYTES
-                else:
-                    apply_pass(record, place, at, table)
+        if packed:
+            exchange((state,), (buffer,), tile, held, place)
+            held = place
+        at = buffer if packed else state + place
+        record, end = stage[PASSES], stage[PASSES] + stage[COUNT] * PASS_BYTES
+        while record < end:
+            if field(record, PAIRED):
+                apply_pair(record, place, at, table, like)
                 record += PASS_BYTES
+            else:
+                apply_pass(record, place, at, table, like)
+            record += PASS_BYTES
         within = (within - outside) & outside
         if not within:
             break
     if held != NO_TILE:
         exchange((state,), (buffer,), tile, held, NO_TILE)
+
+
+@internal
+def _multiply_stage(
+    stage: np.ndarray, start: int, common: int, state: int, table: int, buffer: int
+) -> None:
+    tile, outside, within = stage[TILE], stage[OUTSIDE] & ~common, 0
+    size = VECTOR_BYTES << 2 * count_bits(tile)
+    while True:
+        place = start | within
+        matrix = table + stage[TABLE] + pack(place, stage[CONTROLS]) * size
+        multiply(state + place, tile, stage[COLUMNS], matrix, buffer)
+        within = (within - outside) & outside
+        if not within:
+            return
 
 
 @compiled
@@ -169,7 +190,7 @@ def backward(
     sum_bytes: int,
 ) -> None:
     """Undo the stages on a state and its cotangent, adding each share's derivatives to its sums."""
-    memory = np.empty(_BUFFER_BYTES // 8 + 8)
+    memory = np.empty(BUFFER_BYTES // 8 + 8)
     buffer = (np.int64(memory.ctypes.data) + 63) & -64
     wide = shares > 1  # small states, where it gains least, round alike on every vector width
     while True:
@@ -178,30 +199,37 @@ def backward(
             break
         _await_turn(counters, ticket, shares)
         stage = tape[len(tape) - 1 - ticket // shares]
-        tile, outside, packed = stage[TILE], stage[OUTSIDE], stage[MODE] == PACKED
-        own_sums = sums + ticket % shares * sum_bytes
-        place, tiles = _part_of(outside, ticket % shares, shares)
-        held, buffers = NO_TILE, (buffer, buffer + _DUAL_OFFSET)
-        for _ in range(tiles):
-            start, dual_start = state + place, dual + place
-            if packed:
-                exchange((state, dual), buffers, tile, held, place)
-                held, (start, dual_start) = place, buffers
-            record = stage[PASSES] + stage[COUNT] * PASS_BYTES
-            while record > stage[PASSES]:
-                record -= PASS_BYTES
-                if field(record, PAIRED):
-                    record -= PASS_BYTES
-                    undo_pair(
-                        record, record + PASS_BYTES, place, start, dual_start, table, own_sums, wide
-                    )
-                else:
-                    undo_pass(record, place, start, dual_start, table, own_sums, wide)
-            place = (place - outside) & outside
-        if held != NO_TILE:
-            exchange((state, dual), buffers, tile, held, NO_TILE)
+        addresses = state, dual, table, sums + ticket % shares * sum_bytes
+        undo_stage(stage, ticket % shares, shares, addresses, buffer, wide, splat(0.0))
         increment(np.int64(counters.ctypes.data) + 8)
     memory[0] = 0  # keeps the buffer alive until here
+
+
+@internal
+def undo_stage(
+    stage: np.ndarray, share: int, shares: int, addresses: Any, buffer: int, wide: bool, like: Any
+) -> None:
+    """Undo one share of a stage. `addresses` are of the state, its cotangent, table and sums."""
+    state, dual, table, sums = addresses
+    tile, outside, packed = stage[TILE], stage[OUTSIDE], stage[MODE] == PACKED
+    place, tiles = _part_of(outside, share, shares)
+    held, buffers = NO_TILE, (buffer, buffer + _DUAL_OFFSET)
+    for _ in range(tiles):
+        at = state + place, dual + place, table, sums
+        if packed:
+            exchange((state, dual), buffers, tile, held, place)
+            held, at = place, (buffers[0], buffers[1], table, sums)
+        record = stage[PASSES] + stage[COUNT] * PASS_BYTES
+        while record > stage[PASSES]:
+            record -= PASS_BYTES
+            if field(record, PAIRED):
+                record -= PASS_BYTES
+                undo_pair(record, place, at, wide, like)
+            else:
+                undo_pass(record, place, at, wide, like)
+        place = (place - outside) & outside
+    if held != NO_TILE:
+        exchange((state, dual), buffers, tile, held, NO_TILE)
 
 
 @internal

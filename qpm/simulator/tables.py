@@ -17,8 +17,10 @@ from qpm.simulator.intrinsics import (
     count_bits,
     fma,
     load,
+    load_like,
     nearest,
     splat,
+    splat_like,
     store,
     total,
 )
@@ -55,10 +57,10 @@ def fill_table(
     """Write every pass's rows at the address `table`."""
     if not len(passes):
         return
-    parities, half = np.int64(_LANE_PARITIES.ctypes.data), splat(0.5)
+    parities, zero = np.int64(_LANE_PARITIES.ctypes.data), splat(0.0)
     rows = passes[-1, ROW] + passes[-1, ROWS]
     for row in range(rows):
-        store(table, row * ROW_BYTES, splat(0.0))
+        store(table, row * ROW_BYTES, zero)
     for turn in range(len(turns)):
         source, at = turns[turn, TURN_SOURCE], turns[turn, TURN_ROW] * ROW_BYTES
         angle = splat(weights[turn] * angles[source] if source >= 0 else weights[turn])
@@ -67,15 +69,22 @@ def fill_table(
     for index in range(len(passes)):
         start = table + passes[index, ROW] * ROW_BYTES
         vectors = np.int64(lanes.ctypes.data) + index * LANE_BYTES
-        _walsh(start, passes[index, ROWS], ROW_BYTES)
+        walsh(start, passes[index, ROWS], ROW_BYTES, zero)
         for row in range(passes[index, ROWS]):
             at, odd = row * ROW_BYTES, count_bits(row & passes[index, ROW_SIGNS]) & 1
             store(start, at, load(start, at) * load(vectors, LANE_FACTOR))
             store(start, at + SIGN, load(vectors, LANE_SIGNS + odd * VECTOR_BYTES))
+    take_sines(table, rows, zero)
+
+
+@internal
+def take_sines(table: int, rows: int, like: Any) -> None:
+    """Replace the angles that begin each row by their cosines and sines."""
+    half = splat_like(0.5, like)
     for row in range(rows):
         # Angles count half turns, so reducing them is exact, and so are the zeros of X and CNOT.
-        angle = load(table, row * ROW_BYTES)
-        angle = fma(nearest(angle * half), splat(-2.0), angle)
+        angle = load_like(table, row * ROW_BYTES, like)
+        angle = fma(nearest(angle * half), splat_like(-2.0, like), angle)
         complement = half - absolute(angle)
         store(table, row * ROW_BYTES + COSINE, _sine(complement))
         store(table, row * ROW_BYTES + SINE, _sine(copysign(half - absolute(complement), angle)))
@@ -104,7 +113,7 @@ def collect_gradient(
             for share in range(1, shares):
                 derivative = derivative + load(start + share * size, row * VECTOR_BYTES)
             store(start, row * VECTOR_BYTES, derivative * factor)
-        _walsh(start, passes[index, ROWS], VECTOR_BYTES)
+        walsh(start, passes[index, ROWS], VECTOR_BYTES, factor)
     for turn in range(len(turns)):
         if turns[turn, TURN_SOURCE] >= 0:
             signs = load(parities, turns[turn, TURN_LANES] * VECTOR_BYTES)
@@ -113,12 +122,14 @@ def collect_gradient(
 
 
 @internal
-def _walsh(start: int, rows: int, stride: int) -> None:
+def walsh(start: int, rows: int, stride: int, like: Any) -> None:
+    """Transform `rows` vectors, `stride` bytes apart, in place."""
     bit = 1
     while bit < rows:
         row = 0
         while row < rows:
-            low, high = load(start, row * stride), load(start, (row + bit) * stride)
+            low = load_like(start, row * stride, like)
+            high = load_like(start, (row + bit) * stride, like)
             store(start, row * stride, low + high)
             store(start, (row + bit) * stride, low - high)
             row = (row + bit + 1) & ~bit
@@ -127,7 +138,7 @@ def _walsh(start: int, rows: int, stride: int) -> None:
 
 @internal
 def _sine(half_turns: Any) -> Any:
-    square, value = half_turns * half_turns, splat(0.0)
+    square, value = half_turns * half_turns, splat_like(0.0, half_turns)
     for coefficient in _SERIES:
-        value = fma(value, square, splat(coefficient))
+        value = fma(value, square, splat_like(coefficient, square))
     return value * half_turns

@@ -56,6 +56,13 @@ def expand(gates: np.ndarray, places: np.ndarray, imaginary: int) -> tuple[np.nd
     return terms[:count], weights[:count]
 
 
+def number_rotations(terms: np.ndarray) -> int:
+    """Make `SOURCE` count the rotations alone, and return their number. Each has one term."""
+    turning = np.flatnonzero(terms[:, SOURCE] != CONSTANT)
+    terms[turning, SOURCE] = np.arange(len(turning))
+    return len(turning)
+
+
 @internal
 def _release(terms: np.ndarray, weights: np.ndarray, count: int, target: int, flips: int) -> int:
     """Add X on `target` where `index & flips` has odd parity: a quarter turn back, then Z."""

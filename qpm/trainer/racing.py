@@ -12,7 +12,6 @@ from qpm import progress
 from qpm.aliases import Pairs
 from qpm.encoders import Encoder
 from qpm.simulator.batched import LaneProgram
-from qpm.simulator.lanes import WIDTH
 from qpm.trainer.ansatz import NO_WIRE, Ansatz
 from qpm.trainer.batch import MOST_QUBITS, Ladders, hop
 from qpm.trainer.effort import Effort
@@ -22,6 +21,7 @@ from qpm.trainer.problem import Problem
 from qpm.trainer.search import AnsatzSearch
 from qpm.trainer.variational import FREE, libraries, search_goal
 
+_STARTS = 16  # random starts on each path
 _HEAT = 0.06  # the effort of one path's trial
 _OUT_OF_REACH = 10  # times the goal. Nearer than that, the usual search sizes the circuit better
 # Changed paths to try, the winner's effort in the lanes, and that of the edits.
@@ -45,9 +45,9 @@ def train_raced(
         return None
     problem = Problem(vector[None], 1 - options.fidelity, budget, pairs, False)
     target, goal = problem.target(indexed=False), search_goal(problem)
-    rng, copies = np.random.default_rng(options.seed), np.tile(vector, (WIDTH, 1))
+    rng, copies = np.random.default_rng(options.seed), np.tile(vector, (_STARTS, 1))
     changes, lane_effort, edit_effort = _THOROUGH if thorough else _QUICK
-    more, seeds = options.restarts or 1, [(options.seed, lane) for lane in range(WIDTH)]
+    more, seeds = options.restarts or 1, [(options.seed, lane) for lane in range(_STARTS)]
     losses: dict[tuple[tuple[int, int], ...], float] = {}
 
     def trained(links: tuple, effort: float) -> tuple[LaneProgram, np.ndarray, np.ndarray]:

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 from qiskit import qasm2
@@ -5,6 +7,7 @@ from qiskit.quantum_info import Statevector
 
 from qpm import InputError
 from qpm.encoders import GateList
+from qpm.simulator import Program
 from qpm.simulator.batched import LaneProgram
 from qpm.simulator.batched_descent import descend
 
@@ -35,6 +38,35 @@ def test_overlaps_and_gradients_are_those_of_qiskit(qubits, blocks):
             state_at(program, angles[row]) @ targets[row], abs=1e-5
         )
         assert gradients[row] == pytest.approx(slopes, abs=1e-5)
+
+
+@pytest.mark.parametrize("qubits, blocks", [(8, 60), (10, 90), (13, 70)])
+def test_states_of_several_tiles_agree_with_double_precision(qubits, blocks):
+    program, angles, _ = random_case(qubits, blocks, 9)
+    targets = np.array([state_at(program, row + 0.1) for row in angles])
+    overlaps, gradients = program.overlap_gradients(angles, targets)
+    single = Program(
+        GateList(qubits, program.gates, np.zeros(len(program.gates))), rotations_only=True
+    )
+    for row in range(9):
+        assert overlaps[row] == pytest.approx(
+            state_at(program, angles[row]) @ targets[row], abs=1e-5
+        )
+        expected = single.overlap_gradient(angles[row], targets[row])[1]
+        assert gradients[row] == pytest.approx(expected, abs=1e-5)
+
+
+def test_a_copy_outlives_its_program():
+    program, angles, targets = random_case(5, 12, 3)
+    expected, stored = program.overlap_gradients(angles, targets)[1], pickle.dumps(program)
+    del program
+    assert np.array_equal(pickle.loads(stored).overlap_gradients(angles, targets)[1], expected)
+
+
+def test_targets_of_another_size_never_reach_the_kernels():
+    program, angles, targets = random_case(4, 3, 2)
+    with pytest.raises(InputError, match="targets: expected rows of 16"):
+        program.overlap_gradients(angles, targets[:, :8])
 
 
 def test_descent_finds_states_that_the_layout_can_make_whatever_the_other_lanes_hold():
