@@ -9,7 +9,7 @@ import numpy as np
 
 from qpm.encoders import GateList
 from qpm.errors import InputError
-from qpm.simulator import small
+from qpm.simulator import fused, sweep
 from qpm.simulator.kernels import dot
 from qpm.simulator.layout import BitLayout, wire_order
 from qpm.simulator.memory import Memory, allocate, plain
@@ -18,6 +18,7 @@ from qpm.simulator.terms import expand, number_rotations
 
 NO_DIRECTION = "target: expected finite numbers that are not all zero"
 _LEAST_SQUARE, _MOST_SQUARE = 1e-200, 1e200
+_MOST_FUSED_BITS = 17  # larger states gain more from the huge pages that NumPy asks for
 
 
 class Program:
@@ -43,8 +44,8 @@ class Program:
         self._passes = passes = Passes(
             terms, weights, bits=layout.bits, imaginary=layout.imaginary, from_zero=True
         )
-        self._is_small = layout.is_real and passes.shares == 1 and layout.bits == circuit.qubits
-        self._plan = layout.moves, passes.tape, passes.rows, *passes.arrays
+        self._can_fuse = layout.is_real and circuit.qubits == layout.bits <= _MOST_FUSED_BITS
+        self._plan = layout.moves, passes.tape, passes.shares, passes.rows, *passes.arrays
         self._factor = phase_factor(circuit.phase)
         size = 1 << self._layout.bits
         self._sizes = self._passes.table_size, size, size, self._passes.sums_size
@@ -85,9 +86,9 @@ class Program:
     def overlap_gradient(self, angles: Any, target: Any) -> tuple[float, np.ndarray]:
         """Return `|<target|state>|` and its gradient."""
         target = _vector(target, self.circuit.qubits, "target")
-        if self._is_small and target.dtype.kind != "c":
+        if self._fuses(target):
             given = self._angles(angles), plain(target), False
-            return small.overlap_gradient(*given, *self._plan)[::2]
+            return fused.overlap_gradient(*given, *self._plan)[::2]
         table, state, dual, sums = allocate(*self._sizes)
         overlap = self._meet(angles, target, table, state, dual)
         gradient = self._gradient(table, state, dual, sums)
@@ -101,14 +102,18 @@ class Program:
     def fidelity_gradient(self, angles: Any, target: Any) -> tuple[float, np.ndarray]:
         """Return `fidelity` and its gradient."""
         target = _vector(target, self.circuit.qubits, "target")
-        if self._is_small and target.dtype.kind != "c":
+        if self._fuses(target):
             given = self._angles(angles), plain(target), True
-            fidelity, square, gradient = small.overlap_gradient(*given, *self._plan)
+            fidelity, square, gradient = fused.overlap_gradient(*given, *self._plan)
             if _LEAST_SQUARE < square < _MOST_SQUARE:
                 return fidelity, gradient
         target, length = _with_length(target)
         overlap, gradient = self.overlap_gradient(angles, target)
         return min(overlap / length, 1.0) ** 2, gradient * (2 * overlap / length**2)
+
+    def _fuses(self, target: np.ndarray) -> bool:
+        alone = self._passes.shares == 1 or sweep.thread_count() == 1
+        return self._can_fuse and alone and target.dtype.kind != "c"
 
     def _meet(self, angles: Any, target: Any, table: Memory, state: Memory, dual: Memory) -> float:
         """Put into `dual` the target, at a phase that makes the overlap real, and return that."""

@@ -1,4 +1,4 @@
-"""A whole gradient in one compiled call, for states so small that Python's share would show."""
+"""A whole gradient in one compiled call: Python is slow once a kernel has emptied the caches."""
 
 import numpy as np
 
@@ -19,6 +19,7 @@ def overlap_gradient(
     as_fidelity: bool,
     moves: np.ndarray,
     tape: np.ndarray,
+    shares: int,
     rows: int,
     passes: np.ndarray,
     lanes: np.ndarray,
@@ -27,10 +28,10 @@ def overlap_gradient(
 ) -> tuple[float, float, np.ndarray]:
     """Return `|<target|state>|` or the fidelity, the target's squared length, and the gradient.
 
-    Both vectors must be real, and the state one share.
+    Both vectors must be real. It runs on the calling thread alone.
     """
-    size, one_share = len(target), np.int64(1)
-    cleared = rows * LANES + -rows * LANES % 8 + size
+    size, sums_size = len(target), shares * rows * LANES
+    cleared = sums_size + -sums_size % 8 + size
     block = np.empty(cleared + STAGGER + size + rows * ROW_BYTES // 8 + 8)
     memory = block[-(np.int64(block.ctypes.data) // 8) % 8 :]
     for index in range(cleared):
@@ -43,16 +44,16 @@ def overlap_gradient(
     fill_table(table, passes, lanes, turns, weights, angles)
     memory[cleared - size] = 1
     counters[0] = counters[1] = 0
-    forward(counters, one_share, tape, state, table)
+    forward(counters, shares, tape, state, table)
     permute(target, memory[cleared + STAGGER :], moves, np.bool_(True))
     overlap, square = dot(state, dual, size), dot(dual, dual, size)
     counters[0] = counters[1] = 0
-    backward(counters, one_share, tape, state, dual, table, sums, rows * VECTOR_BYTES)
+    backward(counters, shares, tape, state, dual, table, sums, rows * VECTOR_BYTES)
 
     gradient = np.empty(len(angles))
     for index in range(len(angles)):
         gradient[index] = 0
-    collect_gradient(sums, one_share, passes, lanes, turns, weights, gradient)
+    collect_gradient(sums, shares, passes, lanes, turns, weights, gradient)
     memory[0] = 0  # keeps the block alive until here
     value, factor = abs(overlap), 1.0 if overlap >= 0 else -1.0
     if as_fidelity:
