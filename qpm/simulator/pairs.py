@@ -128,12 +128,11 @@ def _undo_row(row: Any, signs: Any) -> tuple[Any, Any]:
     by_sum = by_difference = like = splat_like(0.0, signs[0])
     at = 0
     while True:
-        # In this order the values fit sixteen registers.
         p, q = _split(_signed(_load(corners, at, like), signs))
-        _store(corners, at, _join(_turn_back(plus, p), _turn_back(minus, q)))
         r, s = _split(_signed(_load(duals, at, like), signs))
         by_sum = fma(-r[0], p[1], fma(r[1], p[0], by_sum))
         by_difference = fma(-s[0], q[1], fma(s[1], q[0], by_difference))
+        _store(corners, at, _join(_turn_back(plus, p), _turn_back(minus, q)))
         _store(duals, at, _join(_turn_back(plus, r), _turn_back(minus, s)))
         at = (at - free) & free
         if not at:
