@@ -120,7 +120,8 @@ def gradient_rows(_: Path) -> Iterator[Row]:
         error = np.abs(2 * overlaps[0] * slopes[0] - expected).max() / np.abs(expected).max()
         if not error < 1e-3:
             raise AssertionError(f"the gradients differ by {error} at {qubits} qubits")
-        rounds = [[least_ms(each) for each in (ours, *theirs.values())] for _ in range(3)]
+        works = ours, *theirs.values()
+        rounds = [[least_ms(work) for work in works] for _ in range(peers.ROUNDS)]
         batch, *others = np.min(rounds, axis=0).tolist()
         yield {
             "qubits": qubits,

@@ -24,7 +24,7 @@ from qpm.trainer.module import EncoderModule
 
 SIZES = ((10, 20), (12, 30), (16, 20))  # qubits and layers: 180, 330 and 300 CZ gates
 PEERS = ("qulacs", "lightning", "default")
-ROUNDS = 3
+ROUNDS = 10
 # Lightning can take the target only as a projector, so it is kept sparse. qpm treats it as dense.
 TARGET_ENTRIES = 16
 

@@ -208,10 +208,10 @@ def _with_length(target: np.ndarray) -> tuple[np.ndarray, float]:
 
 
 def _vector(values: Any, qubits: int, name: str) -> np.ndarray:
-    vector = np.asarray(values).reshape(-1)
+    vector = np.asarray(values)
     if vector.size != 1 << qubits or vector.dtype.kind not in "biufc":
         raise InputError(
             f"{name}: expected {1 << qubits} numbers for {qubits} qubits, "
             f"got {vector.size} of type {vector.dtype}"
         )
-    return vector
+    return vector if vector.ndim == 1 else vector.reshape(-1)
