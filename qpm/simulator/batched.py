@@ -146,7 +146,9 @@ def overlap_gradient(plan: tuple, memory: int, angles: int, gradient: int) -> No
     for turn in range(len(turns)):
         slope = splat(pi * weights[turn]) * load(sums, turns[turn, TURN_ROW])
         store(gradient, turns[turn, TURN_SOURCE], slope)
-    store(gradient, len(turns), load(dual, 0))
+    # Rounded sines stretch a vector by 1e-4 in 2,000 blocks. The state has been stretched twice.
+    stretch = splat(0.5) * (splat(1.0) + load(state, 0))
+    store(gradient, len(turns), load(dual, 0) / stretch)
 
 
 @internal

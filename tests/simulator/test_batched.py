@@ -10,6 +10,7 @@ from qpm.encoders import GateList
 from qpm.simulator import Program
 from qpm.simulator.batched import LaneProgram
 from qpm.simulator.batched_descent import descend
+from qpm.trainer import batch
 
 
 def state_at(program, angles):
@@ -54,6 +55,14 @@ def test_states_of_several_tiles_agree_with_double_precision(qubits, blocks):
         )
         expected = single.overlap_gradient(angles[row], targets[row])[1]
         assert gradients[row] == pytest.approx(expected, abs=1e-5)
+
+
+def test_the_deepest_layout_rounds_less_than_the_trainer_allows_for():
+    program, angles, _ = random_case(10, batch._MOST_CNOTS, 8)
+    circuit = GateList(10, program.gates, np.zeros(len(program.gates)))
+    single = Program(circuit, rotations_only=True)
+    targets = np.array([single.state(row) for row in angles])
+    assert abs(1 - program.overlap_gradients(angles, targets)[0] ** 2).max() < batch._ROUNDING
 
 
 def test_a_copy_outlives_its_program():
