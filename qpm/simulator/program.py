@@ -108,8 +108,12 @@ class Program:
             if _LEAST_SQUARE < square < _MOST_SQUARE:
                 return fidelity, gradient
         target, length = _with_length(target)
-        overlap, gradient = self.overlap_gradient(angles, target)
-        return min(overlap / length, 1.0) ** 2, gradient * (2 * overlap / length**2)
+        table, state, dual, sums = allocate(*self._sizes)
+        overlap = self._meet(angles, target, table, state, dual)
+        # Summed as in the fused call, so that the number of threads changes no bit.
+        square = length**2 if target.dtype.kind == "c" else dot(dual[1], dual[1], len(dual[0]))
+        gradient = self._gradient(table, state, dual, sums)
+        return min(overlap * overlap / square, 1.0), gradient * (2 * overlap / square)
 
     def _fuses(self, target: np.ndarray) -> bool:
         alone = self._passes.shares == 1 or sweep.thread_count() == 1

@@ -70,6 +70,12 @@ def test_states_and_gradients_equal_pennylane_autodiff(name):
             value, gradient = program.overlap_gradient(circuit.angles, sign * target)
             assert_close(value, overlap.abs().item())
             assert_close(gradient, size)
+        # The squares of the last two scales leave the range of a float.
+        for scale in (-3, 1e-170, 1e170):
+            value, gradient = program.fidelity_gradient(circuit.angles, scale * target)
+            assert_close(value, overlap.abs().item() ** 2)
+            assert_close(gradient, 2 * overlap.abs().item() * size)
+            assert_close(program.fidelity(circuit.angles, scale * target), value)
 
 
 def test_the_circuits_above_reach_every_kind_of_stage_and_pass():
@@ -165,7 +171,7 @@ def test_memory_does_not_grow_with_depth():
     program.overlap_gradient(circuit.angles, target)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 3 * target.nbytes
+    assert target.nbytes < peak < 3 * target.nbytes
 
 
 def test_results_do_not_depend_on_the_number_of_threads(monkeypatch):
@@ -175,7 +181,9 @@ def test_results_do_not_depend_on_the_number_of_threads(monkeypatch):
     for threads in (1, 2, 3, 4):
         monkeypatch.setattr(sweep, "thread_count", lambda count=threads: count)
         overlap, gradient = program.overlap_gradient(circuit.angles, target)
-        results.add((overlap, gradient.tobytes(), program.state(circuit.angles).tobytes()))
+        fidelity, slopes = program.fidelity_gradient(circuit.angles, 3 * target)
+        state = program.state(circuit.angles)
+        results.add((overlap, fidelity, gradient.tobytes(), slopes.tobytes(), state.tobytes()))
     assert len(results) == 1
 
 
@@ -232,6 +240,9 @@ def test_bad_input_is_refused():
         program.state(circuit.angles[1:])
     with pytest.raises(InputError, match="target: expected 4 numbers"):
         program.overlap_gradient(circuit.angles, np.ones(8))
+    for target in ([0, 0, 0, 0], [1, np.nan, 0, 0], [1, np.inf, 0, 0]):
+        with pytest.raises(InputError, match="finite numbers that are not all zero"):
+            program.fidelity_gradient(circuit.angles, target)
     with pytest.raises(InputError, match="state: expected 4 numbers"):
         run(circuit, list("abcd"))
     with pytest.raises(InputError, match="too many to simulate"):

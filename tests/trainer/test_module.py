@@ -157,6 +157,17 @@ def test_later_calls_and_edits_do_not_disturb_a_pending_backward():
     assert_close(torch.autograd.grad(state.mul_(2).sum(), module.angles)[0], 2 * expected)
 
 
+def test_a_fidelity_can_be_differentiated_again_after_its_gradient_is_edited():
+    module = EncoderModule(CIRCUITS[0])
+    fidelity = module.fidelity(random_vector(3, 0))
+    fidelity.backward(retain_graph=True)
+    expected = module.angles.grad.clone()
+    module.angles.grad.zero_()
+    fidelity.backward()
+    assert expected.any()
+    assert_close(module.angles.grad, expected)
+
+
 def test_it_is_saved_and_copied_like_any_module():
     module, fresh = EncoderModule.layered(3, 2, seed=1), EncoderModule.layered(3, 2, seed=2)
     assert not torch.equal(fresh(), module())
