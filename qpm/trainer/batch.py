@@ -69,13 +69,17 @@ class Ladders:
         most = min(2**self.qubits - self.qubits - 1, _MOST_CNOTS)
         return most if budget is None else min(budget, most)
 
-    def program(self, cnots: int) -> LaneProgram:
-        """Return a layout of `cnots` CZs, shared out by Sainte-Laguë's method."""
+    def pairs(self, cnots: int) -> np.ndarray:
+        """Return the wires of `cnots` CZs, shared out by Sainte-Laguë's method."""
         claims = (np.arange(cnots)[:, None] + 0.5) / self.loads
         ladder, link = np.unravel_index(
             claims.argsort(axis=None, kind="stable")[:cnots], claims.shape
         )
-        return LaneProgram(self.qubits, self.links[link[np.lexsort((link, -ladder))]])
+        return self.links[link[np.lexsort((link, -ladder))]]
+
+    def program(self, cnots: int) -> LaneProgram:
+        """Return that layout, scheduled for the lanes."""
+        return LaneProgram(self.qubits, self.pairs(cnots))
 
 
 def best_ladders(sample: np.ndarray, pairs: Pairs | None, budget: int | None, seed: int) -> Ladders:

@@ -1,7 +1,7 @@
-"""L-BFGS for the torch module, with its vector arithmetic compiled."""
+"""BFGS and L-BFGS for the torch module, with their vector arithmetic compiled."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import torch
@@ -12,8 +12,9 @@ _MEMORY = 12
 _FIRST_STEP = 0.1  # radians, over all angles together
 _ENOUGH_DECREASE = 1e-4
 _BACKTRACK, _MOST_BACKTRACKS = 0.4, 12
-# Descent has stalled once this many steps take less than this share off the loss.
-_STALL_STEPS, _STALL_SHARE = 30, 1e-3
+_LONGEST_STEP = 0.3  # of the dense descent; longer ones end in shallower minima
+_LONE_TURN = 4.0  # about the inverse curvature of the loss along one angle
+_STALL_STEPS = 30  # a descent has stalled once these take less than its `stall_share` off the loss
 _TINY = 1e-150
 
 
@@ -45,30 +46,35 @@ class ClosureOptimiser(torch.optim.Optimizer):
         return closure().item(), self.param_groups[0]["params"][0].grad.numpy()
 
 
-class Lbfgs(ClosureOptimiser):
-    """Limited-memory BFGS with a backtracking line search.
+class InverseHessian(Protocol):
+    """What a quasi-Newton descent has learnt of the curvature."""
 
-    `torch.optim.LBFGS` spends longer on a step than the kernels spend on a gradient.
+    def direction(self, gradient: np.ndarray) -> tuple[np.ndarray, float]:
+        """Return the next move, and the loss's slope along it."""
 
-    Its settings are `evaluations`, the `goal` for the loss, and optionally `alike`. That names, for
-    each entry, an earlier one whose effect is alike, and their correlation. The first guess of the
-    inverse Hessian then lengthens the moves that tell the two apart. With `error`, a function that
+    def update(self, move: np.ndarray, change: np.ndarray) -> None:
+        """Learn that `move` changed the gradient by `change`."""
+
+
+class QuasiNewton(ClosureOptimiser):
+    """A quasi-Newton descent with a backtracking line search.
+
+    Its settings are `evaluations` and the `goal` for the loss. With `error`, a function that
     returns another figure of the last evaluation, the goal and the stall are judged by that one.
     """
+
+    stall_share = 1e-3
 
     def step(self, closure: Callable[[], Any]) -> float:  # type: ignore[override]
         """Descend until the loss meets the goal, stalls, or the evaluations run out."""
         group, position = self.param_groups[0], self._position
-        alike = group.get("alike") or (np.zeros(len(position), np.int64), np.zeros(len(position)))
         limit = self.evaluations + group["evaluations"]
         loss, gradient = self._evaluate(closure)
-        moves, changes = np.zeros((2, _MEMORY, len(position)))
-        curvatures = np.ones(_MEMORY)
-        scale = _FIRST_STEP / (np.linalg.norm(gradient) + _TINY)
+        inverse = self._first_guess(gradient)
         error = group.get("error") or (lambda: loss)
-        errors, stored, stalled = [error()], 0, False
+        errors, stalled = [error()], False
         while errors[-1] > group["goal"] and self.evaluations < limit and not stalled:
-            move, slope = _direction(gradient, moves, changes, curvatures, stored, scale, *alike)
+            move, slope = inverse.direction(gradient)
             start = position.copy()
             for _ in range(_MOST_BACKTRACKS):
                 np.add(start, move, out=position)
@@ -79,20 +85,88 @@ class Lbfgs(ClosureOptimiser):
             else:
                 position[:], stalled = start, True
                 break
-            change = new_gradient - gradient
-            if (curvature := move @ change) > _TINY:
-                row = stored % _MEMORY
-                moves[row], changes[row], curvatures[row] = move, change, curvature
-                scale = curvature / (change @ _precondition(change, *alike))
-                stored += 1
-            else:
-                scale *= 2
+            inverse.update(move, new_gradient - gradient)
             loss, gradient = new_loss, new_gradient
             errors.append(error())
             if len(errors) > _STALL_STEPS:
-                stalled = abs(errors[-1 - _STALL_STEPS] - errors[-1]) < _STALL_SHARE * errors[-1]
+                gain = abs(errors[-1 - _STALL_STEPS] - errors[-1])
+                stalled = gain < self.stall_share * errors[-1]
         self.late_gain = 0.0 if stalled else late_gain(errors)
         return loss
+
+    def _first_guess(self, gradient: np.ndarray) -> InverseHessian:
+        raise NotImplementedError
+
+
+class Lbfgs(QuasiNewton):
+    """Limited-memory BFGS. `torch.optim.LBFGS` takes longer for a step than a gradient takes.
+
+    The optional setting `alike` names, for each entry, an earlier one whose effect is alike, and
+    their correlation. The first guess then lengthens the moves that tell the two apart.
+    """
+
+    def _first_guess(self, gradient: np.ndarray) -> InverseHessian:
+        unlike = np.zeros(len(gradient), np.int64), np.zeros(len(gradient))
+        return _RecentSteps(gradient, self.param_groups[0].get("alike") or unlike)
+
+
+class Bfgs(QuasiNewton):
+    """BFGS with the whole matrix, in memory and time that grow as the square of the angles.
+
+    It goes on down the long, flat valleys in which `Lbfgs` stalls.
+    """
+
+    stall_share = 5e-5
+
+    def _first_guess(self, gradient: np.ndarray) -> InverseHessian:
+        return _AllSteps(len(gradient))
+
+
+class _RecentSteps:
+    def __init__(self, gradient: np.ndarray, alike: tuple[np.ndarray, np.ndarray]) -> None:
+        self.moves, self.changes = np.zeros((2, _MEMORY, len(gradient)))
+        self.curvatures, self.stored, self.alike = np.ones(_MEMORY), 0, alike
+        self.scale = _FIRST_STEP / (np.linalg.norm(gradient) + _TINY)
+
+    def direction(self, gradient: np.ndarray) -> tuple[np.ndarray, float]:
+        steps = self.moves, self.changes, self.curvatures, self.stored
+        return _direction(gradient, *steps, self.scale, *self.alike)
+
+    def update(self, move: np.ndarray, change: np.ndarray) -> None:
+        if (curvature := move @ change) > _TINY:
+            row = self.stored % _MEMORY
+            self.moves[row], self.changes[row], self.curvatures[row] = move, change, curvature
+            self.scale = curvature / (change @ _precondition(change, *self.alike))
+            self.stored += 1
+        else:
+            self.scale *= 2
+
+
+class _AllSteps:
+    """The inverse Hessian is `matrix + outer(left, right) + outer(right, left)`.
+
+    The last two terms join the matrix in the next product, so that a step takes one pass over it.
+    """
+
+    def __init__(self, count: int) -> None:
+        self.matrix = _LONE_TURN * np.eye(count)
+        self.left = self.right = self.product = self.move = self.change = np.zeros(count)
+
+    def direction(self, gradient: np.ndarray) -> tuple[np.ndarray, float]:
+        product = _updated_product(self.matrix, self.left, self.right, gradient)
+        if (curvature := _dot(self.move, self.change)) > _TINY:
+            expected, self.left = product - self.product, self.move / curvature
+            self.right = (curvature + _dot(expected, self.change)) / 2 * self.left - expected
+            product += _dot(self.right, gradient) * self.left
+            product += _dot(self.left, gradient) * self.right
+        else:
+            self.left = np.zeros(len(gradient))
+        self.product = product
+        move = -product / max(1.0, _dot(product, product) ** 0.5 / _LONGEST_STEP)
+        return move, _dot(move, gradient)
+
+    def update(self, move: np.ndarray, change: np.ndarray) -> None:
+        self.move, self.change = move, change
 
 
 def late_gain(errors: list[float]) -> float:
@@ -127,6 +201,20 @@ def _direction(
         row = age % memory
         _add(move, shares[row] - _dot(changes[row], move) / curvatures[row], moves[row])
     return move, _dot(move, gradient)
+
+
+@compiled
+def _updated_product(
+    matrix: np.ndarray, left: np.ndarray, right: np.ndarray, vector: np.ndarray
+) -> np.ndarray:
+    """Add both outer products to the symmetric `matrix`, and return it times `vector`."""
+    product = np.zeros(len(vector))
+    for index in range(len(matrix)):
+        row, a, b, weight = matrix[index], left[index], right[index], vector[index]
+        for entry in range(len(row)):
+            row[entry] += a * right[entry] + b * left[entry]
+            product[entry] += weight * row[entry]
+    return product
 
 
 @compiled

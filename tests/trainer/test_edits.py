@@ -6,7 +6,7 @@ import numpy as np
 import pennylane as qml
 import pytest
 import torch
-from scipy.optimize import rosen, rosen_der
+from scipy.optimize import BFGS, rosen, rosen_der
 
 from qpm.encoders import Gate, GateList
 from qpm.simulator import run
@@ -14,7 +14,7 @@ from qpm.trainer import edits
 from qpm.trainer.annealing import Leapfrog
 from qpm.trainer.descent import optimise, polish
 from qpm.trainer.layers import LayerPattern
-from qpm.trainer.optimiser import Lbfgs
+from qpm.trainer.optimiser import Bfgs, Lbfgs
 from qpm.trainer.routing import route
 from qpm.trainer.target import Target
 
@@ -94,17 +94,37 @@ def test_routing_keeps_the_unitary(kind, target, control, cost):
     np.testing.assert_allclose(qml.matrix(routed()), qml.matrix(circuit()), atol=1e-12)
 
 
-def test_the_optimiser_solves_rosenbrock():
+@pytest.mark.parametrize("kind", [Lbfgs, Bfgs])
+def test_the_optimiser_solves_rosenbrock(kind):
     point = torch.nn.Parameter(torch.zeros(7, dtype=torch.float64))
 
     def closure():
         point.grad = torch.from_numpy(rosen_der(point.detach().numpy()))
         return rosen(point.detach().numpy())
 
-    optimiser = Lbfgs(point, evaluations=300, goal=1e-14)
+    optimiser = kind(point, evaluations=300, goal=1e-14)
     assert optimiser.step(closure) <= 1e-14
     assert optimiser.evaluations < 150
     np.testing.assert_allclose(point.detach(), 1, atol=1e-6)
+
+
+def test_the_dense_descent_takes_the_steps_of_scipys_bfgs_update():
+    rng = np.random.default_rng(0)
+    hessian = np.cov(rng.normal(size=(9, 30))) / 8
+    point, visited = torch.nn.Parameter(torch.from_numpy(rng.normal(size=9) / 20)), []
+
+    def closure():
+        visited.append(here := point.detach().numpy().copy())
+        point.grad = torch.from_numpy(hessian @ here)
+        return here @ hessian @ here / 2
+
+    Bfgs(point, evaluations=8, goal=0.0).step(closure)
+    inverse = BFGS(init_scale=4.0, min_curvature=0.0)
+    inverse.initialize(9, "inv_hess")
+    assert len(visited) == 8
+    for before, here, after in zip(visited, visited[1:], visited[2:], strict=False):
+        inverse.update(here - before, hessian @ (here - before))
+        np.testing.assert_allclose(after, here - inverse.dot(hessian @ here), atol=1e-12)
 
 
 def test_annealing_moves_far_and_keeps_its_energy():
