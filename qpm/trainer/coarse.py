@@ -19,7 +19,7 @@ from qpm.graphs import parents
 from qpm.trainer.builders import BUILDERS
 from qpm.trainer.options import TrainingOptions
 from qpm.trainer.problem import pairs_among
-from qpm.trainer.variational import FREE
+from qpm.trainer.variational import FREE, libraries
 
 Trainer = Callable[[np.ndarray, TrainingOptions, Pairs | None], Encoder]
 
@@ -27,6 +27,8 @@ SMALL_QUBITS, MOST_QUBITS = 12, 26
 _GOAL_SHARE = 0.5  # of the infidelity, which the copy may lose
 _SPARE_WIRES = 4  # beyond the bits of the budget; more wires only dilute its gates
 _ENTANGLED = 0.05  # a wire that loses this share stays, since a few CNOTs may win it back
+# Wires past the cheap ones stay only if a matrix product state wins back this share of their loss.
+_CHEAP_WIRES, _WON_BACK, _BOND = 14, 0.35, 12
 _RESOLVED = 0.05  # below this ratio of the circuit's loss to the copy's, a finer copy pays
 _THOROUGH_QUBITS = 19  # from here the choice of wires is wider, and gets a longer search
 _RANKED = 2**18  # amplitudes, up to which the wires are ranked afresh at each step
@@ -92,12 +94,7 @@ def train_coarse(target: np.ndarray, options: TrainingOptions, train: Trainer) -
         )
     level = finest
     if budget is not None:
-        width = budget.bit_length() + _SPARE_WIRES + thorough
-        while (
-            qubits - level > width
-            and copies[level + 1].kept > (1 - _ENTANGLED) * copies[level].kept
-        ):
-            level += 1
+        level = _level_for(budget, copies, level, thorough)
         # Sliding wires into place may take half the budget. A lone wire needs no sliding.
         while level and _Placement.of(copies[level], pairs).cnots > budget / 2:
             level += 1
@@ -113,6 +110,32 @@ def train_coarse(target: np.ndarray, options: TrainingOptions, train: Trainer) -
         if _Placement.of(copies[level], pairs).cnots > (budget or 0):
             break
     return max(found, key=lambda each: each.fidelity)
+
+
+def _level_for(budget: int, copies: list[CoarseCopy], level: int, thorough: bool) -> int:
+    """Return how many wires to shed, `level` at least, so that the budget does the most."""
+    qubits, width = len(copies), budget.bit_length() + _SPARE_WIRES + thorough
+    while qubits - level > width and copies[level + 1].kept > (1 - _ENTANGLED) * copies[level].kept:
+        level += 1
+    if (narrow := qubits - max(width, _CHEAP_WIRES)) <= level:
+        return level
+    # A shallow circuit wins back the wires of a GHZ state, but not the fine bits of a field of
+    # stars. A matrix product state does the same, and needs no training.
+    wide, coarse = copies[level], copies[narrow]
+    with libraries().limit(limits=1, user_api="blas"):
+        gain = _mps_weight(wide.vector) - _mps_weight(coarse.vector)
+    return level if gain > _WON_BACK * (wide.kept - coarse.kept) else narrow
+
+
+def _mps_weight(vector: np.ndarray) -> float:
+    """Return the weight that a matrix product state keeps. The purest cut chooses each wire."""
+    rest = vector[None]
+    while rest.shape[1] > 1:
+        splits = (rest.reshape(len(rest), 2**k, 2, -1) for k in range(qubits_for(rest.shape[1])))
+        cuts = (split.swapaxes(1, 2).reshape(2 * len(rest), -1) for split in splits)
+        cut = max(cuts, key=lambda each: float(np.linalg.norm(each @ each.conj().T)))
+        rest = np.linalg.eigh(cut @ cut.conj().T)[1][:, -_BOND:].conj().T @ cut
+    return float(np.square(np.abs(rest)).sum())
 
 
 def _copies(target: np.ndarray) -> Iterator[CoarseCopy]:

@@ -7,6 +7,7 @@ from qiskit.quantum_info import Statevector
 from skimage import data, transform
 
 import qpm
+from qpm.trainer import coarse
 
 PICTURE = transform.resize(data.coins(), (128, 128))
 
@@ -57,6 +58,36 @@ def test_entangled_wires_are_not_shed():
     ghz = np.zeros(2**13)
     ghz[[0, -1]] = 1
     assert qpm.train_encoder(ghz, max_cnots=14).fidelity > 0.99
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_costly_wires_stay_only_if_a_few_gates_can_win_them_back(seed):
+    rng = np.random.default_rng(seed)
+    pairs = reduce(np.kron, [[1, 0, 0, weight] for weight in rng.uniform(0.5, 1, 8)])
+    pairs = pairs.reshape((2,) * 16).transpose(rng.permutation(16))
+    stars = 1 + 15 * (rng.random((256, 256)) < 0.004)
+    for vector, wires in ((pairs, 16), (stars, 14)):
+        copies = list(coarse._copies(vector.ravel() / np.linalg.norm(vector)))
+        assert copies[1].kept < 0.95
+        assert len(copies[coarse._level_for(16, copies, 0, False)].wires) == wires
+
+
+def test_a_large_picture_beats_the_circuit_of_its_own_small_copy():
+    picture = transform.resize(data.astronaut().mean(axis=2), (1024, 1024))
+    copy = transform.downscale_local_mean(picture, 32)
+    small = qpm.simulator.run(qpm.train_encoder(copy, max_cnots=60)).reshape(32, 32)
+    enlarged = np.kron(small, np.ones((32, 32)) / 32)
+    rival = np.vdot(enlarged, picture) ** 2 / np.square(picture).sum()
+    assert qpm.train_encoder(picture, max_cnots=60).fidelity > rival
+
+
+def test_a_raced_training_repeats_and_its_curve_ends_on_its_result():
+    encoder, again = (qpm.train_encoder(PICTURE, max_cnots=24, seed=3) for _ in range(2))
+    np.testing.assert_array_equal(encoder.angles, again.angles)
+    steps = [point.step for point in encoder.curve]
+    assert steps == sorted(steps)
+    assert encoder.curve[-1].fidelity == pytest.approx(encoder.fidelity)
+    assert encoder.fidelity >= max(p.fidelity for p in encoder.curve if p.cnots <= 24) - 1e-9
 
 
 def test_a_copy_that_the_budget_resolves_is_refined():
