@@ -141,33 +141,41 @@ def resized(picture: np.ndarray, side: int) -> np.ndarray:
 def large_rows(release: Path) -> Iterator[Row]:
     """Pictures at 200 CNOTs. Each fidelity is against the picture at the row's own size."""
     import qpm
+    from qpm.trainer.racing import train_raced
 
-    def trained(picture: np.ndarray) -> tuple[Any, float]:
+    def timed(train: Callable[[np.ndarray], Any], picture: np.ndarray) -> tuple[float, float]:
         start = time.process_time()
-        return qpm.train_encoder(picture, **PICTURE_TERMS), time.process_time() - start
+        return train(picture).fidelity, time.process_time() - start
 
-    photographs = datasets.photographs()
+    def raced(copy: np.ndarray) -> Any:
+        """The search that a large picture gets. `train_encoder` uses another at 12 qubits."""
+        vector, options = copy.ravel() / np.linalg.norm(copy), qpm.TrainingOptions(**PICTURE_TERMS)
+        return train_raced(vector, list(range(12)), options, None, thorough=True)
+
+    usual, photographs = partial(qpm.train_encoder, **PICTURE_TERMS), datasets.photographs()
     tiles = [resized(photographs[name], 512) for name in TILES]
     mosaic = np.block([tiles[:4], tiles[4:], [x.T for x in tiles[4:]], [x.T for x in tiles[:4]]])
-    qpm.train_encoder(resized(mosaic, 128), max_cnots=4)  # compiles
-    for name, picture in (("camera", resized(photographs["camera"], 2048)), ("mosaic", mosaic)):
+    camera, stars = (resized(photographs[name], 2048) for name in ("camera", "hubble_deep_field"))
+    qpm.train_encoder(resized(mosaic, 128), max_cnots=16)  # compiles
+    for name, picture in (("camera", camera), ("mosaic", mosaic), ("stars", stars)):
         copy = resized(picture, 64)
-        encoder, seconds = trained(copy)
         # With a Hadamard on each further wire, the copy's circuit makes the copy, enlarged.
         share = 32**2 * np.square(copy).sum() / np.square(picture).sum()
-        rivals = {2048: ("the 64x64 copy", share * encoder.fidelity, seconds)}
+        runs = [(2048, "qpm", *timed(usual, picture))]
+        for trainer, train in (("the 64x64 copy", usual), ("the copy, raced", raced)):
+            fidelity, seconds = timed(train, copy)
+            runs.append((2048, trainer, share * fidelity, seconds))
         if name == "camera":
-            small = resized(picture, 256)
+            runs += [(side, "qpm", *timed(usual, resized(picture, side))) for side in (4096, 256)]
             call = f"[qpm.train_encoder(x, **{PICTURE_TERMS}) for x in items]"
-            seconds, _, losses = in_child(release, call, [copy[:4, :8]], [small])
-            rivals[256] = "release", 1 - losses[0], seconds
-        for side in (256, 2048, 4096) if name == "camera" else (2048,):
-            encoder, seconds = trained(resized(picture, side))
-            row = {"picture": name, "side": side, "fidelity": encoder.fidelity, "seconds": seconds}
-            rival = zip(
-                ("rival", "its fidelity", "its seconds"), rivals.get(side, ()), strict=False
+            seconds, _, losses = in_child(release, call, [copy[:4, :8]], [resized(picture, 256)])
+            runs.append((256, "release", 1 - losses[0], seconds))
+        for run in runs:
+            yield dict(
+                zip(
+                    ("picture", "side", "trainer", "fidelity", "seconds"), (name, *run), strict=True
+                )
             )
-            yield row | dict(rival)
 
 
 SECTIONS: dict[str, Callable[[Path], Iterator[Row]]] = {
