@@ -84,11 +84,16 @@ class LayerPattern:
 
     def ansatz(self, cnots: int, rng: np.random.Generator) -> Ansatz:
         """Return a fresh circuit of at most `cnots` CNOTs, at small random angles."""
+        blocks, wires = self.blocks(cnots), len(self.opening)
+        layers = (wires + len(blocks)) / wires
+        spread = min(_WIDEST_ANGLE, np.interp(layers, _LAYERS, _DRIFTS) / np.sqrt(layers))
+        return self.opened(blocks, spread, rng)
+
+    def opened(self, blocks: np.ndarray, spread: float, rng: np.random.Generator) -> Ansatz:
+        """Return the opening turns and then `blocks`, with noise of `spread` on each angle."""
         wires, axes = self.opening.shape
         opening = [(NO_WIRE, self.controls + wire) for wire in range(wires)]
-        blocks = np.concatenate([opening, self.blocks(cnots)])
-        layers = len(blocks) / wires
-        spread = min(_WIDEST_ANGLE, np.interp(layers, _LAYERS, _DRIFTS) / np.sqrt(layers))
+        blocks = np.concatenate([opening, blocks])
         turns = rng.normal(scale=spread, size=(len(blocks), 2, axes))
         turns[:wires, 1] += self.opening
         return Ansatz(self.controls + wires, self.controls, blocks, turns)

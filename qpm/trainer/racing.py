@@ -14,7 +14,7 @@ import numpy as np
 from qpm import progress
 from qpm.aliases import Pairs
 from qpm.encoders import CurvePoint, Encoder
-from qpm.trainer.ansatz import NO_WIRE, Ansatz
+from qpm.trainer.ansatz import Ansatz
 from qpm.trainer.batch import Ladders
 from qpm.trainer.descent import optimise
 from qpm.trainer.effort import Effort
@@ -130,12 +130,8 @@ class _Race:
 
     def start(self, links: Links) -> Fit:
         """Descend from fresh ladders along `links`."""
-        qubits, ladders = self.target.qubits, Ladders.fit(self.target.rows, links)
-        opening = [(NO_WIRE, wire) for wire in range(qubits)]
-        blocks = np.concatenate([opening, ladders.pairs(self.budget)])
-        turns = self.rng.normal(scale=_SPREAD, size=(len(blocks), 2, 1))
-        turns[:qubits, 1] += self.pattern.opening
-        return self.descend(Ansatz(qubits, 0, blocks, turns))
+        blocks = Ladders.fit(self.target.rows, links).pairs(self.budget)
+        return self.descend(self.pattern.opened(blocks, _SPREAD, self.rng))
 
     def descend(self, ansatz: Ansatz, length: int = 1) -> Fit:
         """Return the minimum below `ansatz`, or the point where it meets the goal."""
