@@ -17,7 +17,7 @@ import pandas as pd
 
 from experiments.common import print_rows, save_rows
 from experiments.datasets import digits
-from qpm.errors import InputError
+from qpm.common.errors import InputError
 from qpm.images import read_items
 
 COUNT, CHOSEN = 60_000, 64

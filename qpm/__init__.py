@@ -4,12 +4,14 @@ Names load on first use, since torch and PennyLane take seconds to import.
 """
 
 # ruff: noqa: F401 (the imports tell type checkers what `__getattr__` finds)
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from qpm.errors import DeviceError, InputError
-from qpm.notebook import ShownInNotebooks as _Shown
-from qpm.version import VERSION
+from qpm.common.errors import DeviceError, InputError
+from qpm.common.moved import MOVED, MovedModules
+from qpm.common.notebook import ShownInNotebooks as _Shown
+from qpm.common.version import VERSION
 
 if TYPE_CHECKING:
     from qpm import grover
@@ -29,7 +31,7 @@ if TYPE_CHECKING:
 
 __version__ = VERSION
 _HOMES = {
-    "errors": ("DeviceError", "InputError"),
+    "common.errors": ("DeviceError", "InputError"),
     "encoders": ("Encoder", "exact_encoder"),
     "matching.compare": ("Comparison", "compare"),
     "matching.database": ("Database",),
@@ -45,12 +47,13 @@ _HOMES = {
     "trainer.module": ("EncoderModule",),
 }
 __all__ = sorted(["grover", *(name for names in _HOMES.values() for name in names)])
+sys.meta_path.append(MovedModules())
 _Shown._renderer = lambda value: import_module("qpm.report.notebook").notebook_html(value)
 
 
 def __getattr__(name: str) -> Any:
-    if name == "grover":
-        return import_module("qpm.grover")
+    if name == "grover" or f"qpm.{name}" in MOVED:
+        return import_module(f"qpm.{name}")
     for home, names in _HOMES.items():
         if name in names:
             return getattr(import_module(f"qpm.{home}"), name)

@@ -2,11 +2,13 @@
 
 import ast
 from graphlib import TopologicalSorter
+from importlib import import_module
 from pathlib import Path
 
 import pytest
 
 import qpm
+from qpm.common.moved import MOVED
 from qpm.search.registry import METHODS
 from qpm.trainer import BUILDERS
 
@@ -23,14 +25,8 @@ LAYERS = [
     {"circuits", "images"},
     {"simulator"},
     {"encoders"},
+    {"common"},
 ]
-# Released import paths, which only re-export, and which no file of qpm may use.
-RE_EXPORTS = {
-    "qpm.circuits.fakes",
-    "qpm.matching.plan",
-    "qpm.matching.results",
-    "qpm.matching.shards",
-}
 TREES = {
     ".".join(path.relative_to(ROOT.parent).with_suffix("").parts).removesuffix(".__init__"): (
         ast.parse(path.read_text(encoding="utf-8"))
@@ -67,12 +63,15 @@ def test_packages_import_downwards():
     depth = {package: level for level, packages in enumerate(LAYERS) for package in packages}
     assert depth.keys() == {path.parent.name for path in ROOT.glob("*/__init__.py")}
     for importer, imported in EDGES:
-        assert imported not in RE_EXPORTS, importer
-        if importer not in RE_EXPORTS | {"qpm", "qpm.__main__"}:
+        if importer not in ("qpm", "qpm.__main__"):
             upper, lower = (f"{name}.".split(".")[1] for name in (importer, imported))
-            # The loose modules at the top of qpm/ serve every layer, so they lie lowest.
-            below = lower not in depth or depth[lower] > depth.get(upper, len(LAYERS))
-            assert upper == lower or below, (importer, imported)
+            assert upper == lower or depth[lower] > depth[upper], (importer, imported)
+
+
+@pytest.mark.parametrize(("old", "new"), MOVED.items())
+def test_a_released_import_path_gives_the_moved_module(old, new):
+    assert import_module(old) is import_module(new)
+    assert not any(old in set(imports_of(tree)) for tree in TREES.values())
 
 
 @pytest.mark.parametrize("kind", [*METHODS.values(), *BUILDERS.values()], ids=lambda k: k.name)

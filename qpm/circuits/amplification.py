@@ -11,7 +11,7 @@ from pennylane.operation import Operator
 from pennylane.queuing import QueuingManager
 
 from qpm.circuits.operations import BitPhase, Block, inverse
-from qpm.validation import whole
+from qpm.common.validation import whole
 
 
 def reflection(prepare: Operator, wires: Any, angle: float = pi) -> Block:

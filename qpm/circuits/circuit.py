@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from pennylane.operation import Operator
 
-from qpm.errors import InputError
+from qpm.common.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,10 +18,10 @@ from qpm.circuits.synthesis import (
     rotation_wants_work_wire,
     spare_for_phase,
 )
+from qpm.common.errors import InputError
 from qpm.encoders import Gate, GateBuilder, GateList
 from qpm.encoders.gates import ROTATIONS
 from qpm.encoders.operation import GateListOperation
-from qpm.errors import InputError
 
 MOST_GATES = 30_000_000
 
@@ -169,7 +169,9 @@ class _Lowering:
         while controls and shell < len(parts) // 2 and _cancel(parts[shell], parts[-1 - shell]):
             shell += 1
         inner = range(shell, len(parts) - shell)
-        pieces = (self.piece(part, controls * (at in inner)) for at, part in enumerate(parts))
+        pieces = (
+            self.piece(part, controls if at in inner else ()) for at, part in enumerate(parts)
+        )
         return Run.of(pieces, times)
 
     def _gate_list(self, gates: GateList, wires: tuple[int, ...], controls: Controls) -> Piece:

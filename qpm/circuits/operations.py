@@ -9,8 +9,8 @@ import pennylane as qml
 from pennylane.operation import Operation, Operator
 from pennylane.queuing import QueuingManager
 
-from qpm.errors import InputError
-from qpm.validation import whole
+from qpm.common.errors import InputError
+from qpm.common.validation import whole
 
 _SAME_ANGLE = 1e-14
 

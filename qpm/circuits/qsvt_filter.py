@@ -6,8 +6,6 @@ from math import acos, pi
 
 import numpy as np
 
-from qpm.deferred import import_lightly
-
 # The phase solver needs |P| < 1, and slows down as the peak nears 1.
 PEAK = 0.99
 # The Kaiser window's shape. Its first side lobe is under 2% of the step, and the rest fall away.
@@ -81,7 +79,6 @@ class StepFilter:
 
         R is the reflection `[[x, s], [s, -x]]` with `s = sqrt(1 - x^2)`.
         """
-        import_lightly("nlft_qsp")
         from nlft_qsp import ChebyshevQSPPhaseFactors, ChebyshevTExpansion
 
         solved = ChebyshevQSPPhaseFactors.solve(ChebyshevTExpansion(self._series.tolist()))

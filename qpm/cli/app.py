@@ -2,12 +2,12 @@
 
 import functools
 import gc
-from collections.abc import Callable, Collection
+import inspect
+from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
 
-from qpm import progress
 from qpm.cli.add import add
 from qpm.cli.common import forgive_code_page, tell
 from qpm.cli.compare import compare
@@ -22,10 +22,22 @@ from qpm.cli.info import info
 from qpm.cli.locate import locate
 from qpm.cli.search import search
 from qpm.cli.train import train
-from qpm.errors import DeviceError, InputError
-from qpm.version import VERSION
+from qpm.cli.wording import FLAGS, with_flags
+from qpm.common import progress
+from qpm.common.errors import DeviceError, InputError
+from qpm.common.version import VERSION
 
-_POSITIONAL = ("counts", "query", "scene", "template", "variant")
+_POSITIONAL = (
+    "counts",
+    "file",
+    "items",
+    "queries",
+    "query",
+    "scene",
+    "sources",
+    "template",
+    "variant",
+)
 _OBJECTS_A_COLLECTION = 100_000
 
 app = typer.Typer(
@@ -59,22 +71,15 @@ def _qpm(
     """
 
 
-def _with_flag(message: str, arguments: Collection[str]) -> str:
-    """Turn the library's `max_cnots: expected ...` into `--max-cnots: expected ...`."""
-    name, expected, rest = message.partition(": expected")
-    is_flag = expected and name in arguments and name not in _POSITIONAL
-    return f"--{name.replace('_', '-')}{expected}{rest}" if is_flag else message
-
-
 def _guarded(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
         try:
-            with progress.shown():
+            with progress.shown(wording=with_flags):
                 ask_without_plan(arguments)
                 command(**arguments)
         except (InputError, DeviceError) as error:
-            tell([f"Error: {_with_flag(str(error), arguments)}"])
+            tell([f"Error: {with_flags(str(error))}"])
             raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
         except MemoryError:
             tell(["Error: out of memory. --size, --components and --shard-size all need less."])
@@ -86,6 +91,11 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
 _TRAINING = (demo, train, add, encode, info)
 for _command in (*_TRAINING, search, compare, locate, grover, draw, export, decode):
     app.command()(_guarded(_command))
+    FLAGS |= {
+        name: f"--{name.replace('_', '-')}"
+        for name in inspect.signature(_command).parameters
+        if name not in _POSITIONAL
+    }
 
 
 def main() -> None:

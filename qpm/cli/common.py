@@ -12,9 +12,10 @@ from typing import Annotated, Any
 import typer
 from rich.console import Console, RenderableType
 
-from qpm.errors import InputError
-from qpm.files import check_writable
-from qpm.text import printable
+from qpm.cli.wording import with_flags
+from qpm.common.errors import InputError
+from qpm.common.files import check_writable
+from qpm.common.text import printable
 
 # A file or a pipe has no edge, so a long name in a table should stay on one line there.
 _PIPE_WIDTH = 1000
@@ -69,7 +70,7 @@ Turns = Annotated[bool, switch("--turns", "Also try the query's quarter turns.")
 
 def read_queries(database: Any, queries: list[str], *, skip_bad: bool) -> Any:
     """Read a command's queries, with a progress bar where a network must see each."""
-    from qpm import progress
+    from qpm.common import progress
 
     with progress.shown(bool(database.encoding.features)):
         return database.read_queries(queries, skip_bad=skip_bad)
@@ -168,4 +169,4 @@ def report(value: Any, parts: Iterable[RenderableType], *, json: bool) -> None:
 def tell(notes: Iterable[str]) -> None:
     """Print remarks on standard error, where they cannot spoil `--json`."""
     for note in notes:
-        typer.echo(printable(note), err=True)
+        typer.echo(printable(with_flags(note)), err=True)

@@ -1,11 +1,13 @@
 """`qpm compare`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from qpm.cli import common
 from qpm.cli.common import option, print_json, show, tell
-from qpm.defaults import DEFAULT_DEVICE
+from qpm.cli.wording import worded
+from qpm.common.defaults import DEFAULT_DEVICE
 
 if TYPE_CHECKING:
     from qpm.matching.compare import Comparison
@@ -54,7 +56,9 @@ def compare(
 
     from qpm.matching.compare import compare as run
 
-    comparison = run(database, items, **options)
+    comparison = worded(run(database, items, **options))
+    results = {key: list(map(worded, found)) for key, found in comparison.results.items()}
+    comparison = replace(comparison, results=results)
     if json:
         print_json(comparison.to_json())
     else:
@@ -75,4 +79,5 @@ def show_comparison(comparison: "Comparison") -> None:
     show(*verdict(comparison))
     for section in sections(comparison):
         show("", section.title, section.grid, *section.key)
-    show(*[""] * bool(comparison.notes), *comparison.notes)
+    if comparison.notes:
+        show("", *comparison.notes)

@@ -8,7 +8,7 @@ import typer
 from rich.console import Console, RenderableType
 
 from qpm.cli.common import tell
-from qpm.defaults import DEFAULT_DEVICE
+from qpm.common.defaults import DEFAULT_DEVICE
 
 
 def ask_to_send(devices: Iterable[str], plan: Iterable[RenderableType], *, yes: bool) -> None:

@@ -8,7 +8,8 @@ import typer
 
 from qpm.cli import common
 from qpm.cli.common import option
-from qpm.errors import InputError
+from qpm.cli.wording import worded
+from qpm.common.errors import InputError
 
 _ORDERS = "qiskit if q[0] is a key's last character, or pennylane if it is the first"
 
@@ -40,5 +41,5 @@ def decode(
     from qpm.report import tables
 
     result = decode_counts(Database.load(file), read_counts(counts), **options)
-    result = replace(result, query=counts.name)
+    result = replace(worded(result), query=counts.name)
     common.report(result.to_json(), tables.result_parts(result), json=json)

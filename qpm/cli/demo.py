@@ -5,7 +5,8 @@ from typing import Annotated
 
 from qpm.cli.common import Device, Json, Seed, option, print_json, show, tell
 from qpm.cli.compare import show_comparison
-from qpm.defaults import DEFAULT_DEVICE
+from qpm.cli.wording import worded
+from qpm.common.defaults import DEFAULT_DEVICE
 
 _ITEMS = "digits:0:40"
 _QUERIES = "digits:1501:1505"
@@ -39,7 +40,7 @@ def demo(
     results = []
     for method in ("best", "steered"):
         results.append(
-            database.search(queries.select([0]), method=method, device=backend, seed=seed)
+            worded(database.search(queries.select([0]), method=method, device=backend, seed=seed))
         )
         say(*tables.result_parts(results[-1]), "")
 

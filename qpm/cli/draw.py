@@ -8,7 +8,7 @@ import typer
 
 from qpm.cli import common
 from qpm.cli.common import option, print_json, show, tell
-from qpm.errors import InputError
+from qpm.common.errors import InputError
 
 
 def draw(
@@ -64,7 +64,8 @@ def draw(
     if json:
         print_json({"drawing": text, "left_out": diagram.left_out, **vars(size)})
     else:
-        show(*text.splitlines() * (output is None))
+        if output is None:
+            show(*text.splitlines())
         show(f"{size.qubits} qubits, {size.cnots:,} CNOTs, depth {size.depth:,}")
     if diagram.left_out:
         tell([f"{diagram.left_out:,} more gates follow; --max-gates draws more."])

@@ -7,7 +7,8 @@ import typer
 
 from qpm.cli import common
 from qpm.cli.common import option, switch, tell
-from qpm.text import counted
+from qpm.cli.wording import worded
+from qpm.common.text import counted
 
 
 def encode(
@@ -49,7 +50,7 @@ def encode(
 
     common.check_outputs([output], [*sources, coupling])
     try:
-        circuits = encoded(**settings)
+        circuits = worded(encoded(**settings))
     except KeyboardInterrupt:
         tell(["Stopped. The same command resumes."])
         raise typer.Exit(130) from None

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from qpm.cli import common
 from qpm.cli.common import option, print_json, show, tell
-from qpm.files import write_text
+from qpm.common.files import write_text
 
 
 def export(

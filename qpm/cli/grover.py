@@ -8,8 +8,9 @@ from typer import Option
 from qpm.cli import common
 from qpm.cli.common import argument
 from qpm.cli.grover_flags import library_call
-from qpm.defaults import DEFAULT_DEVICE
-from qpm.errors import InputError
+from qpm.cli.wording import worded
+from qpm.common.defaults import DEFAULT_DEVICE
+from qpm.common.errors import InputError
 
 if TYPE_CHECKING:
     from qpm.grover import GroverResult
@@ -107,7 +108,7 @@ def grover(
     running: dict[str, Any] = {"seed": seed, "predict": predict}
     if not predict:
         running.update(device=open_backend(device, options=options, seed=seed), shots=shots)
-    result = replace(_run(*call, running), variant=variant)
+    result = replace(worded(_run(*call, running)), variant=variant)
     common.report(result.to_json(), grover_parts(result), json=json)
 
 

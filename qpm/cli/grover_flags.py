@@ -3,8 +3,8 @@
 from typing import Any
 
 from qpm.cli.grover_values import ARRAY_FILES, read_array, read_labels, read_number
-from qpm.errors import InputError
-from qpm.text import suggestion
+from qpm.common.errors import InputError
+from qpm.common.text import suggestion
 
 DEFAULT_QUBITS = 6
 

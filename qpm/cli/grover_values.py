@@ -6,8 +6,8 @@ from math import pi
 from pathlib import Path
 from typing import Any
 
-from qpm.errors import InputError
-from qpm.files import decode_text
+from qpm.common.errors import InputError
+from qpm.common.files import decode_text
 
 ARRAY_FILES = (".npy", ".csv", ".txt")
 _MULTIPLE = re.compile(r"(?P<top>[^/]*?)\*?(?P<pi>pi)?(?:/(?P<bottom>[^/]+))?")
@@ -43,7 +43,9 @@ def read_number(flag: str, text: str) -> float:
     """
     try:
         if parts := _MULTIPLE.fullmatch(text.strip().lower()):
-            top = parts["top"] + "1" * bool(parts["pi"] and parts["top"] in ("", "-", "+"))
+            top = parts["top"]
+            if parts["pi"] and top in ("", "-", "+"):
+                top += "1"
             return float(top) * (pi if parts["pi"] else 1) / float(parts["bottom"] or 1)
     except (ValueError, ZeroDivisionError):
         pass

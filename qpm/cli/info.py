@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from qpm.cli.common import DatabaseFile, Json, report
+from qpm.cli.wording import worded
 
 if TYPE_CHECKING:
     from qpm.matching.database import Database
@@ -22,5 +23,5 @@ def print_database(database: "Database", *, json: bool) -> None:
     """Print a database's summary."""
     from qpm.report.tables import summary_grid
 
-    summary = database.summary()
+    summary = worded(database).summary()
     report(summary, [summary_grid(summary)], json=json)

@@ -5,8 +5,9 @@ from typing import Annotated, Any
 
 from qpm.cli import common
 from qpm.cli.common import argument, option, switch, tell
-from qpm.errors import InputError
-from qpm.files import write_text
+from qpm.cli.wording import worded
+from qpm.common.errors import InputError
+from qpm.common.files import write_text
 
 
 def locate(
@@ -66,7 +67,7 @@ def locate(
         del options["fidelity"], options["effort"], options["seed"]
         _dry_run(scene, template, options, draw, qasm, iterations, json=json)
         return
-    found = locate_template(scene, template, **options)
+    found = worded(locate_template(scene, template, **options))
     common.report(found.to_json(), location_lines(found), json=json)
     if plot is not None:
         pictures = read_pictures(scene, template, encoding, mask=mask, colour=colour)
@@ -88,7 +89,7 @@ def _dry_run(
     from qpm.report.figures import save_figure
     from qpm.report.scene import draw_scene_loader, plan_parts
 
-    plan = plan_locate(scene, template, **options)
+    plan = worded(plan_locate(scene, template, **options))
     values, lines = plan.to_json(), []
     if qasm is not None:
         write_text(qasm, plan.to_qasm(iterations))

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 from qpm.cli import common
 from qpm.cli.common import option, print_json, show, switch, tell
 from qpm.cli.consent import ask_to_send
-from qpm.defaults import DEFAULT_DEVICE
-from qpm.deferred import import_lightly
-from qpm.errors import DeviceError
+from qpm.cli.wording import worded
+from qpm.common.defaults import DEFAULT_DEVICE
+from qpm.common.errors import DeviceError
 
 if TYPE_CHECKING:
     from qpm.search.results import SearchResult
@@ -63,7 +63,6 @@ def search(
     )
     options["iterations"] = common.parse_iterations(iterations)
 
-    import_lightly("pennylane")
     from qpm.devices.vendors import is_remote
     from qpm.matching.database import Database
     from qpm.report import figures, tables
@@ -74,9 +73,10 @@ def search(
     database = Database.load(file)
     items = common.read_queries(database, queries, skip_bad=skip_bad)
     tell(items.notes)
-    training = [database.training.train_device] * bool(note := training_note(database.training))
+    note = training_note(database.training)
+    training = [database.training.train_device] if note else []
     if dry_run or any(map(is_remote, [device, *training])):
-        plans = database.plan(items, **options)
+        plans = list(map(worded, database.plan(items, **options)))
         if dry_run:
             parts = [*tables.plans_parts(plans), "This was a dry run: no circuit ran."]
             return common.report([plan.to_json() for plan in plans], parts, json=json)
@@ -103,15 +103,20 @@ def _deliver(
 ) -> None:
     from qpm.report import figures, spreadsheet, tables
 
+    results = list(map(worded, results))
     if json:
         print_json([result.to_json() for result in results])
     else:
         for place, result in enumerate(results):
-            show(*[""][:place], *tables.result_parts(result))
+            if place:
+                show("")
+            show(*tables.result_parts(result))
     if results and csv is not None:
         spreadsheet.save_results_csv(results, csv)
         tell([f"Wrote {csv}"])
     if results and plot is not None:
         figures.save_figure(figures.results_figure(results), plot)
         cut = len(results) > figures.MOST_QUERIES
-        tell([f"Wrote {plot}" + f", with the first {figures.MOST_QUERIES} queries" * cut])
+        tell(
+            [f"Wrote {plot}" + (f", with the first {figures.MOST_QUERIES} queries" if cut else "")]
+        )

@@ -9,7 +9,7 @@ import typer
 from qpm.cli import common
 from qpm.cli.common import option, switch, tell
 from qpm.cli.info import print_database
-from qpm.errors import InputError
+from qpm.common.errors import InputError
 
 if TYPE_CHECKING:
     from qpm.matching.database import Database

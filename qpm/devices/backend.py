@@ -9,10 +9,10 @@ from pennylane.queuing import QueuingManager
 
 from qpm.circuits.circuit import Circuit
 from qpm.circuits.costs import Cost, cost, survival
+from qpm.common.errors import InputError
+from qpm.common.validation import whole
 from qpm.devices.journal import Journal
 from qpm.encoders import GateList
-from qpm.errors import InputError
-from qpm.validation import whole
 
 Seed = int | Sequence[int] | np.random.SeedSequence | np.random.Generator | None
 
@@ -62,7 +62,7 @@ class Backend:
         if least > most:
             raise InputError(
                 f"a job on {self.name} must have at least {least:,} shots and at most {most:,}. "
-                "Change --min-shots or --max-shots."
+                "Change `min_shots` or `max_shots`."
             )
         return self._with(min_shots=least, max_shots=most, journal=journal or self.journal)
 

@@ -7,12 +7,12 @@ from math import ceil, sqrt
 from pathlib import Path
 from typing import Any
 
-from qpm.aliases import Pairs
+from qpm.common.aliases import Pairs
+from qpm.common.errors import InputError
+from qpm.common.files import read_text
+from qpm.common.graphs import line, parents, wire_pairs
+from qpm.common.text import counted, printable
 from qpm.devices.fakes import fake_chip, is_fake
-from qpm.errors import InputError
-from qpm.files import read_text
-from qpm.graphs import line, parents, wire_pairs
-from qpm.text import counted, printable
 
 
 def read_coupling(spec: Any, qubits: int) -> Pairs:

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-from qpm.aliases import Pairs
-from qpm.errors import InputError
-from qpm.text import printable, suggestion
+from qpm.common.aliases import Pairs
+from qpm.common.errors import InputError
+from qpm.common.text import printable, suggestion
 
 PREFIX = "fake:"
 

@@ -6,8 +6,8 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from qpm.errors import InputError
-from qpm.files import PathLike, check_writable, write_text
+from qpm.common.errors import InputError
+from qpm.common.files import PathLike, check_writable, write_text
 
 _VERSION = 1
 
@@ -20,7 +20,7 @@ class Journal:
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
-            raise InputError(f"--journal: cannot make {folder}: {error.strerror}.") from error
+            raise InputError(f"journal: cannot make {folder}: {error.strerror}.") from error
         check_writable(self.folder / "job.json")
 
     def counts(self, job: dict[str, Any]) -> Counter[str] | None:
@@ -36,7 +36,7 @@ class Journal:
         except (OSError, ValueError, KeyError, TypeError, AttributeError):
             pass
         # Sending it again unasked would spend the user's money.
-        raise InputError(f"--journal: {path} is damaged. Delete it to run that job again.")
+        raise InputError(f"journal: {path} is damaged. Delete it to run that job again.")
 
     def store(self, job: dict[str, Any], counts: Counter[str]) -> None:
         """Keep a job's counts. A key's first character is the first measured wire."""

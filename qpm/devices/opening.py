@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 from typing import Any
 
-from qpm.defaults import DEFAULT_DEVICE
+from qpm.common.defaults import DEFAULT_DEVICE
+from qpm.common.errors import InputError
+from qpm.common.validation import fraction
 from qpm.devices.backend import Backend, Seed
 from qpm.devices.plugins import PluginBackend
 from qpm.devices.simulators import STATE_COPIES, SimulatorBackend
 from qpm.devices.source import Source
-from qpm.errors import InputError
-from qpm.validation import fraction
 
 _NOISY = ("qpm.qubit", "default.mixed")
 

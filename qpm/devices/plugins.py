@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 import pennylane as qml
 
-from qpm import progress
 from qpm.circuits.circuit import Circuit
 from qpm.circuits.lowering import lower
+from qpm.common import progress
+from qpm.common.errors import DeviceError, InputError
+from qpm.common.text import counted
 from qpm.devices import vendors
 from qpm.devices.backend import Backend, Seed, check_shots, normalised
 from qpm.devices.fakes import coupler_errors, readout_errors
 from qpm.devices.simulators import execute
 from qpm.devices.source import Source, check_room, machine_memory
 from qpm.encoders import Gate, GateList
-from qpm.errors import DeviceError, InputError
-from qpm.text import counted
 
 # Plain gates, and the wires to read.
 Lowered = tuple[GateList, tuple[int, ...]]
@@ -148,7 +148,7 @@ class PluginBackend(Backend):
         if len(known) < len(jobs):
             raise DeviceError(
                 f"the device {self.name} returned {fault}. If it limits a job's shots, give "
-                "--min-shots and --max-shots."
+                "`min_shots` and `max_shots`."
             )
         return [known[place] for place in range(len(jobs))]
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any, TypeVar
 from urllib.parse import quote, quote_plus
 
-from qpm.text import printable
+from qpm.common.text import printable
 
 Value = TypeVar("Value")
 

@@ -11,10 +11,10 @@ from typing import Any, TypeVar
 
 import pennylane as qml
 
+from qpm.common.errors import DeviceError, InputError
+from qpm.common.text import counted, printable, suggestion
 from qpm.devices.fakes import PREFIX, Chip, fake_backend, fake_chip, is_fake
 from qpm.devices.redaction import Secrets
-from qpm.errors import DeviceError, InputError
-from qpm.text import counted, printable, suggestion
 
 Value = TypeVar("Value")
 
@@ -66,7 +66,7 @@ class Source:
             self.kind, self._options["backend"] = "qiskit.remote", name
         check_installed(self.kind)
         if "shots" in self._options:
-            raise InputError("shots is no device option here. Use --shots, or shots= in Python.")
+            raise InputError("shots is no device option here. Give the search `shots`.")
         if self.kind == "qiskit.remote":
             _check_qiskit_backend(self._options.get("backend"))
         self._labels = _read_wires(self._options.pop("wires", None))
@@ -165,7 +165,7 @@ def machine_memory() -> float:
 
 def check_room(source: Source, qubits: int, memory: float) -> None:
     """Refuse a circuit that needs more wires than the device has, or more bytes than we have."""
-    fix = "a smaller circuit; for a database, that is fewer items, --size or --components"
+    fix = "a smaller circuit; for a database, that is fewer items, `size` or `components`"
     if source.capacity is not None and qubits > source.capacity:
         raise InputError(
             f"the circuit needs {qubits} wires, and the device {source.name} has only "
@@ -197,8 +197,8 @@ def check_installed(name: str) -> None:
 def _check_qiskit_backend(backend: Any) -> None:
     if backend is None or (isinstance(backend, str) and not backend.lower().startswith("fake")):
         raise InputError(
-            "qiskit.remote needs a Qiskit backend object, which only Python can pass. From the "
-            f"command line use a fake one, as in --device {PREFIX}guadalupe, or `qpm export`."
+            "qiskit.remote needs a Qiskit backend object, which only Python can pass. Otherwise "
+            f"use a fake one, as in `device='{PREFIX}guadalupe'`, or export the circuit."
         )
 
 

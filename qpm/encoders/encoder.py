@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from qpm.common.errors import InputError
 from qpm.encoders.gates import GateList
-from qpm.errors import InputError
 
 
 class CurvePoint(NamedTuple):

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from qpm.common.errors import InputError
 from qpm.encoders.qasm import qasm_text
-from qpm.errors import InputError
 
 if TYPE_CHECKING:
     from qpm.encoders.operation import GateListOperation

@@ -4,7 +4,7 @@ from typing import Any
 
 import pennylane as qml
 
-from qpm.errors import InputError
+from qpm.common.errors import InputError
 
 _OPERATIONS = (qml.RY, qml.RZ, qml.CZ, qml.CNOT, qml.Hadamard, qml.PauliX)
 

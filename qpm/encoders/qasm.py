@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable, Sequence
 
-from qpm.text import printable
-from qpm.validation import one_of
+from qpm.common.text import printable
+from qpm.common.validation import one_of
 
 # In the order of `Gate`. Version 3 takes Braket's names, which its devices know.
 _NAMES = {2: ("ry", "rz", "cz", "cx", "h", "x"), 3: ("ry", "rz", "cz", "cnot", "h", "x")}
@@ -34,7 +34,7 @@ def qasm_text(
     version: int,
 ) -> str:
     """Return the text of gates given as (kind, target, control, angle)."""
-    names = _NAMES[one_of("--qasm-version", version, _NAMES)]
+    names = _NAMES[one_of("qasm_version", version, _NAMES)]
     # ASCII escapes, because some parsers refuse any other byte, even in a comment.
     lines = _HEADS[version] + [
         "// " + printable(comment).encode("ascii", "backslashreplace").decode()

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from qpm.common.errors import InputError
+from qpm.common.validation import unmasked
 from qpm.encoders.gates import qubits_for
-from qpm.errors import InputError
-from qpm.validation import unmasked
 
 
 def unit_rows(rows: np.ndarray) -> np.ndarray:

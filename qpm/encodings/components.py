@@ -1,10 +1,10 @@
-"""The top singular vectors of a database, for `--components`."""
+"""The top singular vectors of a database, for `components`."""
 
 import numpy as np
 
-from qpm.errors import InputError
-from qpm.text import counted
-from qpm.validation import whole
+from qpm.common.errors import InputError
+from qpm.common.text import counted
+from qpm.common.validation import whole
 
 # With this many spare directions the randomised SVD of a small matrix is exact.
 _OVERSAMPLES = 256
@@ -12,10 +12,10 @@ _OVERSAMPLES = 256
 
 def top_directions(rows: np.ndarray, count: int) -> np.ndarray:
     """Return the `count` leading right singular vectors as rows; the same ones on every run."""
-    count, most = whole("--components", count, 1), min(rows.shape)
+    count, most = whole("components", count, 1), min(rows.shape)
     if count > most:
         raise InputError(
-            f"--components {count} is too large: {counted(len(rows), 'item')} of "
+            f"`components={count}` is too large: {counted(len(rows), 'item')} of "
             f"{counted(rows.shape[1], 'value')} have at most {most}. Ask for {most} or fewer."
         )
     if np.iscomplexobj(rows):

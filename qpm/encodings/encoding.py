@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from qpm.common.errors import InputError
+from qpm.common.text import counted
 from qpm.encoders import qubits_for
 from qpm.encoders.vectors import unit_rows
 from qpm.encodings.components import top_directions
@@ -15,11 +17,9 @@ from qpm.encodings.levels import Levels
 from qpm.encodings.network import Network
 from qpm.encodings.record import stored_array, stored_levels, stored_scale, stored_size
 from qpm.encodings.scale import SLACK, Scale
-from qpm.errors import InputError
 from qpm.images import ImageSet
 from qpm.images.imageset import Shape, read_shape
 from qpm.images.limits import MAX_TOTAL_VALUES, gigabytes
-from qpm.text import counted
 
 ENCODINGS = ("amplitude", "correlation", "centred", "frqi", "neqr")
 FEATURES = "features"
@@ -88,7 +88,7 @@ class Encoding:
                 if levels.banded:
                     notes.append(
                         f"neqr rounds pixels to {len(levels.values)} grey levels, in equal bands "
-                        "from the database's darkest to its brightest. A smaller --size gets more."
+                        "from the database's darkest to its brightest. A smaller `size` gets more."
                     )
             elif not scale.stated and white != 1:
                 notes.append(
@@ -155,7 +155,7 @@ class Encoding:
         if not allow_zero and not rows.any(axis=1).all():
             raise InputError(
                 f"{items.mention(int(rows.any(axis=1).argmin()))} is orthogonal to all "
-                f"{counted(len(self.directions), 'component')}. Ask for more with --components."
+                f"{counted(len(self.directions), 'component')}. Ask for more with `components`."
             )
         return rows
 
@@ -256,7 +256,7 @@ class Encoding:
             raise InputError(
                 f"{counted(len(items), 'item')} would take {gigabytes(8 * total)} under "
                 f"{self.name}, and the limit is {gigabytes(8 * MAX_TOTAL_VALUES)}. "
-                "Use a smaller --size, or fewer items."
+                "Use a smaller `size`, or fewer items."
             )
 
     def _brightness(self, items: ImageSet) -> np.ndarray:
@@ -271,7 +271,7 @@ class Encoding:
         if self.name in ("frqi", "neqr") and np.iscomplexobj(rows):
             raise InputError(
                 f"{items.mention(int(rows.imag.any(axis=1).argmax()))} is complex, and "
-                f"{self.name} encodes grey levels. Use --encoding amplitude."
+                f"{self.name} encodes grey levels. Use `encoding='amplitude'`."
             )
         return rows if self.scale is None else self.scale.brightness(items)
 
@@ -305,7 +305,7 @@ class Encoding:
         others = f" The same holds for {len(zero) - 1:,} more." if len(zero) > 1 else ""
         return InputError(
             f"{items.mention(int(zero[0]))} {why}, and the {self.name} encoding has no state for "
-            f"it.{others} Leave it out, or train with --encoding frqi, which keeps brightness."
+            f"it.{others} Leave it out, or train with `encoding='frqi'`, which keeps brightness."
         )
 
 
@@ -329,5 +329,5 @@ def _check_range(items: ImageSet, rows: np.ndarray, white: float) -> None:
         raise InputError(
             f"{items.mention(row)} holds the value {items.rows[row, position]:g}, but frqi needs "
             f"values from 0 (black) to {items.whites[row] or white:g} (white). "
-            "Scale or clip it to that range, or train with --encoding amplitude."
+            "Scale or clip it to that range, or train with `encoding='amplitude'`."
         )

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from qpm.common.errors import InputError
 from qpm.encodings.network import KINDS, Network
 from qpm.encodings.record import stored_array
-from qpm.errors import InputError
 from qpm.images import ImageSet
 
 LENGTH = 256

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from qpm.errors import InputError
+from qpm.common.errors import InputError
 
 HUB, FOLDER, PYTHON = KINDS = ("hub", "folder", "python")
 SIDE = 224
@@ -44,7 +44,7 @@ class Network:
 
     @classmethod
     def of(cls, source: Any) -> "Network":
-        """Return the network that `--features` names. A hub's model is downloaded."""
+        """Return the network that `features` names. A hub's model is downloaded."""
         if callable(source):
             return cls(PYTHON, getattr(source, "__name__", type(source).__name__), None, source)
         name = os.fsdecode(source) if isinstance(source, str | os.PathLike) else ""
@@ -56,7 +56,7 @@ class Network:
             return cls(FOLDER, str(folder.resolve()), digest.hexdigest()[:40])
         if not _HUB_NAME.fullmatch(name):
             raise InputError(
-                f"--features: {source!r} is no folder, and no Hugging Face name such as "
+                f"features: {source!r} is no folder, and no Hugging Face name such as "
                 "facebook/dinov2-small."
             )
         return cls(HUB, name, _download(name, None).name)
@@ -122,7 +122,7 @@ def _features(model: Callable[[Any], Any], pictures: np.ndarray) -> np.ndarray:
         rows = np.asarray(found.numpy() if isinstance(found, torch.Tensor) else found, dtype=float)
     except Exception as error:
         raise InputError(
-            f"--features: the network failed on a tensor of shape {tuple(batch.shape)}, from 0 "
+            f"features: the network failed on a tensor of shape {tuple(batch.shape)}, from 0 "
             f"to 1 ({type(error).__name__}: {error})."
         ) from error
     finally:
@@ -130,7 +130,7 @@ def _features(model: Callable[[Any], Any], pictures: np.ndarray) -> np.ndarray:
             module.training = mode
     if rows.shape[:1] != (len(pictures),) or not rows.size or not np.isfinite(rows).all():
         raise InputError(
-            f"--features: expected one row of finite numbers for each of {len(pictures)} "
+            f"features: expected one row of finite numbers for each of {len(pictures)} "
             f"pictures, got shape {rows.shape}."
         )
     return rows.reshape(len(pictures), -1)

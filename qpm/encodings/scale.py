@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qpm.errors import InputError
+from qpm.common.errors import InputError
 from qpm.images import ImageSet
 
 # Unit floats, scikit-learn's digits, and 8, 10, 12 and 16 bits.

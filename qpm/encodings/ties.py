@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from qpm.common.text import counted
 from qpm.encodings.encoding import Encoding
 from qpm.images import ImageSet
 from qpm.images.folders import listed
 from qpm.images.thumbnails import flattened, has_alpha, has_colour
-from qpm.text import counted
 
 # Unit vectors this close, up to a phase, are the same but for float32 rounding.
 _SAME = 1e-6
@@ -24,7 +24,7 @@ def tie_notes(items: ImageSet, vectors: np.ndarray, encoding: Encoding) -> tuple
     >>> encoding = Encoding.fit(items)
     >>> print(*tie_notes(items, encoding.encode(items), encoding))
     Items 0 (x), 1 (3x) tie in every search: they differ only in brightness or sign, which
-    amplitude ignores. --encoding frqi tells them apart.
+    amplitude ignores. `encoding='frqi'` tells them apart.
     """
     groups = tied_groups(vectors, signed=encoding.signed)
     notes = [
@@ -46,7 +46,7 @@ def crowding_notes(vectors: np.ndarray, encoding: Encoding) -> tuple[str, ...]:
     usual = np.median(np.abs(sample @ sample.conj().T)[np.triu_indices(len(sample), 1)])
     note = (
         f"Two of these pictures typically overlap by {usual:.2f} under {encoding.name}, so "
-        "brightness can decide a match. --encoding correlation ignores it, and --features "
+        "brightness can decide a match. `encoding='correlation'` ignores it, and `features` "
         "facebook/dinov2-small also finds cropped, mirrored and turned photographs."
     )
     return (note,) if usual >= _CROWDED else ()
@@ -84,7 +84,7 @@ def lost_difference(tied: ImageSet, encoding: Encoding) -> str | None:
 
     grey = len(encoding.shape) < 3 and not encoding.features
     if grey and any(map(has_colour, kept)) and differ(lambda p: np.diff(flattened(p).astype(int))):
-        return "they differ in colour, which was dropped. --colour keeps it."
+        return "they differ in colour, which was dropped. `colour=True` keeps it."
     if any(map(has_alpha, kept)) and differ(lambda p: flattened(p, 255) - flattened(p, 0)):
         return "they differ in transparency, which white hides. Flatten them on another colour."
     return None
@@ -97,12 +97,12 @@ def _reason(tied: ImageSet, encoding: Encoding) -> str:
         return "their features are the same."
     if np.allclose(tied.rows, tied.rows[0], rtol=_SAME, atol=0):
         if tied.source_shapes:
-            return "they are the same at this size. If they differ, use a larger --size."
+            return "they are the same at this size. If they differ, use a larger `size`."
         return "they are the same."
     if encoding.components is not None:
         return "they differ only outside the kept components, or in brightness or sign."
     if encoding.name == "neqr":
-        return "they round to the same grey levels. --encoding frqi does not round."
+        return "they round to the same grey levels. `encoding='frqi'` does not round."
     if encoding.name == "frqi":
         return "they differ by too little beside the database's white."
     ignored = {
@@ -110,5 +110,5 @@ def _reason(tied: ImageSet, encoding: Encoding) -> str:
         "correlation": "in brightness or contrast",
         "centred": "in how far they lie from the mean image",
     }[encoding.name]
-    fix = "--encoding frqi tells them apart."
+    fix = "`encoding='frqi'` tells them apart."
     return f"they differ only {ignored}, which {encoding.name} ignores. {fix}"

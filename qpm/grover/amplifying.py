@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from qpm.circuits import amplify
-from qpm.errors import InputError
+from qpm.common.errors import InputError
+from qpm.common.validation import fraction
 from qpm.grover.marking import Marking
 from qpm.grover.plane import (
     Cycle,
@@ -21,7 +22,6 @@ from qpm.grover.result import GroverResult
 from qpm.grover.running import VariantSpec
 from qpm.grover.states import State, as_state
 from qpm.grover.targets import as_marking
-from qpm.validation import fraction
 
 Share = float | GroverResult | None
 

@@ -10,12 +10,12 @@ import pennylane as qml
 from scipy.linalg import hadamard, schur
 
 from qpm.circuits import BitPhase, Block
-from qpm.errors import InputError
+from qpm.common.errors import InputError
+from qpm.common.validation import unmasked
 from qpm.grover.gates import hadamards, within
 from qpm.grover.spectrum import NO_WEIGHT, ZERO_PHASE, wrapped
 from qpm.grover.states import is_circuit, record
 from qpm.grover.targets import square_matrix
-from qpm.validation import unmasked
 
 MOST_DENSE_QUBITS = 10
 # The built-in band has the eigenphase 1 + 0.2 (j mod 8) at index j.

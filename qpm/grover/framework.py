@@ -10,7 +10,8 @@ import pennylane as qml
 from pennylane.operation import Operator
 
 from qpm.circuits import Block, inverse
-from qpm.errors import InputError
+from qpm.common.errors import InputError
+from qpm.common.validation import finite, one_of, whole
 from qpm.grover.diffusions import Unitary
 from qpm.grover.gates import controlled, hadamards, within
 from qpm.grover.marking import Marking, StateMarking
@@ -19,7 +20,6 @@ from qpm.grover.running import Runner, VariantSpec
 from qpm.grover.spectrum import ZERO_PHASE, Analysis, Spectrum, wrapped
 from qpm.grover.states import State, Uniform, as_state
 from qpm.grover.targets import as_marking
-from qpm.validation import finite, one_of, whole
 
 # Past this, alpha is so small that double precision cannot hold A below it.
 MOST_QUBITS = 80
@@ -170,7 +170,7 @@ def lone_target(marking: Marking) -> int | None:
     found = "the oracle marks no single label" if marking.rank is None else f"got {marking.rank:,}"
     raise InputError(
         f"marked: this variant's theory needs exactly one target; {found}. Mark one label, or use "
-        "`phase-matching`, `general --reversed` or `standard`, which take several."
+        "the phase-matching, time-reversed or standard variant, which take several."
     )
 
 

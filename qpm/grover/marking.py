@@ -11,10 +11,10 @@ import pennylane as qml
 from pennylane.operation import Operator
 
 from qpm.circuits import BitPhase, Block, reflection
-from qpm.errors import InputError
+from qpm.common.errors import InputError
+from qpm.common.validation import whole
 from qpm.grover.gates import bits_of, final_state, flag_flipped, phase_on, toggle, within
 from qpm.grover.states import State, Uniform, record_freely, refuse_stray, require_vector, selection
-from qpm.validation import whole
 
 OracleKind = Literal["phase", "bit-flip", "adjustable"]
 Cube = tuple[tuple[int, ...], tuple[int, ...]]
@@ -206,7 +206,7 @@ class FunctionMarking(Marking):
         return 1 if self.kind == "adjustable" or is_flip(angle) else 2
 
     def _recorded(self, angle: float) -> Block:
-        leading = [angle] * (self.kind == "adjustable")
+        leading = [angle] if self.kind == "adjustable" else []
         return record_freely("oracle", self.function, self._given, *leading)
 
     def _placed(self, block: Block) -> Block:

@@ -33,7 +33,9 @@ def start_angle(share: float) -> float:
 
 def rounding_notes(angle: float) -> list[str]:
     """Return a warning if a search turns so far that double precision loses where it ends."""
-    return ["The search turns so often that rounding spoils the prediction."] * (abs(angle) > 1e9)
+    if abs(angle) > 1e9:
+        return ["The search turns so often that rounding spoils the prediction."]
+    return []
 
 
 def length_of(schedule: Schedule) -> int:

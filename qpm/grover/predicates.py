@@ -6,7 +6,7 @@ from typing import Any
 
 import pennylane as qml
 
-from qpm.errors import InputError
+from qpm.common.errors import InputError
 
 MOST_LABELS = 2**22
 

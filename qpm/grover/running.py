@@ -11,21 +11,21 @@ import numpy as np
 from pennylane.operation import Operator
 
 from qpm.circuits import Block, Circuit
-from qpm.defaults import DEFAULT_DEVICE
+from qpm.common.defaults import DEFAULT_DEVICE
+from qpm.common.errors import InputError
+from qpm.common.progress import shown, task
+from qpm.common.text import counted
+from qpm.common.validation import whole
 from qpm.devices import open_backend
 from qpm.encoders.operation import GateListOperation
-from qpm.errors import InputError
 from qpm.grover.gates import flag_flipped
 from qpm.grover.marking import LabelMarking, Marking
 from qpm.grover.result import GroverResult, likeliest
 from qpm.grover.states import MOST_VECTOR_QUBITS
-from qpm.progress import shown, task
-from qpm.text import counted
-from qpm.validation import whole
 
 DEFAULT_SHOTS = 1024
 MOST_STEPS, MOST_BITS = 10**60, 190
-PREDICT = "--predict (predict=True), which needs no circuit"
+PREDICT = "`predict=True`, which needs no circuit"
 
 # The analytic device lists a distribution up to this size.
 _MOST_LISTED_QUBITS = 22

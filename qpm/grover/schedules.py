@@ -9,10 +9,10 @@ from math import acosh, asin, atanh, ceil, cos, cosh, floor, pi, sin, sinh, sqrt
 
 import numpy as np
 
-from qpm.errors import InputError
+from qpm.common.errors import InputError
+from qpm.common.validation import finite, fraction, whole
 from qpm.grover import two_phases
 from qpm.grover.plane import Cycle, Schedule, Step, final_weights, start_angle
-from qpm.validation import finite, fraction, whole
 
 __all__ = [
     "d2p_schedule",

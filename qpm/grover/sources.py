@@ -13,12 +13,12 @@ import numpy as np
 import pennylane as qml
 
 from qpm.circuits import Block, reflection
+from qpm.common.errors import InputError
+from qpm.common.validation import whole
 from qpm.encoders import exact_encoder
-from qpm.errors import InputError
 from qpm.grover.gates import bits_of, hadamards, within
 from qpm.grover.marking import LabelMarking, Marking, label_runs
 from qpm.grover.states import ProductState, State, orthonormal_states, require_vector, vector_state
-from qpm.validation import whole
 
 MOST_SOURCES = 1024
 COMPILED_NOTE = "The continuous evolution is compiled from the marked set, so no call is counted."
@@ -154,7 +154,7 @@ class Sources:
         if 2 * len(self.overlaps) << self.qubits > _MOST_AMPLITUDES:
             raise InputError(
                 f"continuous evolution of {len(self.overlaps)} sources on {self.qubits} qubits is "
-                "too large to write as gates. Use the gate form, or --predict (predict=True)."
+                "too large to write as gates. Use the gate form, or `predict=True`."
             )
         marked, rest = _span(self._marked_rows), _span(self._rows - self._marked_rows)
         basis = np.hstack([marked, rest])

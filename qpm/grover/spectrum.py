@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
-from qpm.errors import InputError
+from qpm.common.errors import InputError
 
 ZERO_PHASE = 1e-9
 NO_WEIGHT = 1e-22

@@ -11,11 +11,11 @@ import pennylane as qml
 from pennylane.operation import Operator, StatePrepBase
 
 from qpm.circuits import Block
+from qpm.common.errors import InputError
+from qpm.common.validation import finite
 from qpm.encoders import Encoder, exact_encoder
 from qpm.encoders.vectors import unit_vector
-from qpm.errors import InputError
 from qpm.grover.gates import final_state, hadamards
-from qpm.validation import finite
 
 MOST_VECTOR_QUBITS = 26
 

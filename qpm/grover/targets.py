@@ -6,12 +6,12 @@ from typing import Any, get_args
 
 import numpy as np
 
+from qpm.common.errors import InputError
+from qpm.common.validation import one_of, unmasked, whole
 from qpm.encoders import GateList
-from qpm.errors import InputError
 from qpm.grover.marking import FunctionMarking, LabelMarking, Marking, OracleKind, StateMarking
 from qpm.grover.predicates import accepted_labels, is_predicate
 from qpm.grover.states import State, is_circuit, orthonormal_states
-from qpm.validation import one_of, unmasked, whole
 
 MOST_QUBITS = 256
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from qpm.errors import InputError
+from qpm.common.errors import InputError
 from qpm.grover.plane import Cycle, final_weights, start_angle
 
 Pair = tuple[float, float]

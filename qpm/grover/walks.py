@@ -9,8 +9,8 @@ import pennylane as qml
 from pennylane.operation import Operator
 
 from qpm.circuits import Block, inverse, reflection
+from qpm.common.errors import InputError
 from qpm.encoders import qubits_for, uniform_gates
-from qpm.errors import InputError
 from qpm.grover.framework import GeneralSearch, Parts, lone_target
 from qpm.grover.gates import controlled, within
 from qpm.grover.marking import Marking

@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from qpm.errors import InputError
+from qpm.common.errors import InputError
 from qpm.images.batch import Entry
 from qpm.images.folders import choose_files, is_clutter, natural_key
 from qpm.images.limits import check_bytes, check_count

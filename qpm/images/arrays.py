@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from qpm.errors import InputError
+from qpm.common.errors import InputError
+from qpm.common.text import counted
+from qpm.common.validation import unmasked
 from qpm.images.batch import Batch, Raster
 from qpm.images.imageset import Layout, RowFormat, shape_text
 from qpm.images.limits import check_count, check_values
-from qpm.text import counted
-from qpm.validation import unmasked
 
 
 @dataclass(frozen=True)

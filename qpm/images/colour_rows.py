@@ -6,7 +6,7 @@ from itertools import islice
 
 import numpy as np
 
-from qpm.errors import InputError
+from qpm.common.errors import InputError
 from qpm.images.batch import Batch
 from qpm.images.imageset import Layout, Shape, shape_text
 

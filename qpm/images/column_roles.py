@@ -6,10 +6,10 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
-from qpm.errors import InputError
+from qpm.common.errors import InputError
+from qpm.common.text import suggestion
 from qpm.images.folders import listed
 from qpm.images.imageset import RowFormat
-from qpm.text import suggestion
 
 _LABEL_WORDS = ("label", "labels", "class", "target", "category", "digit")
 _NAME_WORDS = ("name", "file", "filename", "path", "image", "item", "id", "imageid", "index")
@@ -121,7 +121,7 @@ def assign_roles(
     def called(column: int) -> str:
         return f"column {column + 1}{f' ({header[column]})' if words[column] else ''}"
 
-    guess = "" if asked or label in headed else " (a guess; --label-column names another, or none)"
+    guess = "" if asked or label in headed else " (a guess; `label_column` names another, or none)"
     roles = {label: f"holds labels{guess}", name: "holds names"}
     said = [f"{called(c)} {roles[c]}" for c in texts if c in roles]
     if left := [called(c) for c in texts if c not in roles]:
@@ -150,7 +150,7 @@ def _find(
     if hints.label is None:
         return None
     fix = suggestion(asked, header) or f" Give a header, or a number from 1 to {used[-1] + 1}."
-    raise InputError(f"--label-column: {title} has no column {asked}.{fix}")
+    raise InputError(f"label_column: {title} has no column {asked}.{fix}")
 
 
 def _is_fraction(cell: str) -> bool:

@@ -5,11 +5,11 @@ import unicodedata
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from qpm.errors import InputError
+from qpm.common.errors import InputError
+from qpm.common.text import counted
 from qpm.images.batch import Entry
 from qpm.images.pictures import is_picture
 from qpm.images.slices import chosen_rows
-from qpm.text import counted
 
 # The first kind that a folder holds is read, since the others are often copies of it.
 _DATA_FILES = (

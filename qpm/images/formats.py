@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from qpm.errors import InputError
+from qpm.common.errors import InputError
 from qpm.images.archives import is_tar, tar_entries, zip_entries
 from qpm.images.column_roles import ColumnHints
 from qpm.images.frames import read_parquet

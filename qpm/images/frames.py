@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from qpm.errors import InputError
+from qpm.common.errors import InputError
 from qpm.images.arrays import NamedArray, as_numbers
 from qpm.images.batch import Entry
 from qpm.images.column_roles import ColumnHints, assign_roles
@@ -111,7 +111,7 @@ def _from_columns(
         for column in set(roles.values) - numbers:
             raise InputError(
                 f"{title}: the column {header[column]} holds something other than numbers. "
-                "Drop it, or name it with --label-column."
+                "Drop it, or name it with `label_column`."
             )
         values = np.stack([arrays[column] for column in roles.values], axis=1)
     elif _picture_bytes(arrays[packed][0]):

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from qpm.errors import InputError
-from qpm.text import printable
-from qpm.validation import unmasked
+from qpm.common.errors import InputError
+from qpm.common.text import printable
+from qpm.common.validation import unmasked
 
 Shape = tuple[int, ...]
 

@@ -1,6 +1,6 @@
 """How much qpm reads. Each limit is checked on declared sizes, before memory is taken."""
 
-from qpm.errors import InputError
+from qpm.common.errors import InputError
 
 MAX_ITEMS = 1_000_000
 MAX_ITEM_VALUES = 2**20

@@ -9,7 +9,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy
 
-from qpm.errors import InputError
+from qpm.common.errors import InputError
 from qpm.images.arrays import NamedArray
 from qpm.images.imageset import Shape
 from qpm.images.limits import check_bytes

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from qpm.errors import InputError
+from qpm.common.errors import InputError
 from qpm.images.arrays import NamedArray, as_numbers
 from qpm.images.batch import Entry
 from qpm.images.column_roles import ColumnHints

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from qpm.errors import InputError
+from qpm.common.errors import InputError
 from qpm.images.batch import Batch, Raster
 from qpm.images.imageset import Shape
 from qpm.images.limits import check_count, check_picture

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from qpm import progress
-from qpm.errors import InputError
+from qpm.common import progress
+from qpm.common.errors import InputError
+from qpm.common.text import counted
 from qpm.images.batch import Batch, Raster
 from qpm.images.colour_rows import as_colour_images
 from qpm.images.imageset import ImageSet, Layout, RowFormat, Shape, shape_text
@@ -17,7 +18,6 @@ from qpm.images.limits import MAX_TOTAL_VALUES, check_count, check_values, gigab
 from qpm.images.resize import default_size, parse_size, render
 from qpm.images.sources import Survey, blamed_on
 from qpm.images.thumbnails import Describer, Keeper, loss_notes
-from qpm.text import counted
 
 _MOST_SOURCE_SHAPES = 256
 _MOST_FAULTS_SHOWN = 10
@@ -65,7 +65,7 @@ def read_items(
             layout = revised
             break
     if not describer:
-        ending = "" if wanted else " Choose another size with --size."
+        ending = "" if wanted else " Choose another size with `size`."
         notes += _resize_notes(batches, layout, ending)
     notes += loss_notes(items.thumbnails, colour=colour or bool(describer))
     return replace(items, notes=(*items.notes, *notes), source_shapes=layout.source_shapes)
@@ -123,7 +123,7 @@ def _surveyed(survey: Survey, sources: Any) -> list[Batch]:
         raise _nothing_read(survey)
     check_count(count, "the sources")
     if survey.label_column not in (None, "none") and not any(any(b.labels) for b in batches):
-        survey.notes.append("--label-column was not used: no source has such columns.")
+        survey.notes.append("`label_column` was not used: no source has such columns.")
     return batches
 
 
@@ -158,9 +158,9 @@ def _choose_layout(
             images = [(side_in_colour, side_in_colour)]
         else:
             raise InputError(
-                f"--size {shape_text(size)} does not fit {first.title}: its vectors of length "
+                f"`size={shape_text(size)}` does not fit {first.title}: its vectors of length "
                 f"{length} are neither that size nor square images. Give an array of shape "
-                "(items, height, width), or shorten plain vectors with --components."
+                "(items, height, width), or shorten plain vectors with `components`."
             )
     size = size or default_size(images, shrink=not full_size)
     others = Counter(shape for shape in images if shape != size).most_common(_MOST_SOURCE_SHAPES)
@@ -176,11 +176,11 @@ def _load(
 ) -> tuple[ImageSet, list[Batch]]:
     """Decode one item at a time. Returns the items, and the batches that could be read."""
     count = sum(len(batch.shapes) for batch in batches)
-    check_values(count, layout.length, "Use a smaller --size, or fewer items.", full_size=full_size)
+    check_values(count, layout.length, "Use a smaller `size`, or fewer items.", full_size=full_size)
     if describer and not layout.image_shapes:
         raise InputError(
-            "--features takes pictures, and these items are flat vectors. If they are flattened "
-            "images, give their --size."
+            "`features` takes pictures, and these items are flat vectors. If they are flattened "
+            "images, give their `size`."
         )
     keeper = Keeper(layout, count, describer)
     pixels = np.empty((count, *layout.shape))
@@ -248,7 +248,7 @@ def _conform(raster: Raster, layout: Layout, batch: Batch) -> np.ndarray:
         raise InputError(
             f"{batch.title} is a {shape_text(size)} image of {length} pixels, but the database "
             f"holds plain vectors of length {layout.length}, which are never resized. "
-            "If they are flattened images, train with --size HxW."
+            "If they are flattened images, train with `size=HxW`."
         )
     return render(raster, size, colour=False).ravel()
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from qpm.errors import InputError
+from qpm.common.errors import InputError
 from qpm.images.batch import Raster
 from qpm.images.imageset import Shape
 from qpm.images.thumbnails import is_white_cutout
@@ -31,7 +31,7 @@ def parse_size(size: Any) -> tuple[int, int]:
     sides = (int(found[1]), int(found[2] or found[1])) if found else (0, 0)
     if min(sides) < 1:
         raise InputError(
-            f"--size: expected a height and a width of at least 1, such as 16x16, got {size!r}"
+            f"size: expected a height and a width of at least 1, such as 16x16, got {size!r}"
         )
     return sides
 

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from qpm.errors import InputError
+from qpm.common.errors import InputError
 from qpm.images.arrays import NamedArray
 from qpm.images.limits import check_bytes
 from qpm.images.packed import COMPRESSED_SUFFIX, File, check_size, decompressed, seekable

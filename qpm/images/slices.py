@@ -5,9 +5,9 @@ import re
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
-from qpm.errors import InputError
+from qpm.common.errors import InputError
+from qpm.common.text import counted
 from qpm.images.limits import check_count
-from qpm.text import counted
 
 _NUMBER = r"\s*(?:[+-]?\d{1,18})?\s*"
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from qpm.errors import InputError
+from qpm.common.errors import InputError
 from qpm.images.arrays import NamedArray, array_batch, looks_like_planes
 from qpm.images.batch import Batch, Entry, Raster
 from qpm.images.builtin import built_in_batch, is_built_in
@@ -72,7 +72,7 @@ class Survey:
         if self.skip_bad:
             self.faults.append(str(error))
         elif self.many_files and self.layout is None and not self.alone:
-            raise InputError(f"{error} --skip-bad goes on without it.") from error
+            raise InputError(f"{error} `skip_bad=True` goes on without it.") from error
         else:
             raise error
 

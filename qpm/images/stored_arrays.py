@@ -8,12 +8,12 @@ from typing import IO, Any
 
 import numpy as np
 
-from qpm.errors import InputError
+from qpm.common.errors import InputError
+from qpm.common.validation import unmasked
 from qpm.images.arrays import NamedArray, as_numbers
 from qpm.images.imageset import Shape, shape_text
 from qpm.images.limits import check_bytes
 from qpm.images.slices import chosen_rows, split_key
-from qpm.validation import unmasked
 
 Rows = Sequence[int] | None
 
@@ -109,7 +109,7 @@ def image_and_label_keys(
         raise InputError(f"{title} holds no arrays.")
     listing = ", ".join(f"{name} ({shape_text(array.shape)})" for name, array in arrays.items())
     if label_key not in (None, "none", *arrays):
-        raise InputError(f"--label-column: {title} has no array {label_key}; it holds {listing}.")
+        raise InputError(f"label_column: {title} has no array {label_key}; it holds {listing}.")
     if key is None:
         others = [n for n in arrays if n.lower() not in _LABEL_KEYS + _NAME_KEYS and n != label_key]
         # scikit-learn's sets hold the same pixels as `images` and as `data`: the first wins.

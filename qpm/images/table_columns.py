@@ -3,7 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass
 
-from qpm.errors import InputError
+from qpm.common.errors import InputError
 from qpm.images.column_roles import ColumnHints, Roles, assign_roles, is_role_word, word_of
 from qpm.images.table_numbers import is_packed, looks_numeric
 from qpm.images.table_text import Row, packed_column

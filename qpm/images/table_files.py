@@ -9,7 +9,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from qpm.errors import InputError
+from qpm.common.errors import InputError
 from qpm.images.arrays import NamedArray
 from qpm.images.column_roles import ColumnHints
 from qpm.images.folders import listed

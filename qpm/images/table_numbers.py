@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from qpm.errors import InputError
+from qpm.common.errors import InputError
 
 _TRUTH = {"true": 1.0, "false": 0.0}
 _MISSING = ("na", "n/a", "#n/a", "nan", "null", "none", "?", "-", "inf", "-inf")

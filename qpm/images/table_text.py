@@ -7,8 +7,8 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, islice
 
-from qpm.errors import InputError
-from qpm.files import text_encoding
+from qpm.common.errors import InputError
+from qpm.common.files import text_encoding
 from qpm.images.limits import MAX_TABLE_BYTES, check_bytes
 from qpm.images.packed import File, first_bytes
 from qpm.images.table_numbers import is_packed, looks_numeric

@@ -9,7 +9,8 @@ from itertools import chain, islice, takewhile
 
 import numpy as np
 
-from qpm.errors import InputError
+from qpm.common.errors import InputError
+from qpm.common.text import counted
 from qpm.images.arrays import NamedArray, as_numbers
 from qpm.images.column_roles import ColumnHints
 from qpm.images.packed import File
@@ -23,7 +24,6 @@ from qpm.images.table_numbers import (
     unpack_cell,
 )
 from qpm.images.table_text import SAMPLE_ROWS, Row, Skim, all_cells
-from qpm.text import counted
 
 _TOTAL = re.compile(r"(grand )?(total|sum)s?\b", re.IGNORECASE)
 
@@ -187,5 +187,5 @@ def _hidden_label_notes(values: np.ndarray) -> list[str]:
         return []
     return [
         f"all {length} columns were read as pixels. If they are a {side}x{side} image and a "
-        "label, add --label-column 1 for the first column, or -1 for the last"
+        "label, add `label_column=1` for the first column, or -1 for the last"
     ]

@@ -6,9 +6,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from qpm.common.text import counted
 from qpm.images.batch import Raster
 from qpm.images.imageset import Layout
-from qpm.text import counted
 
 # The longer side of a thumbnail, by the most items that are read with it.
 _SIDES = ((256, 96), (4096, 64), (np.inf, 32))
@@ -32,7 +32,7 @@ class Keeper:
 
     def __init__(self, layout: Layout, count: int, describer: Describer | None) -> None:
         self._layout, self._describer = layout, describer
-        # A network that is missing must fail here, where --skip-bad cannot blame a file for it.
+        # A network that is missing must fail here, where `skip_bad` cannot blame a file for it.
         self._describe = describer.describe if describer else None
         self._side = next(side for most, side in _SIDES if count <= most)
         self._thumbnails: list[np.ndarray | None] = []
@@ -121,7 +121,7 @@ def loss_notes(thumbnails: tuple[np.ndarray | None, ...], *, colour: bool) -> li
     cutouts = sum(is_white_cutout(each, 255) for each in kept)
     clear = sum(map(has_alpha, kept)) - cutouts
     notes = {
-        f"Read {counted(coloured, 'colour picture')} in grey. --colour keeps the colour.": coloured,
+        f"Read {counted(coloured, 'colour picture')} in grey. `colour` keeps the colour.": coloured,
         f"Put {counted(clear, 'picture')} with transparency on white.": clear,
         f"Put {counted(cutouts, 'white picture')} with transparency on black.": cutouts,
     }

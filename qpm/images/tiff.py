@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from qpm.errors import InputError
+from qpm.common.errors import InputError
 from qpm.images.batch import Raster
 from qpm.images.imageset import Shape
 from qpm.images.limits import check_count, check_picture

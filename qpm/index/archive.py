@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from qpm.aliases import Arrays
-from qpm.errors import InputError
-from qpm.files import PathLike, atomic_write
+from qpm.common.aliases import Arrays
+from qpm.common.errors import InputError
+from qpm.common.files import PathLike, atomic_write
 
 _HEADER = "header.json"
 _MAX_HEADER_BYTES = 2**28

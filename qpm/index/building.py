@@ -8,18 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from qpm import progress
+from qpm.common import progress
+from qpm.common.errors import InputError
+from qpm.common.files import PathLike
+from qpm.common.pace import Pace
+from qpm.common.text import counted
+from qpm.common.workers import Workers
 from qpm.encoders import Basis, Loader, qubits_for
-from qpm.errors import InputError
-from qpm.files import PathLike
 from qpm.index.checkpoints import Checkpoint
 from qpm.index.shards import Loading, Shard
-from qpm.pace import Pace
-from qpm.text import counted
 from qpm.trainer import BUILDERS, TrainingOptions, train_loader
 from qpm.trainer.api import descent_remark
 from qpm.trainer.target import ITEM_SLACK
-from qpm.workers import Workers
 
 DEFAULT_SHARD_SIZE = 64
 MAX_AMPLITUDES = 2**27
@@ -29,13 +29,13 @@ INDEXED_FIDELITY = 0.997
 _ROUNDING = 1e-12
 _OBSTACLES = {
     1: "Without a basis the circuit passes the size that the ansatz can train",
-    2: "Without a basis the fidelity is out of reach within --max-cnots",
+    2: "Without a basis the fidelity is out of reach within `max_cnots`",
 }
 
 
 def check_size(count: int, data_qubits: int, shard_size: int | None, ansatz: str) -> int:
     """Return the qubits of the widest shard, or refuse a database that would not fit."""
-    smaller = "--size or --components"
+    smaller = "`size` or `components`"
     amplitudes = count << data_qubits
     if amplitudes > MAX_AMPLITUDES:
         raise InputError(
@@ -48,7 +48,7 @@ def check_size(count: int, data_qubits: int, shard_size: int | None, ansatz: str
     if qubits > limit:
         fix = f"Shrink the items with {smaller}"
         if data_qubits <= limit:
-            fix += f", or split them with --shard-size {2 ** (limit - data_qubits)} or less"
+            fix += f", or split them with `shard_size={2 ** (limit - data_qubits)}` or less"
         raise InputError(
             f"one circuit would need {qubits} qubits and up to {2**qubits:,} CNOTs, and the limit "
             f"is {limit} qubits for the {ansatz} ansatz. {fix}."
@@ -132,7 +132,7 @@ def train_shards(
             shards = others
             remark(
                 f"{_OBSTACLES[fault]}, so one was learnt. Each query is rotated into it "
-                "classically, which its multiplications count. --no-rotate forbids that."
+                "classically, which its multiplications count. `rotate=False` forbids that."
             )
     remark(descent_remark([shard.loader.encoder for shard in shards], options))
     remark(_unevenness(shards, vectors, options))
@@ -163,9 +163,9 @@ def _unevenness(
         return None
     fix = ""
     if options.loss == "mmd":
-        fix = " Loss mmd does not even out the items; more --train-shots may help."
+        fix = " Loss mmd does not even out the items; more `train_shots` may help."
     elif options.max_cnots is not None:
-        fix = " Raise --max-cnots."
+        fix = " Raise `max_cnots`."
     return (
         f"The worst item, number {item}, is loaded with fidelity {worst:.4f}, where {limit:.6g} "
         f"was the aim. That widens a search's margin.{fix}"

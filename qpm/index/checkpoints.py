@@ -8,14 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
-from qpm.aliases import Arrays
+from qpm.common.aliases import Arrays
+from qpm.common.errors import InputError
+from qpm.common.files import DRAFT_PATTERN, PathLike
+from qpm.common.version import VERSION
 from qpm.encoders import Loader
-from qpm.errors import InputError
-from qpm.files import DRAFT_PATTERN, PathLike
 from qpm.index import records
 from qpm.index.archive import Archive, DamagedFile, ForeignFile, write_archive
 from qpm.trainer import TrainingOptions
-from qpm.version import VERSION
 
 _SECONDS_BETWEEN_SAVES = 2.0
 _LAYOUT = 2  # raised when what a training saves, or what it promises, changes

@@ -6,14 +6,14 @@ from typing import Any, Self
 
 import numpy as np
 
+from qpm.common.errors import InputError
+from qpm.common.text import counted
+from qpm.common.validation import whole
 from qpm.encoders import Encoder
 from qpm.encodings import Encoding, tied_groups
-from qpm.errors import InputError
 from qpm.images import ImageSet, read_like
 from qpm.index.shards import Loading, Shard, slot_states
-from qpm.text import counted
 from qpm.trainer import BUILDERS, TrainingOptions
-from qpm.validation import whole
 
 _SAMPLED_ITEMS = 64
 
@@ -58,7 +58,7 @@ class Index:
     def with_signs(self, *, sign_blind: bool) -> Self:
         """Return the index that a search with this option sees."""
         if not isinstance(sign_blind, bool | np.bool_):
-            raise InputError(f"--sign-blind: expected true or false, got {sign_blind!r}.")
+            raise InputError(f"sign_blind: expected true or false, got {sign_blind!r}.")
         return self._blind if sign_blind and self.signed else self
 
     @cached_property
@@ -86,7 +86,7 @@ class Index:
 
     def shard(self, number: int) -> Shard:
         """Return a shard by its number."""
-        return self.shards[whole("--shard", number, 0, len(self.shards) - 1)]
+        return self.shards[whole("shard", number, 0, len(self.shards) - 1)]
 
     @property
     def encoder(self) -> Encoder:

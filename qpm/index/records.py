@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from qpm.aliases import Arrays
+from qpm.common.aliases import Arrays
 from qpm.encoders import Basis, CurvePoint, Encoder, Loader
 from qpm.index.archive import DamagedFile
 from qpm.trainer import BUILDERS

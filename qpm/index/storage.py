@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from qpm.aliases import Arrays
+from qpm.common.aliases import Arrays
+from qpm.common.errors import InputError
+from qpm.common.files import PathLike
+from qpm.common.version import VERSION
 from qpm.encoders import Basis
 from qpm.encodings import Encoding
-from qpm.errors import InputError
-from qpm.files import PathLike
 from qpm.images import ImageSet, Layout
 from qpm.index import records
 from qpm.index.archive import Archive, DamagedFile, ForeignFile, write_archive
@@ -19,7 +20,6 @@ from qpm.index.index import Index
 from qpm.index.records import filed_under, found_under, require
 from qpm.index.shards import Shard
 from qpm.trainer import TrainingOptions
-from qpm.version import VERSION
 
 FORMAT = "qpm-database"
 FORMAT_VERSION = 2

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from qpm import progress as bars
-from qpm.defaults import DEFAULT_DEVICE
+from qpm.common import progress as bars
+from qpm.common.defaults import DEFAULT_DEVICE
+from qpm.common.notebook import ShownInNotebooks
 from qpm.devices import Backend
 from qpm.devices.simulators import SimulatorBackend
 from qpm.images import ImageSet
@@ -18,7 +19,6 @@ from qpm.index.index import Index
 from qpm.matching.database import Database
 from qpm.matching.ideal import IDEAL_METHODS, ideal_search
 from qpm.matching.metering import Metered, metered_search
-from qpm.notebook import ShownInNotebooks
 from qpm.search.candidates import scores
 from qpm.search.exact_grover.shots import Simulation
 from qpm.search.exact_grover.variants import INAPPLICABLE, SEARCHES, VariantGrover, variant_names
@@ -293,8 +293,8 @@ def _no_table(index: Index, moves: Moves, backend: Backend) -> str | None:
         return "its oracle has too many wires to run with noise. Compare without noise to see it"
     if (length := index.vectors.shape[1]) > _MOST_TABLE_VALUES:
         return (
-            f"an oracle over {length:,} values is slow to simulate. `qpm search --method "
-            "exact-grover` runs it all the same"
+            f"an oracle over {length:,} values is slow to simulate. A search with "
+            "`method='exact-grover'` runs it all the same"
         )
     return None
 

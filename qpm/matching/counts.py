@@ -14,10 +14,10 @@ from typing import Any
 
 import numpy as np
 
-from qpm.errors import InputError
-from qpm.files import PathLike, decode_text
+from qpm.common.errors import InputError
+from qpm.common.files import PathLike, decode_text
+from qpm.common.text import printable
 from qpm.search.steered import MAX_SHOTS
-from qpm.text import printable
 
 _EXAMPLE = '{"000101": 12, "100000": 488}'
 # Where results keep their counts or shots. Of several in one place, the first is taken.

@@ -6,21 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from qpm import progress as bars
-from qpm.defaults import DEFAULT_DEVICE
+from qpm.common import progress as bars
+from qpm.common.defaults import DEFAULT_DEVICE
+from qpm.common.errors import InputError
+from qpm.common.files import PathLike
+from qpm.common.notebook import ShownInNotebooks
+from qpm.common.validation import whole
+from qpm.common.workers import Workers
 from qpm.encoders import qubits_for
 from qpm.encodings import Encoding, crowding_notes, tie_notes
 from qpm.encodings.features import Features
-from qpm.errors import InputError
-from qpm.files import PathLike
 from qpm.images import ImageSet, read_items, read_like
 from qpm.index import building, storage
 from qpm.index.index import Index
-from qpm.notebook import ShownInNotebooks
 from qpm.search.results import SearchPlan, SearchResult
 from qpm.trainer import BUILDERS, EXACT, TrainingOptions
-from qpm.validation import whole
-from qpm.workers import Workers
 
 _WHOLE_EXACT_QUBITS = 18
 
@@ -81,12 +81,14 @@ class Database(Index, ShownInNotebooks):
         """
         options, workers = building.options_for(training), Workers(jobs, scheduler)
         if shard_size is not None:
-            shard_size = whole("--shard-size", shard_size, 1)
+            shard_size = whole("shard_size", shard_size, 1)
         elif BUILDERS[options.ansatz].trained:
             shard_size = building.DEFAULT_SHARD_SIZE
         with bars.shown(progress):
             if features is not None and encoding != "amplitude":
-                raise InputError(f"--features takes the place of --encoding {encoding}. Drop one.")
+                raise InputError(
+                    f"`features` takes the place of `encoding='{encoding}'`. Drop one."
+                )
             described = None if features is None else Features.of(features)
             items = read_items(
                 images,

@@ -11,16 +11,16 @@ from sklearn.utils import check_random_state
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from qpm.defaults import DEFAULT_DEVICE
+from qpm.common.defaults import DEFAULT_DEVICE
+from qpm.common.errors import InputError
+from qpm.common.validation import unmasked
 from qpm.encodings import Encoding
-from qpm.errors import InputError
 from qpm.images import ImageSet, read_items
 from qpm.images.arrays import as_numbers
 from qpm.matching.database import Database
 from qpm.search.candidates import scores
 from qpm.search.moves import Moves
 from qpm.search.task import tasks_for
-from qpm.validation import unmasked
 
 
 class QuantumPatternMatcher(ClassifierMixin, BaseEstimator):

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from qpm.circuits import Circuit, lower
+from qpm.common.errors import InputError
+from qpm.common.text import counted
+from qpm.common.validation import whole
 from qpm.encoders import GateList, Loader, qubits_for
-from qpm.errors import InputError
 from qpm.index.index import Index
 from qpm.matching.counts import bit_counts
 from qpm.matching.counts import read_counts as read_counts
@@ -19,8 +21,6 @@ from qpm.search.results import Bill, SearchResult, result_of
 from qpm.search.running import able_methods
 from qpm.search.steered import MAX_ITERATIONS, Steered, Tally, answer_from_tally
 from qpm.search.task import tasks_for
-from qpm.text import counted
-from qpm.validation import whole
 
 BIT_ORDERS = ("qiskit", "pennylane")
 _ORDER_HELP = "qiskit (q[0] is the last character) or pennylane (q[0] is the first)"
@@ -72,7 +72,7 @@ def search_circuit(database: Index, query: Any, method: SearchMethod, shard: int
 def searched_moves(database: Index, query: Any, moves: Moves) -> tuple[Move, ...]:
     """Return the move at each value of a search circuit's move register."""
     if moves and query is None:
-        raise InputError("--shifts, --mirror and --turns move a QUERY. Name one, or drop them.")
+        raise InputError("`shifts`, `mirror` and `turns` move a QUERY. Name one, or drop them.")
     return moves.of_query(database, database.read_query(query)).moves if moves else ()
 
 
@@ -111,11 +111,11 @@ def export_qasm(
     """
     number = _shard_number(database, shard)
     part = database.shard(number)
-    work_wires = whole("--work-wires", work_wires)
+    work_wires = whole("work_wires", work_wires)
     moves = searched_moves(database, query, asked := Moves(shifts, mirror, turns))
     if query is None:
         if iterations is not None:
-            raise InputError("--iterations needs a QUERY. Without one, only A is written.")
+            raise InputError("`iterations` needs a QUERY. Without one, only A is written.")
         gates: GateList = part.loader.encoder
         measured, heading = 0, _loader_comments(part.loader)
     else:
@@ -175,9 +175,9 @@ def decode_counts(
     (1, 0.625, (0.2, 0.8))
     """
     if bit_order not in BIT_ORDERS:
-        raise InputError(f"--bit-order: expected {_ORDER_HELP}, got {bit_order!r}.")
+        raise InputError(f"bit_order: expected {_ORDER_HELP}, got {bit_order!r}.")
     database = database.with_signs(sign_blind=sign_blind)
-    steps = whole("--iterations", iterations, 0, MAX_ITERATIONS)
+    steps = whole("iterations", iterations, 0, MAX_ITERATIONS)
     number = _shard_number(database, shard)
     part = database.shard(number)
     # A query trained from shots may have added an ancilla, which moves every bit of a number.
@@ -193,7 +193,7 @@ def decode_counts(
     if rival.sum() > 2 * tally.kept + 10:
         notes.append(
             f"Read in {other} order, {rival.sum() / shots:.1%} of the shots would be kept, and not "
-            f"{tally.share:.1%}. Check --bit-order, unless the circuit had iterations: those can "
+            f"{tally.share:.1%}. Check `bit_order`, unless the circuit had iterations: those can "
             "overshoot, and keep few shots in the right order too."
         )
     if len(database.shards) > 1:
@@ -212,9 +212,9 @@ def _shard_number(database: Index, shard: int | None) -> int:
     if shard is None and last:
         raise InputError(
             f"each of the database's {last + 1} shards has its own circuit. "
-            f"Choose one with --shard, from 0 to {last}."
+            f"Choose one with `shard`, from 0 to {last}."
         )
-    return whole("--shard", shard or 0, 0, last)
+    return whole("shard", shard or 0, 0, last)
 
 
 def _loader_comments(loader: Loader) -> list[str]:

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import pennylane as qml
 
 from qpm.circuits import Block, Circuit, cost, lower
+from qpm.common.errors import InputError
 from qpm.encoders import GateList, Loader, qubits_for
-from qpm.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -88,7 +88,9 @@ def draw_gates(circuit: Circuit, loader: Loader, most: int, moves: int = 0) -> D
     """Return the first `most` gates of the circuit as CNOTs, CZs and one-qubit gates."""
     cnots = cost(circuit).cnots
     if cnots > _MOST_LOWERED_CNOTS:
-        raise InputError(f"the circuit has {cnots:,} CNOTs, too many to draw. Use --level blocks.")
+        raise InputError(
+            f"the circuit has {cnots:,} CNOTs, too many to draw. Use `level='blocks'`."
+        )
     gates = lower(circuit, work_wires=1)
     first = GateList(gates.qubits, gates.gates[:most], gates.angles[:most])
     names = _wire_names(loader, circuit.qubits, moves)

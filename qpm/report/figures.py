@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from qpm.errors import InputError
-from qpm.files import PathLike, atomic_write, check_writable
+from qpm.common.errors import InputError
+from qpm.common.files import PathLike, atomic_write, check_writable
+from qpm.common.text import counted, printable
 from qpm.images.thumbnails import flattened
 from qpm.search.results import Match, Pictures, SearchResult
-from qpm.text import counted, printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -140,7 +140,8 @@ def headline(result: SearchResult) -> str:
     if result.shift is not None:
         found += f" with the query {result.matches[0].move}"
     verdict = "tie" if result.ties else "decided" if result.decided else "not decided"
-    verdict += ", but WEAK: no real match" * (result.weak and result.item is not None)
+    if result.weak and result.item is not None:
+        verdict += ", but WEAK: no real match"
     work = f"{counted(result.calls, 'call')}, {counted(result.checks, 'check')}"
     return f"{result.method}: {found}, {verdict} ({work})"
 

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Any
 
 from rich.console import RenderableType
 
+from qpm.common.text import counted
 from qpm.report.tables import Grid
-from qpm.text import counted
 
 if TYPE_CHECKING:
     from qpm.grover import GroverResult
@@ -83,7 +83,7 @@ def _text(value: Any) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, list | tuple):
-        return ", ".join(map(_text, value[:_LISTED])) + ", ..." * (len(value) > _LISTED)
+        return ", ".join(map(_text, value[:_LISTED])) + (", ..." if len(value) > _LISTED else "")
     if isinstance(value, float):
         return f"{value:.6g}"
     return f"{value:,}" if isinstance(value, int) else str(value)

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from qpm.files import PathLike, write_text
+from qpm.common.files import PathLike, write_text
+from qpm.common.text import counted, printable
+from qpm.common.version import VERSION
 from qpm.report import figures, tables
 from qpm.report.comparison import cost_figure, sections
 from qpm.report.verdict import verdict
 from qpm.search.results import SearchResult
-from qpm.text import counted, printable
-from qpm.version import VERSION
 
 if TYPE_CHECKING:
     from qpm.matching.compare import Comparison

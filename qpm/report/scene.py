@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from rich.console import RenderableType
 
+from qpm.common.text import counted
 from qpm.report.drawing import Drawing
 from qpm.report.figures import BLUE, ORANGE, new_figure
 from qpm.report.tables import Grid, bill_line
-from qpm.text import counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,7 +24,8 @@ def location_headline(found: "Location") -> str:
         return "No match" + ("" if found.decided else " (not decided)")
     meaning = "correlation" if found.encoding == "correlation" else "overlap"
     verdict = "decided" if found.decided else "not decided"
-    verdict += ", weak" * found.weak
+    if found.weak:
+        verdict += ", weak"
     return f"Row {found.row}, column {found.column}: {meaning} {found.overlap:.4f}, {verdict}"
 
 

@@ -7,9 +7,9 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from qpm.files import PathLike, write_text
+from qpm.common.files import PathLike, write_text
+from qpm.common.text import printable
 from qpm.search.results import SearchResult
-from qpm.text import printable
 
 if TYPE_CHECKING:
     from qpm.matching.compare import Comparison

@@ -9,7 +9,7 @@ from rich.console import RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from qpm.text import counted, printable
+from qpm.common.text import counted, printable
 from qpm.trainer import BUILDERS
 
 if TYPE_CHECKING:
@@ -100,11 +100,11 @@ def verdict_lines(result: "SearchResult") -> list[str]:
         work += [counted(result.iterations or 0, "iteration"), f"{result.kept or 0:.1%} kept"]
     device = "analytic (closed form)" if result.device == "analytic" else result.device
     where = f" on {device}" if device else ""
-    return [
+    lines = [
         f"{result.query or 'query'} -> {answer}: {verdict}",
         f"{result.method}{where}: {', '.join(work)}",
-        *[bill_line(result)] * bool(result.jobs),
     ]
+    return [*lines, bill_line(result)] if result.jobs else lines
 
 
 def bill_line(found: Any) -> str:

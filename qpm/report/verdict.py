@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from math import log
 
+from qpm.common.text import counted
 from qpm.matching.compare import CLASSICAL, TOLD, Comparison, Row
 from qpm.search.registry import METHODS
-from qpm.text import counted
 
 _MOST_NAMES = 5
 

@@ -1,4 +1,4 @@
-"""The hard cap on jobs, `--max-jobs`."""
+"""The hard cap on jobs, `max_jobs`."""
 
 from math import inf
 

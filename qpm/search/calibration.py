@@ -59,7 +59,7 @@ def calibrate(circuits: Sequence[Circuit], execution: Execution, risk: float) ->
     execution.backend = backend.with_noise(rate, per_shot=1 - survivals[0])
     return (
         f"{backend.name} states no error rate, so mirror circuits measured it: at most {rate:.2g} "
-        f"a CNOT, and {1 - survivals[0]:.1%} for the readout. --error-rate P skips this."
+        f"a CNOT, and {1 - survivals[0]:.1%} for the readout. `error_rate=P` skips this."
     )
 
 
@@ -68,4 +68,6 @@ def _stages(costs: Sequence[int]) -> list[tuple[list[int], int]]:
     deep = max(costs) // 2 * 2
     shallow = min(max(min(costs) // 2 * 2, 2), _MOST_SHALLOW_CNOTS, deep)
     stages = [(sorted({0, shallow}), _SHALLOW_SHOTS)]
-    return stages + [([deep], _DEEP_SHOTS)] * (deep > 10 * shallow)
+    if deep > 10 * shallow:
+        stages.append(([deep], _DEEP_SHOTS))
+    return stages

@@ -7,17 +7,17 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from qpm import progress
 from qpm.circuits import Circuit
+from qpm.common import progress
+from qpm.common.errors import DeviceError
+from qpm.common.files import PathLike
+from qpm.common.validation import fraction, whole
+from qpm.common.workers import Workers
 from qpm.devices import Backend, open_backend
 from qpm.devices.journal import Journal
 from qpm.encoders import GateList, qubits_for
-from qpm.errors import DeviceError
-from qpm.files import PathLike
 from qpm.search.budget import JobBudget
 from qpm.search.results import Bill
-from qpm.validation import fraction, whole
-from qpm.workers import Workers
 
 Result = TypeVar("Result")
 
@@ -88,13 +88,13 @@ class Execution:
         journal: PathLike | None = None,
     ) -> "Execution":
         """Check the user's choices, and open the device. `Database.search_many` explains them."""
-        counts = {"min-shots": min_shots, "max-shots": max_shots, "max-jobs": max_jobs}
-        least, most, cap = (v if v is None else whole(f"--{k}", v, 1) for k, v in counts.items())
+        counts = {"min_shots": min_shots, "max_shots": max_shots, "max_jobs": max_jobs}
+        least, most, cap = (v if v is None else whole(k, v, 1) for k, v in counts.items())
         workers = Workers(jobs, scheduler)
         backend = open_backend(device, options=options, seed=seed, noise=noise)
         backend = backend.with_limits(least, most, None if journal is None else Journal(journal))
         if error_rate is not None:
-            stated = fraction("--error-rate", error_rate, zero=True, one=False)
+            stated = fraction("error_rate", error_rate, zero=True, one=False)
             backend = backend.with_noise(max(stated, backend.noise))
         # A cap on all queries together can be kept only where they run one after another.
         workers = workers if cap is None else Workers()

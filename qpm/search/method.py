@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from qpm.circuits import Circuit
+from qpm.common.validation import whole
 from qpm.index.index import Index
 from qpm.search.execution import Execution
 from qpm.search.moves import UNMOVED, Moves
 from qpm.search.results import Answer, SearchResult
 from qpm.search.task import SearchTask
-from qpm.validation import whole
 
 # The most that a search may be `decided` and wrong, at an effort of 1.
 RISK = 0.02
@@ -44,7 +44,7 @@ class SearchMethod(ABC):
     """A way to search. Its fields are its options, and so keywords of `Database.search`.
 
     Attributes:
-        name: What `--method` calls it.
+        name: What results and tables call it.
         automatic: Whether it may run without being asked for.
         own_loader: What a comparison calls its way to load the items, if it does not use A.
         top: How many of the best items to return.
@@ -57,7 +57,7 @@ class SearchMethod(ABC):
 
     def __post_init__(self) -> None:
         if self.top is not None:
-            object.__setattr__(self, "top", whole("--top", self.top, 1))
+            object.__setattr__(self, "top", whole("top", self.top, 1))
 
     @property
     def moves(self) -> Moves:

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qpm.common.errors import InputError
+from qpm.common.text import counted
+from qpm.common.validation import whole
 from qpm.encoders import qubits_for
-from qpm.errors import InputError
 from qpm.images import ImageSet
 from qpm.images.imageset import shape_text
 from qpm.index.index import Index
-from qpm.text import counted
 from qpm.trainer import EXACT
-from qpm.validation import whole
 
 MAX_PAIRS = 2**22
 
@@ -47,10 +47,13 @@ class Move(NamedTuple):
 
     def __str__(self) -> str:
         down, right = self.shift
-        parts = ["mirrored"] * self.mirrored
-        parts += [f"turned {90 * self.turns} degrees anticlockwise"] * bool(self.turns)
-        parts += [f"{abs(down)} {'down' if down > 0 else 'up'}"] * bool(down)
-        parts += [f"{abs(right)} {'right' if right > 0 else 'left'}"] * bool(right)
+        parts = ["mirrored"] if self.mirrored else []
+        if self.turns:
+            parts.append(f"turned {90 * self.turns} degrees anticlockwise")
+        if down:
+            parts.append(f"{abs(down)} {'down' if down > 0 else 'up'}")
+        if right:
+            parts.append(f"{abs(right)} {'right' if right > 0 else 'left'}")
         return ", ".join(parts) or "unmoved"
 
 
@@ -76,10 +79,10 @@ class Moves:
     turns: bool = False
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "shifts", whole("--shifts", self.shifts))
+        object.__setattr__(self, "shifts", whole("shifts", self.shifts))
         for name in ("mirror", "turns"):
             if not isinstance(value := getattr(self, name), bool | np.bool_):
-                raise InputError(f"--{name}: expected true or false, got {value!r}.")
+                raise InputError(f"{name}: expected true or false, got {value!r}.")
 
     def __bool__(self) -> bool:
         return bool(self.shifts or self.mirror or self.turns)
@@ -89,18 +92,18 @@ class Moves:
         shape = index.images.layout.shape
         if index.encoding.features:
             raise InputError(
-                "--shifts, --mirror and --turns move pixels, and this database holds features, "
-                "which change little under small moves or a mirror. Drop the flag."
+                "`shifts`, `mirror` and `turns` move pixels, and this database holds features, "
+                "which change little under small moves or a mirror. Drop the option."
             )
         if len(shape) == 1:
             raise InputError(
-                f"--shifts, --mirror and --turns move pictures, and the items are flat vectors of "
+                f"`shifts`, `mirror` and `turns` move pictures, and the items are flat vectors of "
                 f"{counted(shape[0], 'value')}. Train on pictures, or on an array of shape "
                 "(items, height, width)."
             )
         if self.shifts >= max(shape[:2]):
             raise InputError(
-                f"--shifts {self.shifts} would move a query right out of the database's "
+                f"`shifts={self.shifts}` would move a query right out of the database's "
                 f"{shape_text(shape[:2])} pixels. Use at most {max(shape[:2]) - 1}."
             )
         rows, columns = (
@@ -137,7 +140,7 @@ class Moves:
         if self.turns and shape[0] != shape[1]:
             note += (
                 f" Only half turns fit {shape_text(shape[:2])} pixels; a database with a square "
-                "--size takes quarter turns too."
+                "`size` takes quarter turns too."
             )
         return note
 
@@ -163,12 +166,12 @@ def _distinct(vectors: np.ndarray) -> list[int]:
 
 
 def _check_size(moves: int, index: Index) -> None:
-    fix = "Lower --shifts, or drop --mirror or --turns"
+    fix = "Lower `shifts`, or drop `mirror` or `turns`"
     length = index.encoding.full_length
     if (qubits := qubits_for(moves) + qubits_for(length)) > EXACT.most_qubits:
         raise InputError(
             f"{moves:,} moves of a query of {length:,} values take {qubits} qubits, and the limit "
-            f"is {EXACT.most_qubits}. {fix}, or train with a smaller --size."
+            f"is {EXACT.most_qubits}. {fix}, or train with a smaller `size`."
         )
     if moves * len(index) > MAX_PAIRS:
         raise InputError(

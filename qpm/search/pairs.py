@@ -18,6 +18,8 @@ from qpm.search.moves import Move
 from qpm.search.registers import ShardCircuits
 from qpm.search.results import Answer, Match
 
+_ANOTHER_MOVE = "The item matches as well under another move."
+
 
 @dataclass(frozen=True, eq=False)
 class PairCircuits(ShardCircuits):
@@ -124,5 +126,5 @@ def folded(answer: Answer, moves: Sequence[Move]) -> Answer:
         ranking=by_item(answer.ranking),
         ties=tuple(sorted(tied - winner)),
         probabilities=shares,
-        notes=answer.notes + ("The item matches as well under another move.",) * len(tied & winner),
+        notes=(*answer.notes, _ANOTHER_MOVE) if tied & winner else answer.notes,
     )

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
-from qpm.errors import InputError
+from qpm.common.errors import InputError
+from qpm.common.validation import one_of
 from qpm.search.best import Best
 from qpm.search.exact_grover import ExactGrover
 from qpm.search.method import SearchMethod
 from qpm.search.steered import Steered
-from qpm.validation import one_of
 
 # In order of preference.
 METHODS: dict[str, type[SearchMethod]] = {kind.name: kind for kind in (Best, Steered, ExactGrover)}
@@ -32,8 +32,8 @@ def methods_for(options: Mapping[str, Any], **defaults: Any) -> list[SearchMetho
     usual = {option.name: option.default for kind in METHODS.values() for option in fields(kind)}
     kinds, chooser = list(METHODS.values()), ""
     if "method" in given:
-        kinds = [METHODS[one_of("--method", given.pop("method"), METHODS)]]
-        chooser = f"--method {kinds[0].name}"
+        kinds = [METHODS[one_of("method", given.pop("method"), METHODS)]]
+        chooser = f"`method='{kinds[0].name}'`"
     if unknown := given.keys() - usual.keys():
         raise TypeError(f"a search got an unexpected keyword argument {min(unknown)!r}")
     repeated = {name for name, value in given.items() if value == usual[name]}
@@ -44,11 +44,11 @@ def methods_for(options: Mapping[str, Any], **defaults: Any) -> list[SearchMetho
         elif not able:
             owners = " or ".join(k.name for k in METHODS.values() if name in _options_of(k))
             raise InputError(
-                f"--{name} and {chooser} do not go together: the first belongs to the {owners} "
+                f"`{name}` and {chooser} do not go together: the first belongs to the {owners} "
                 "method. Drop one."
             )
         elif able != kinds:
-            kinds, chooser = able, f"--{name}"
+            kinds, chooser = able, f"`{name}`"
     kinds = [kind for kind in kinds if kind.automatic] or kinds[:1]
     return [with_options(kind, defaults | given) for kind in kinds]
 

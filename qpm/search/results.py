@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from qpm.common.notebook import ShownInNotebooks
 from qpm.encodings.ties import lost_difference
 from qpm.index.index import Index
-from qpm.notebook import ShownInNotebooks
 from qpm.search.moves import Move
 
 # Overlaps closer than this are a tie, and smaller than this are zero.
@@ -248,6 +248,6 @@ def _tie_note(index: Index, winner: int, twin: int) -> str:
     if index.encoding.features or np.array_equal(*index.images.pixels[[winner, twin]]):
         return note
     if index.encoding.components:
-        return f"{note} More --components may tell them apart."
-    fix = " --encoding frqi keeps brightness, and can tell them apart."
+        return f"{note} More `components` may tell them apart."
+    fix = " `encoding='frqi'` keeps brightness, and can tell them apart."
     return note + fix * (index.encoding.name != "frqi")

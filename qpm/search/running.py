@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from qpm.circuits import Circuit
-from qpm.errors import InputError
+from qpm.common.errors import InputError
 from qpm.index.index import Index
 from qpm.search.budget import OutOfJobs
 from qpm.search.calibration import calibrate, calibration_bill
@@ -107,7 +107,7 @@ def plan_one(task: SearchTask, methods: Methods, execution: Execution, first: bo
         bill += (mirrors := calibration_bill(_typical_circuits(task, methods), execution))
         notes.append(
             f"{backend.name} states no error rate. Up to {mirrors.jobs} of these jobs will measure "
-            "it, and the method may change with what they show; --error-rate P skips them."
+            "it, and the method may change with what they show; `error_rate=P` skips them."
         )
     return SearchPlan(
         query=task.name,
@@ -140,11 +140,11 @@ def _run_within_limits(
         answer = Answer(decided=False, matches=met.matches(), ranking=met.ranking())
     open_because = None
     if budget.refusals > refusals:
-        open_because = f"The cap of {budget.cap:,} jobs was reached. Raise --max-jobs."
+        open_because = f"The cap of {budget.cap:,} jobs was reached. Raise `max_jobs`."
     elif not execution.backend.noise_known:
         open_because = (
-            "The device's errors are unknown, and --max-jobs left no room to measure them. Raise "
-            "it, or give --error-rate."
+            "The device's errors are unknown, and `max_jobs` left no room to measure them. Raise "
+            "it, or give `error_rate`."
         )
     notes += [*answer.notes, *filter(None, [open_because])]
     return method, replace(answer, decided=answer.decided and not open_because, notes=tuple(notes))
@@ -158,7 +158,7 @@ def _open_if_unchecked(task: SearchTask, answer: Answer) -> Answer:
         return answer
     note = (
         "Too few items with a positive overlap were found, and circuits cannot rank the rest. "
-        "Raise --effort or --checks to check them all, or let opposites match with --sign-blind."
+        "Raise `effort` or `checks` to check them all, or let opposites match with `sign_blind`."
     )
     return replace(answer, decided=False, shots_to_decide=None, notes=(note,))
 

@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
+from qpm.common.errors import InputError
 from qpm.encoders import Basis, Loader, exact_loader
-from qpm.errors import InputError
 from qpm.images import ImageSet
 from qpm.index.index import Index
 from qpm.search.candidates import Checker
@@ -76,7 +76,7 @@ class SearchTask:
         if not self.vector.any():
             raise InputError(
                 f"nothing of {self.name} is left after encoding, so it has no circuit. "
-                "Train with more --components."
+                "Train with more `components`."
             )
         return self._circuits
 

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from qpm.common.errors import InputError
 from qpm.encoders import Gate
-from qpm.errors import InputError
 from qpm.simulator.compiler import compiled, internal
 from qpm.simulator.intrinsics import LANE_BITS, VECTOR_BYTES, count_bits, fma
 from qpm.simulator.lanes import WIDTH, load, splat, store, vectors

@@ -1,6 +1,5 @@
 """How this package asks Numba for machine code."""
 
-import pickle
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
@@ -8,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import caching, event, serialize
-from numba.core.runtime import rtsys
+from numba.core import event
 
-from qpm.progress import remark
+from qpm.common.progress import remark
+from qpm.simulator.numba_internals import cache_on_disk
 
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
@@ -41,47 +40,12 @@ _notice = _Notice()
 event.register("numba:compile", _notice)
 
 
-class _CheckedCode(caching.CompileResultCacheImpl):
-    """Stores a checksum, since damaged machine code would crash the process as it loads."""
-
-    def reduce(self, result: Any) -> tuple[int, bytes]:
-        code = serialize.dumps(super().reduce(result))
-        return zlib.crc32(code), code
-
-    def rebuild(self, context: Any, stored: tuple[int, bytes]) -> Any:
-        checksum, code = stored
-        if zlib.crc32(code) != checksum:
-            raise ValueError("the cached code is damaged")
-        return super().rebuild(context, pickle.loads(code))
-
-
-class _Cache(caching.FunctionCache):
-    """A cache whose failure costs only the time to compile. Damage raises any kind of error."""
-
-    _impl_class = _CheckedCode
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            # Numba would first import all that it needs to compile, and SciPy's BLAS with it.
-            # Finished code needs only the runtime.
-            rtsys.initialize(context)
-            return self._load_overload(signature, context)
-        except Exception:
-            with suppress(OSError):
-                self.flush()
-            return None
-
-    def save_overload(self, signature: Any, result: Any) -> None:
-        with suppress(Exception):
-            super().save_overload(signature, result)
-
-
 def compiled(function: Callable[..., Any]) -> Any:
     """Compile on first call, release the GIL, and keep the code on disk if any place allows it."""
     function.__qualname__ += _SUFFIX
     dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
     with suppress(RuntimeError, OSError):  # no folder for the cache can be written
-        dispatcher._cache = _Cache(function)
+        cache_on_disk(dispatcher)
     return dispatcher
 
 

@@ -14,16 +14,16 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils, codegen, config
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from qpm.simulator.numba_internals import cpu_features
 
 LANE_BITS = 2
 LANES = 1 << LANE_BITS
 LANE_MASK = LANES - 1
 VECTOR_BYTES = 8 * LANES
 # Numba keeps its cached code apart for each set of features.
-_FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
-HAS_WIDE = "+avx512f" in _FEATURES
+HAS_WIDE = "+avx512f" in cpu_features()
 
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _INT32, _INT64 = ir.IntType(32), ir.IntType(64)
@@ -83,7 +83,8 @@ def _pointer(builder: Any, base: Any, offset: Any, kind: Any) -> Any:
 
 def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
     kind = ir.FunctionType(result, [argument.type for argument in arguments])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+    function = builder.module.globals.get(name) or ir.Function(builder.module, kind, name)
+    return builder.call(function, arguments)
 
 
 def _shuffle(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from qpm.common.errors import InputError
 from qpm.encoders import Gate, GateList
-from qpm.errors import InputError
 from qpm.simulator.bits import spread
 from qpm.simulator.compiler import compiled, internal
 from qpm.simulator.intrinsics import LANE_BITS

@@ -60,7 +60,7 @@ class _Lowering:
     def prepare(self, preparation: StatePrepBase, wires: Sequence[Hashable]) -> None:
         vector = preparation.state_vector(wire_order=wires)
         vector = vector.toarray() if hasattr(vector, "toarray") else vector
-        shape = (-1,) * (preparation.batch_size is not None) + (2 ** len(wires),)
+        shape = (-1,) if preparation.batch_size is None else (-1, 2 ** len(wires))
         vector = qml.math.reshape(vector, shape)
         self._start = [self._place(vector, 1)]
         if _is_complex(vector):
@@ -126,7 +126,7 @@ class _Lowering:
         shape = qml.math.shape(value)
         item = shape[len(shape) - dimensions :]
         positions = len(self._strides) + np.arange(prod(item)).reshape(item)
-        self._strides += [positions.size * (len(shape) > dimensions)] * prod(shape)
+        self._strides += [positions.size if len(shape) > dimensions else 0] * prod(shape)
         value = qml.math.real(value) if _is_complex(value) else value
         self.values.append(qml.math.cast(qml.math.reshape(value, (-1,)), "float64"))
         return positions

@@ -9,12 +9,12 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from qpm.common.errors import InputError
+from qpm.common.validation import fraction, whole
 from qpm.encoders import Gate, GateList
-from qpm.errors import InputError
 from qpm.simulator.density import evolve
 from qpm.simulator.memory import allocate
 from qpm.simulator.program import marginal, run
-from qpm.validation import fraction, whole
 
 MOST_NOISY_QUBITS = 12
 _LEAST_AXES = 3  # a gate's two, and one for the lanes

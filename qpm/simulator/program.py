@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from qpm.common.errors import InputError
 from qpm.encoders import GateList
-from qpm.errors import InputError
 from qpm.simulator import fused, sweep
 from qpm.simulator.kernels import dot
 from qpm.simulator.layout import BitLayout, wire_order

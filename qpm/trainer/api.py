@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from qpm.aliases import Pairs
-from qpm.defaults import DEFAULT_DEVICE
+from qpm.common.aliases import Pairs
+from qpm.common.defaults import DEFAULT_DEVICE
+from qpm.common.errors import InputError
+from qpm.common.progress import shown
+from qpm.common.validation import unmasked
 from qpm.encoders import Encoder, Loader, qubits_for
 from qpm.encoders.vectors import unit_vector
-from qpm.errors import InputError
-from qpm.progress import shown
 from qpm.trainer.builders import BUILDERS
 from qpm.trainer.coarse import suits_coarse, train_coarse
 from qpm.trainer.options import TrainingOptions
@@ -26,7 +27,6 @@ from qpm.trainer.problem import (
     data_pairs,
 )
 from qpm.trainer.target import Target
-from qpm.validation import unmasked
 
 # B is far cheaper than A, and its error touches every overlap, so it is held this much tighter.
 _QUERY_ERROR_SHARE = 0.1

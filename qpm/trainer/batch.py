@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from qpm.aliases import Pairs
+from qpm.common.aliases import Pairs
 from qpm.encoders import Encoder, GateList, qubits_for
 from qpm.simulator import run
 from qpm.simulator.batched import LaneProgram
@@ -53,7 +53,8 @@ class Ladders:
         for place, (_, child) in enumerate(links):
             side = [child]
             for parent, other in links[place + 1 :]:
-                side += [other] * (parent in side)
+                if parent in side:
+                    side.append(other)
             cuts = np.array([unfold(row.reshape((2,) * qubits), side) for row in sample])
             weights = np.linalg.svd(cuts, compute_uv=False)[:, 1:] ** 2
             loads.append(np.log1p(weights / _FAINT).sum(axis=1).mean())
@@ -138,7 +139,8 @@ def _encoders(program: LaneProgram, angles: np.ndarray, vectors: np.ndarray) -> 
         every = np.zeros(len(gates))
         every[gates[:, 2] < 0] = turns
         overlap = float((run(GateList(program.qubits, gates, every)) * vector).sum())
-        every[0] += 2 * pi * (overlap < 0)  # a full turn negates the state
+        if overlap < 0:
+            every[0] += 2 * pi  # a full turn negates the state
         encoders.append(Encoder(program.qubits, gates, every, 0.0, min(overlap**2, 1.0), "free"))
     return encoders
 
@@ -165,7 +167,7 @@ def hop(
     angles, losses = descend(program, angles, vectors, ceil(length * min(1, _DESCENTS * effort)))
     for number in range(1, descents):
         # The last descent takes no kick: it settles the best minimum.
-        kick = min(_KICK / count**0.5, pi / 4) * (number < descents - 1)
+        kick = min(_KICK / count**0.5, pi / 4) if number < descents - 1 else 0.0
         tried, theirs = descend(program, angles + kick * noise(), vectors, length)
         better = theirs < losses
         angles[better], losses[better] = tried[better], theirs[better]

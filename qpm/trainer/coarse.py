@@ -12,10 +12,10 @@ from typing import Self
 
 import numpy as np
 
-from qpm.aliases import Pairs
+from qpm.common.aliases import Pairs
+from qpm.common.errors import InputError
+from qpm.common.graphs import parents
 from qpm.encoders import Encoder, Gate, GateBuilder, qubits_for
-from qpm.errors import InputError
-from qpm.graphs import parents
 from qpm.trainer.builders import BUILDERS
 from qpm.trainer.options import TrainingOptions
 from qpm.trainer.problem import pairs_among
@@ -90,7 +90,7 @@ def train_coarse(target: np.ndarray, options: TrainingOptions, train: Trainer) -
         lower = f", or ask for {reachable:g} or less" if reachable > 0 else ""
         raise InputError(
             f"fidelity {options.fidelity:g} needs more than {FREE.most_qubits} of the {qubits} "
-            f"wires in training. Set a budget with --max-cnots{lower}."
+            f"wires in training. Set a budget with `max_cnots`{lower}."
         )
     level = finest
     if budget is not None:

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 
+from qpm.common.errors import InputError
 from qpm.encoders import GateList
 from qpm.encoders.gates import ROTATIONS
-from qpm.errors import InputError
 from qpm.trainer.annealing import Leapfrog
 from qpm.trainer.losses import Objective
 from qpm.trainer.module import EncoderModule

@@ -1,8 +1,8 @@
 """The exact loader as an ansatz."""
 
+from qpm.common.errors import InputError
+from qpm.common.text import counted
 from qpm.encoders import Loader
-from qpm.errors import InputError
-from qpm.text import counted
 from qpm.trainer.builders import LoaderBuilder
 from qpm.trainer.problem import Problem, TrainingRun
 

@@ -13,8 +13,8 @@ from typing import Self
 
 import numpy as np
 
-from qpm.aliases import Pairs
-from qpm.graphs import depth_first_tree, neighbours, parents
+from qpm.common.aliases import Pairs
+from qpm.common.graphs import depth_first_tree, neighbours, parents
 from qpm.trainer.ansatz import NO_WIRE, Ansatz, reaches_index
 from qpm.trainer.target import Target
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from qpm.errors import InputError
+from qpm.common.errors import InputError
 from qpm.trainer.evenness import loading_error
 from qpm.trainer.module import EncoderModule
 from qpm.trainer.problem import Loss

@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 import torch
 
+from qpm.common.errors import InputError
+from qpm.common.validation import whole
 from qpm.encoders import Encoder, Gate, GateBuilder, GateList
 from qpm.encoders.gates import ROTATIONS
 from qpm.encoders.vectors import unit_vector
-from qpm.errors import InputError
 from qpm.simulator import Program
 from qpm.simulator.program import NO_DIRECTION, phase_factor
 from qpm.trainer.builders import BUILDERS
-from qpm.validation import whole
 
 _START_SPREAD = 0.1  # radians; small angles train far better than uniform ones
 _FIRST_ORDER = "EncoderModule has first derivatives only; leave out create_graph=True"

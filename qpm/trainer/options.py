@@ -6,13 +6,13 @@ from dataclasses import InitVar, dataclass, field, fields, replace
 from functools import partial
 from typing import Any
 
-from qpm.aliases import Pairs
-from qpm.defaults import DEFAULT_DEVICE
-from qpm.errors import InputError
-from qpm.graphs import wire_pairs
+from qpm.common.aliases import Pairs
+from qpm.common.defaults import DEFAULT_DEVICE
+from qpm.common.errors import InputError
+from qpm.common.graphs import wire_pairs
+from qpm.common.validation import fraction, one_of, whole
 from qpm.trainer.builders import BUILDERS
 from qpm.trainer.problem import Descent, Loss, OptimiserFactory
-from qpm.validation import fraction, one_of, whole
 
 LOSSES = ("fidelity", "mmd")
 

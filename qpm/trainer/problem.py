@@ -8,7 +8,9 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from qpm.aliases import Arrays, Pairs
+from qpm.common.aliases import Arrays, Pairs
+from qpm.common.errors import InputError
+from qpm.common.graphs import depth_first_tree, parents
 from qpm.encoders import (
     Basis,
     CurvePoint,
@@ -22,8 +24,6 @@ from qpm.encoders import (
     qubits_for,
     uniform_gates,
 )
-from qpm.errors import InputError
-from qpm.graphs import depth_first_tree, parents
 from qpm.trainer.routing import route
 from qpm.trainer.target import ITEM_SLACK, Target
 

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qpm import progress
-from qpm.aliases import Pairs
+from qpm.common import progress
+from qpm.common.aliases import Pairs
 from qpm.encoders import CurvePoint, Encoder
 from qpm.trainer.ansatz import Ansatz
 from qpm.trainer.batch import Ladders

@@ -4,9 +4,9 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from qpm.errors import InputError
-from qpm.files import PathLike, read_text
-from qpm.text import printable, suggestion
+from qpm.common.errors import InputError
+from qpm.common.files import PathLike, read_text
+from qpm.common.text import printable, suggestion
 
 _TEXT, _COUNT, _NUMBER, _FLAG = "text in quotes", "a whole number", "a number", "true or false"
 _TYPES = {_TEXT: (str,), _COUNT: (int,), _NUMBER: (int, float), _FLAG: (bool,)}

@@ -4,9 +4,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from qpm.aliases import Pairs
+from qpm.common.aliases import Pairs
+from qpm.common.graphs import parents
 from qpm.encoders import Gate, GateList
-from qpm.graphs import parents
 
 
 def route(circuit: GateList, pairs: Pairs | None) -> GateList:

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from qpm.aliases import Arrays
+from qpm.common.aliases import Arrays
 from qpm.encoders import CurvePoint
 from qpm.trainer import edits
 from qpm.trainer.annealing import Leapfrog

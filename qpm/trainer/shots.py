@@ -5,12 +5,12 @@ from math import ceil, pi
 
 import numpy as np
 
-from qpm import progress
-from qpm.aliases import Pairs
+from qpm.common import progress
+from qpm.common.aliases import Pairs
+from qpm.common.errors import InputError
+from qpm.common.graphs import line
 from qpm.devices import Backend, open_backend
 from qpm.encoders import CurvePoint, Encoder, Gate, GateBuilder, GateList, qubits_for
-from qpm.errors import InputError
-from qpm.graphs import line
 from qpm.simulator import run
 from qpm.trainer.builders import BUILDERS
 from qpm.trainer.mmd import MmdLoss
@@ -102,7 +102,7 @@ def _without_signs(target: np.ndarray) -> np.ndarray:
     if np.iscomplexobj(target):
         raise InputError(
             "two measurement bases cannot fix a complex vector, so loss mmd needs real data. "
-            "Add --fine-tune, which starts from a circuit trained on the kernels."
+            "Add `fine_tune`, which starts from a circuit trained on the kernels."
         )
     if target.min() > -_ROUNDING or target.max() < _ROUNDING:
         return np.abs(target)
@@ -117,7 +117,7 @@ def _with_ancilla(pairs: Pairs | None, aim: np.ndarray, target: np.ndarray) -> P
         return line(ancilla + 1)
     raise InputError(
         "data with both signs needs an ancilla under loss mmd, and the coupling has no wire for "
-        "it. Use --coupling line, or add --fine-tune, which needs no ancilla."
+        "it. Use `coupling='line'`, or add `fine_tune`, which needs no ancilla."
     )
 
 
@@ -144,7 +144,7 @@ def _open(options: TrainingOptions, qubits: int) -> Backend:
     if qubits > MOST_QUBITS:
         raise InputError(
             f"training from shots takes at most {MOST_QUBITS} wires, and this needs {qubits}. "
-            "Use a smaller --size, --components or --shard-size, or leave out --loss mmd."
+            "Use a smaller `size`, `components` or `shard_size`, or leave out `loss='mmd'`."
         )
     backend = open_backend(
         options.train_device, options=options.train_device_options, noise=options.train_noise
@@ -202,7 +202,7 @@ def _finished(attempt: _Attempt, target: np.ndarray) -> Encoder:
         builder = GateBuilder(layout.qubits)
         builder.extend(replace(layout, angles=angles))
         # After H, the difference of the two halves is where the ancilla reads 1; X moves it to 0.
-        for kind in (Gate.H, Gate.X) * ancillas:
+        for kind in (Gate.H, Gate.X) if ancillas else ():
             builder.add(kind, layout.qubits - 1)
         return builder.build()
 

@@ -6,10 +6,10 @@ from math import pi
 
 import numpy as np
 
-from qpm.aliases import Pairs
+from qpm.common.aliases import Pairs
+from qpm.common.graphs import line, parents
 from qpm.encoders import Encoder, Gate, GateBuilder, exact_loader, qubits_for
 from qpm.encoders.gates import ROTATIONS
-from qpm.graphs import line, parents
 
 # A tree's rotations on one wire add up, so their rate falls as the root of their number.
 _TREE_RATE = 0.2

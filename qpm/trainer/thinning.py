@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from qpm import progress
+from qpm.common import progress
 from qpm.encoders import CurvePoint, Gate, GateBuilder, GateList, exact_loader
 from qpm.encoders.gates import ROTATIONS
 from qpm.simulator import run

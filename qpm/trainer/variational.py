@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from qpm import progress
-from qpm.aliases import Arrays
+from qpm.common import progress
+from qpm.common.aliases import Arrays
+from qpm.common.errors import InputError
+from qpm.common.text import counted
 from qpm.encoders import Encoder, GateList, Loader
-from qpm.errors import InputError
-from qpm.text import counted
 from qpm.trainer.builders import LoaderBuilder
 from qpm.trainer.effort import Effort
 from qpm.trainer.layers import LayerPattern

@@ -7,8 +7,8 @@ from qiskit import qasm2
 from scipy.stats import unitary_group
 
 from qpm.circuits import BitPhase, Block, Circuit, amplify, cost, lower, reflection
+from qpm.common.errors import InputError
 from qpm.encoders import exact_encoder
-from qpm.errors import InputError
 from qpm.simulator import run
 from tests.circuits.dense import gate_matrix, phase_matrix
 

@@ -7,8 +7,8 @@ import pennylane as qml
 import pytest
 
 from qpm.circuits import BitPhase, Block, Circuit, amplify, reflection
+from qpm.common.errors import InputError
 from qpm.encoders import exact_encoder
-from qpm.errors import InputError
 from tests.circuits.dense import phase_matrix
 
 DEVICES = ("default.qubit", "lightning.qubit", "qpm.qubit")

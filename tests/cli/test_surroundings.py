@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from qpm import pace
 from qpm.cli.app import main
+from qpm.common import pace
 from qpm.devices.coupling import read_coupling
 from qpm.matching.exchange import read_counts
 from qpm.simulator.compiler import compiled

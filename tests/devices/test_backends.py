@@ -7,9 +7,9 @@ import pennylane as qml
 import pytest
 
 from qpm.circuits import BitPhase, Block, Circuit, lower
+from qpm.common.errors import DeviceError, InputError
 from qpm.devices import open_backend
 from qpm.devices import source as device_module
-from qpm.errors import DeviceError, InputError
 from tests.circuits.examples import steered, within_shot_noise
 
 SIMULATORS = ("qpm.qubit", "default.qubit", "lightning.qubit")
@@ -148,7 +148,7 @@ def test_too_much_memory_is_refused(device, qubits):
         ("null.qubit", {}, "no real results"),
         (3, {}, "a name or a PennyLane device"),
         ("default.qubit", {"options": {"colour": 1}}, "colour"),
-        ("default.qubit", {"options": {"shots": 5}}, "--shots"),
+        ("default.qubit", {"options": {"shots": 5}}, "shots"),
         ("default.qubit", {"options": {"wires": "many"}}, "number of wires"),
         ("analytic", {"options": {"wires": 3}}, "no device options"),
         ("analytic", {"noise": 0.1}, "cannot add noise"),

@@ -1,7 +1,7 @@
 import pytest
 
+from qpm.common.errors import InputError
 from qpm.devices import read_coupling
-from qpm.errors import InputError
 
 STAR = ((0, 1), (0, 2), (0, 3))
 

@@ -8,8 +8,8 @@ import pytest
 
 import qpm
 from qpm.circuits import Circuit
+from qpm.common.errors import InputError
 from qpm.devices import open_backend, read_coupling
-from qpm.errors import InputError
 from qpm.matching.exchange import search_circuit
 from qpm.search.registry import methods_for
 from tests.circuits.examples import steered, within_shot_noise
@@ -148,7 +148,7 @@ def test_gates_on_a_fake_backends_coupling_need_no_routing(monkeypatch):
 
 @pytest.mark.parametrize(
     ("device", "cause"),
-    [("fake:guadelupe", "Did you mean fake:guadalupe"), ("qiskit.remote", "--device fake:")],
+    [("fake:guadelupe", "Did you mean fake:guadalupe"), ("qiskit.remote", "device='fake:")],
 )
 def test_a_missing_backend_says_what_to_name(device, cause):
     installed(FAKE)

@@ -139,7 +139,7 @@ def test_the_cap_on_jobs_is_hard(database, cap, options):
     results = database.search_many(ITEMS, device=device, max_jobs=cap, jobs=2, **options)
     assert len(device.jobs) == sum(result.jobs for result in results) <= cap
     assert not results[-1].decided
-    assert "--max-jobs" in " ".join(results[-1].notes)
+    assert "max_jobs" in " ".join(results[-1].notes)
 
 
 def test_a_cap_that_is_just_enough_changes_nothing(database):

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from qpm.common.errors import InputError
 from qpm.encodings import ENCODINGS, Encoding, tie_notes
-from qpm.errors import InputError
 from qpm.images import ImageSet, read_items, read_like
 
 RNG = np.random.default_rng(0)

@@ -5,7 +5,7 @@ import pennylane as qml
 import pytest
 
 from qpm import grover
-from qpm.errors import InputError
+from qpm.common.errors import InputError
 from qpm.grover import Oracle
 
 SEARCHES = {

@@ -9,8 +9,8 @@ from scipy.linalg import expm
 
 from qpm import grover
 from qpm.circuits import BitPhase
+from qpm.common.errors import InputError
 from qpm.encoders import exact_encoder
-from qpm.errors import InputError
 from qpm.grover import Labels, Oracle, ProductState, Subspace
 from tests.grover.reference import close, random_unitary, state_of
 

@@ -8,7 +8,7 @@ from math import pi, sin, sqrt
 import numpy as np
 import pytest
 
-from qpm.errors import InputError
+from qpm.common.errors import InputError
 from qpm.grover.schedules import (
     d2p_cycle,
     d2p_schedule,

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from qpm import grover
+from qpm.common.errors import InputError
 from qpm.devices import open_backend
-from qpm.errors import InputError
 from qpm.grover.variants import lattice as lattice_module
 from tests.grover.reference import close
 

@@ -8,7 +8,7 @@ import pytest
 
 from qpm import grover, progress
 from qpm.circuits import lower
-from qpm.errors import InputError
+from qpm.common.errors import InputError
 from qpm.simulator import run
 from tests.grover.reference import close
 
@@ -57,7 +57,7 @@ def test_prediction_works_where_simulation_is_refused(name):
     assert 10**5 < result.iterations < 10**8
     assert 0.05 < result.predicted <= 1
     json.dumps(result.to_json(), allow_nan=False)
-    with pytest.raises(InputError, match=r"too large to simulate.*--predict"):
+    with pytest.raises(InputError, match=r"too large to simulate.*predict"):
         function(size, 6)
 
 

@@ -9,7 +9,7 @@ import pytest
 from numpy.lib import format as npy
 from PIL import Image
 
-from qpm.errors import InputError
+from qpm.common.errors import InputError
 from qpm.images import ImageSet, Layout, parse_size, read_items, read_like, read_picture
 from qpm.images.resize import default_size
 
@@ -70,7 +70,7 @@ def test_a_pattern_is_its_number_in_binary():
         ([[[1, 2], [np.inf, 4]]], "infinite value at row 1, column 0"),
         (np.ones(2**20 + 1), "21 qubits.*limit"),
         (np.broadcast_to(1.0, (10**6 + 1, 2)), "1,000,001 items"),
-        (np.broadcast_to(1.0, (200_000, 1000)), r"1\.6 GB.*--size"),
+        (np.broadcast_to(1.0, (200_000, 1000)), r"1\.6 GB.*size"),
     ],
 )
 def test_bad_sources_name_the_cause(source, cause):
@@ -135,7 +135,7 @@ def test_the_default_size_never_enlarges():
 
 @pytest.mark.parametrize("text", ["", "0x8", "8x", "-3x3", "2.5", "8x8x3", (8, 8.5)])
 def test_bad_sizes(text):
-    with pytest.raises(InputError, match="--size"):
+    with pytest.raises(InputError, match="size"):
         parse_size(text)
 
 
@@ -146,7 +146,7 @@ def test_vectors_are_resized_only_on_request():
     assert np.array_equal(items.pixels, read_items(LARGE, size=8).pixels)
     assert "28x28" in items.notes[0]
     assert np.array_equal(read_items(STACK.reshape(4, 15), size="3x5").pixels, STACK)
-    with pytest.raises(InputError, match=r"length 15.*--components"):
+    with pytest.raises(InputError, match=r"length 15.*components"):
         read_items(STACK.reshape(4, 15), size="2x2")
 
 

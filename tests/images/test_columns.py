@@ -7,7 +7,7 @@ from skimage import data
 
 import qpm
 from qpm import grover
-from qpm.errors import InputError
+from qpm.common.errors import InputError
 from qpm.images import ImageSet, read_items, read_like
 
 ROWS = np.random.default_rng(0).integers(0, 256, (5, 16))
@@ -41,7 +41,7 @@ def table(request, tmp_path):
 def test_a_label_is_guessed_and_the_guess_is_told(table, frame):
     items = read_items(table(frame))
     assert (items.pixels.tolist(), items.labels) == (ROWS.tolist(), LABELS)
-    assert "a guess; --label-column" in items.notes[0]
+    assert "a guess; `label_column`" in items.notes[0]
 
 
 def test_measurements_are_no_labels(table):

@@ -21,7 +21,7 @@ from sklearn.datasets import load_digits
 from sklearn.utils import Bunch
 from torch.utils.data import DataLoader, IterableDataset, Subset, TensorDataset
 
-from qpm.errors import InputError
+from qpm.common.errors import InputError
 from qpm.images import read_items, read_like, table_files
 from qpm.images.slices import chosen_rows
 from qpm.images.table_text import TextLines
@@ -251,7 +251,7 @@ def test_what_unpacks_past_the_limit_is_refused_in_little_memory(tmp_path, monke
 
 def test_a_bad_picture_in_an_archive_can_be_skipped(tmp_path):
     write_zip(tmp_path / "a.zip", members() | {"1/bad.png": b"oops"})
-    with pytest.raises(InputError, match=r"a\.zip:1/bad\.png.*--skip-bad"):
+    with pytest.raises(InputError, match=r"a\.zip:1/bad\.png.*skip_bad"):
         read_items(tmp_path / "a.zip")
     assert_holds(read_items(tmp_path / "a.zip", skip_bad=True))
 

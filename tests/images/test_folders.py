@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from qpm.errors import InputError
+from qpm.common.errors import InputError
 from qpm.images import read_items, read_like
 
 
@@ -56,7 +56,7 @@ def test_a_bad_picture_stops_the_reading_unless_skipped(tmp_path, kept):
     good = [draw(tmp_path / "a.png", 10, (12, 12)), draw(tmp_path / "c.png", 20, (14, 14))]
     bad = draw(tmp_path / "b.bmp", 30, (4, 4))
     bad.write_bytes(bad.read_bytes()[:kept])
-    with pytest.raises(InputError, match=r"b\.bmp.*--skip-bad"):
+    with pytest.raises(InputError, match=r"b\.bmp.*skip_bad"):
         read_items(tmp_path)
     items = read_items(tmp_path, skip_bad=True)
     assert np.array_equal(items.pixels, read_items(good).pixels)
@@ -91,4 +91,4 @@ def test_large_pictures_are_shrunk_one_by_one(tmp_path):
     assert items.pixels.shape == (8, 16, 16)
     assert peak < 2000 * 1500 * 3 * 8, "less than a single picture in float64"
     assert "1500x2000 to 16x16" in items.notes[0]
-    assert "--size" in items.notes[0]
+    assert "size" in items.notes[0]

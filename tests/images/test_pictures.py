@@ -9,7 +9,7 @@ import pytest
 import tifffile
 from PIL import Image, ImageOps
 
-from qpm.errors import InputError
+from qpm.common.errors import InputError
 from qpm.images import read_items, read_picture
 
 RNG = np.random.default_rng(0)

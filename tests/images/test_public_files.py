@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from qpm.errors import InputError
+from qpm.common.errors import InputError
 from qpm.images import read_items, read_picture
 
 FILES = Path(__file__).parents[3] / "shared" / "images"

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from qpm.errors import InputError
+from qpm.common.errors import InputError
 from qpm.images import read_items
 
 VECTORS = [[0.5, 1.25, -3.5, 1200.75], [0, 12.5, 2550, 7], [9, 8.125, 1, 0.03]]

@@ -53,8 +53,8 @@ def test_a_skipped_file_leaves_no_thumbnail(tmp_path):
 def test_items_that_differ_only_in_colour_name_the_flag():
     pair = [icon(colour * np.eye(8)[..., None], np.ones((8, 8))) for colour in 200 * np.eye(3)[:2]]
     database = train(pair)
-    assert any("tie" in note and "--colour" in note for note in database.notes)
-    assert "--colour" in database.search(pair[0], device="analytic").notes[0]
+    assert any("tie" in note and "colour" in note for note in database.notes)
+    assert "colour" in database.search(pair[0], device="analytic").notes[0]
     assert not train(pair, colour=True).twins(0)
 
 

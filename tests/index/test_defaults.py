@@ -40,7 +40,7 @@ def test_a_budget_that_needs_a_basis_gets_one_with_a_note(count, shard_size, bud
     database = Database.train(ITEMS[:count], **options)
     assert database.reached
     assert all(bases(reloaded(database, tmp_path)))
-    assert "--max-cnots, so one was learnt" in database.notes[0]
+    assert "`max_cnots`, so one was learnt" in database.notes[0]
     forbidden = Database.train(ITEMS[:count], rotate=False, **options)
     assert not (forbidden.reached or any(bases(forbidden)))
 

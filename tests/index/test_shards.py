@@ -81,9 +81,9 @@ def test_results_do_not_depend_on_the_workers_or_the_other_queries():
 
 
 def test_a_database_past_the_limits_is_refused_with_the_mend():
-    with pytest.raises(InputError, match=r"22 qubits.*--components.*--shard-size 16"):
+    with pytest.raises(InputError, match=r"22 qubits.*components.*`shard_size=16`"):
         building.check_size(64, 16, 64, "indexed")
-    with pytest.raises(InputError, match=r"GiB.*--size"):
+    with pytest.raises(InputError, match=r"GiB.*size"):
         building.check_size(10**6, 10, 64, "indexed")
 
 

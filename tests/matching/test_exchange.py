@@ -11,7 +11,7 @@ from qiskit.quantum_info import Statevector
 from qiskit_ibm_runtime import RuntimeEncoder
 
 import qpm
-from qpm.errors import InputError
+from qpm.common.errors import InputError
 from qpm.matching.exchange import decode_counts, export_qasm, read_counts
 
 RNG = np.random.default_rng(0)
@@ -86,7 +86,7 @@ def test_the_wrong_order_is_pointed_out(database):
     counts = qiskit_counts(export_qasm(database, QUERY, iterations=1))
     for order, warned in (("qiskit", False), ("pennylane", True)):
         notes = decode_counts(database, counts, bit_order=order).notes
-        assert any("Check --bit-order" in note for note in notes) == warned
+        assert any("Check `bit_order`" in note for note in notes) == warned
 
 
 def test_padding_is_never_reported(database):
@@ -100,9 +100,9 @@ def test_shards_keep_the_users_numbers():
     for shard, item in ((1, 3), (2, 4)):
         counts = qiskit_counts(export_qasm(database, QUERY, shard=shard))
         assert decode_counts(database, counts, bit_order="qiskit", shard=shard).item == item
-    with pytest.raises(InputError, match="--shard, from 0 to 2"):
+    with pytest.raises(InputError, match="`shard`, from 0 to 2"):
         export_qasm(database)
-    with pytest.raises(InputError, match="--shard, from 0 to 2"):
+    with pytest.raises(InputError, match="`shard`, from 0 to 2"):
         decode_counts(database, counts, bit_order="qiskit")
 
 

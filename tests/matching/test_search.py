@@ -29,7 +29,7 @@ def test_the_default_method_follows_the_ansatz(patterns):
     assert patterns.search("patterns:3").method == "best"
     free = Database.train("patterns:1,6,8", ansatz="free")
     assert free.search("patterns:6").method == "steered"
-    with pytest.raises(InputError, match="--ansatz indexed"):
+    with pytest.raises(InputError, match="`ansatz='indexed'`"):
         free.search("patterns:6", method="best")
 
 

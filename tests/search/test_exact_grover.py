@@ -164,7 +164,7 @@ def test_too_few_bits_for_close_items_is_not_decided():
     items = np.column_stack([np.ones(200), np.linspace(0.5, 0.51, 200)])
     result = Database.train(items, ansatz="exact").search([1.0, 0], bits=2, device="analytic")
     assert not result.decided
-    assert "--bits" in result.notes[0]
+    assert "bits" in result.notes[0]
 
 
 def test_noise_is_allowed_for_or_refused(monkeypatch):
@@ -174,7 +174,7 @@ def test_noise_is_allowed_for_or_refused(monkeypatch):
     monkeypatch.setattr(Execution, "sample", lambda self, job, shots: np.zeros(job.slots))
     results = [database.search([1.0, 0.01], noise=noise, **options) for noise in (1e-5, 0.05)]
     assert [result.decided for result in results] == [True, False]
-    with pytest.raises(InputError, match="Drop --noise"):
+    with pytest.raises(InputError, match="Drop `noise`"):
         Database.train("digits:0:4", ansatz="exact").search("digits:9", noise=1e-6, **METHOD)
 
 
@@ -189,7 +189,7 @@ def test_a_plugin_gets_the_real_circuit_or_a_refusal():
 
 @pytest.mark.parametrize("options", [{"bits": 0}, {"bits": 17}, {"bits": 2, "method": "best"}])
 def test_bad_bits_are_refused(options):
-    with pytest.raises(InputError, match="--bits"):
+    with pytest.raises(InputError, match="bits"):
         Database.train(TINY, ansatz="exact").search([1.0, 0], **options)
 
 

@@ -238,9 +238,9 @@ def test_bad_moves_are_refused_with_the_cause(digits):
     large = Database.train(pictures(1, 128, 128), size="128x128", ansatz="exact")
     many = Database.train(pictures(2400, 8, 8), components=2, ansatz="exact")
     for database, options, cause in [
-        (digits, {"shifts": -1}, "--shifts: expected a whole number"),
+        (digits, {"shifts": -1}, "shifts: expected a whole number"),
         (digits, {"shifts": 8}, "at most 7"),
-        (digits, {"mirror": "no"}, "--mirror: expected true or false"),
+        (digits, {"mirror": "no"}, "mirror: expected true or false"),
         (flat, {"turns": True}, "flat vectors of 5 values"),
         (large, {"shifts": 16}, "take 25 qubits"),
         (many, EVERY | {"shifts": 7}, "4,320,000 pairs"),

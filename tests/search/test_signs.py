@@ -61,7 +61,7 @@ def test_too_many_opposites_to_check_leave_the_search_open():
     for method in METHODS:
         result = train(rows).search(-QUERY, method=method, device="analytic")
         assert (result.decided, result.weak) == (False, True)
-        assert "--sign-blind" in " ".join(result.notes)
+        assert "sign_blind" in " ".join(result.notes)
 
 
 def test_a_checked_opposite_bounds_the_others_by_its_magnitude():

@@ -190,13 +190,13 @@ def test_d2p_is_exact_in_one_step_above_a_share_of_a_quarter(query, form, device
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"shots": -1}, "--shots"),
-        ({"iterations": "many"}, "--iterations"),
-        ({"method": "fast"}, "--method"),
+        ({"shots": -1}, "shots"),
+        ({"iterations": "many"}, "iterations"),
+        ({"method": "fast"}, "method"),
         ({"method": "best", "shots": 10}, "do not go together"),
         ({"amplify": "d2p", "iterations": 2}, "its own steps"),
-        ({"effort": float("nan")}, "--effort"),
-        ({"above": 2}, "--above"),
+        ({"effort": float("nan")}, "effort"),
+        ({"above": 2}, "above"),
     ],
 )
 def test_bad_options_name_themselves(options, cause):
@@ -210,4 +210,4 @@ def test_a_lead_within_the_encoders_error_is_not_decided():
     wrong = [result for item, result in enumerate(results) if result.item != item]
     assert wrong
     assert not any(result.decided for result in wrong)
-    assert "--checks" in wrong[0].notes[0]
+    assert "checks" in wrong[0].notes[0]

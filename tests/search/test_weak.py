@@ -144,7 +144,7 @@ def test_it_is_in_the_json_the_text_and_the_plot():
 
 
 def test_training_names_an_encoding_where_pictures_crowd():
-    assert "--encoding correlation" in " ".join(train().notes)
-    assert "--encoding" not in " ".join(
+    assert "`encoding='correlation'`" in " ".join(train().notes)
+    assert "`encoding" not in " ".join(
         train(encoding="correlation").notes + train("digits:0:16").notes
     )

@@ -5,8 +5,8 @@ import pennylane as qml
 import pytest
 from scipy.stats import chisquare
 
+from qpm.common.errors import InputError
 from qpm.encoders import Gate, GateList
-from qpm.errors import InputError
 from qpm.simulator import MOST_NOISY_QUBITS, noisy_counts, noisy_probabilities
 from tests.simulator.circuits import ANY, REAL, random_circuit
 

@@ -13,9 +13,9 @@ import numpy as np
 import pytest
 import torch
 
-from qpm import progress
+from qpm.common import progress
+from qpm.common.errors import InputError
 from qpm.encoders import Gate, GateList, exact_encoder, exact_loader
-from qpm.errors import InputError
 from qpm.simulator import Program, compiler, records, run, sweep
 from qpm.simulator.layout import wire_order
 from qpm.trainer.module import EncoderModule

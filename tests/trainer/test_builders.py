@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from qpm import Database
+from qpm.common.errors import InputError
 from qpm.encoders import Loader
-from qpm.errors import InputError
 from qpm.trainer import BUILDERS, EXACT, LoaderBuilder, TrainingOptions, train_encoder, train_loader
 
 

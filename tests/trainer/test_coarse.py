@@ -98,7 +98,7 @@ def test_a_copy_that_the_budget_resolves_is_refined():
 def test_past_twenty_qubits_a_fidelity_out_of_reach_is_refused_and_a_budget_works():
     rng = np.random.default_rng(0)
     picture = np.kron(PICTURE, np.ones((16, 8))) + rng.normal(scale=0.1, size=(2048, 1024))
-    with pytest.raises(qpm.InputError, match="--max-cnots"):
+    with pytest.raises(qpm.InputError, match="max_cnots"):
         qpm.train_encoder(picture)
     circuits = qpm.encode(picture[None], max_cnots=6)
     assert circuits.qubits == 21

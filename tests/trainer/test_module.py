@@ -9,8 +9,8 @@ from torch.autograd import gradcheck
 from torch.func import functional_call, grad, jacrev, vmap
 from torch.testing import assert_close
 
+from qpm.common.errors import InputError
 from qpm.encoders import exact_encoder, exact_loader
-from qpm.errors import InputError
 from qpm.trainer.module import EncoderModule
 from tests.simulator.circuits import ANY, REAL, pennylane_state, random_circuit, random_vector
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from qpm.cli.train import train
-from qpm.errors import InputError
+from qpm.common.errors import InputError
 from qpm.trainer import TrainingOptions, recipes
 from qpm.trainer.recipes import read_recipe
 

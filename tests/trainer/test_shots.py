@@ -6,9 +6,9 @@ import pytest
 from scipy.linalg import hadamard
 
 import qpm
+from qpm.common.errors import InputError
 from qpm.devices import Backend, open_backend
 from qpm.encoders import Encoder, exact_encoder, exact_loader
-from qpm.errors import InputError
 from qpm.simulator import run
 from qpm.trainer import shots, train_query
 from qpm.trainer.mmd import MmdLoss

@@ -10,9 +10,9 @@ import pytest
 import torch
 from sklearn.datasets import load_digits
 
-from qpm import progress
+from qpm.common import progress
+from qpm.common.errors import InputError
 from qpm.encoders import exact_encoder, exact_loader, uniform_gates
-from qpm.errors import InputError
 from qpm.simulator import run
 from qpm.trainer import TrainingOptions, train_encoder, train_loader, train_query, variational
 

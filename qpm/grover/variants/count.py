@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from qpm.circuits import Block, amplify
+from qpm.common.validation import whole
 from qpm.grover.amplifying import MarkedStart
 from qpm.grover.gates import phase_estimation
 from qpm.grover.plane import mean_success, reading_weights, start_angle
 from qpm.grover.result import GroverResult, likeliest
 from qpm.grover.running import MOST_BITS, Runner, VariantSpec, variant
-from qpm.validation import whole
 
 
 @variant

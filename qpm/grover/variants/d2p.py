@@ -9,7 +9,8 @@ import numpy as np
 import pennylane as qml
 
 from qpm.circuits import Block, amplify
-from qpm.errors import InputError
+from qpm.common.errors import InputError
+from qpm.common.validation import finite
 from qpm.grover.amplifying import MarkedStart, Share, gains
 from qpm.grover.gates import controlled
 from qpm.grover.marking import is_flip
@@ -18,7 +19,6 @@ from qpm.grover.result import GroverResult
 from qpm.grover.running import Runner, VariantSpec, variant
 from qpm.grover.schedules import d2p_cycle, long_cycle
 from qpm.grover.two_phases import alternating, fewest_exact_queries
-from qpm.validation import finite
 
 
 @variant

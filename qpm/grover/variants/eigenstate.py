@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from qpm.circuits import Block, reflection
-from qpm.errors import InputError
+from qpm.common.errors import InputError
+from qpm.common.validation import finite, whole
 from qpm.grover.diffusions import Unitary, as_unitary
 from qpm.grover.framework import ANCILLA_FIX, MOST_QUBITS, GeneralSearch, Parts, rephased
 from qpm.grover.gates import bits_of
@@ -15,7 +16,6 @@ from qpm.grover.result import GroverResult
 from qpm.grover.running import Runner, variant
 from qpm.grover.spectrum import ZERO_PHASE, Spectrum, wrapped
 from qpm.grover.states import ProductState, State, Uniform, as_state, vector_state
-from qpm.validation import finite, whole
 
 
 @variant

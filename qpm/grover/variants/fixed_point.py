@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from qpm.errors import InputError
+from qpm.common.errors import InputError
+from qpm.common.validation import fraction
 from qpm.grover.amplifying import MarkedStart
 from qpm.grover.result import GroverResult
 from qpm.grover.running import PREDICT, Runner, variant
@@ -14,7 +15,6 @@ from qpm.grover.schedules import (
     fixed_point_steps,
     fixed_point_width,
 )
-from qpm.validation import fraction
 
 # Any phase but pi: what the oracle needs for one of them, it needs for all.
 _TYPICAL_PHASE = 1.0

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from qpm.circuits import Block
+from qpm.common.validation import whole
 from qpm.grover.framework import MOST_QUBITS
 from qpm.grover.gates import bits_of, hadamards, toggle
 from qpm.grover.result import GroverResult
@@ -12,7 +13,6 @@ from qpm.grover.running import Runner, variant
 from qpm.grover.spectrum import binomial_weights
 from qpm.grover.targets import as_marking
 from qpm.grover.walks import marked_site, walk_search, walk_spectrum, with_ancilla
-from qpm.validation import whole
 
 
 @variant

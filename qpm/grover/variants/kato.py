@@ -9,14 +9,14 @@ import pennylane as qml
 from scipy.optimize import brentq
 
 from qpm.circuits import Block
-from qpm.errors import InputError
+from qpm.common.errors import InputError
+from qpm.common.validation import finite
 from qpm.grover.diffusions import Unitary
 from qpm.grover.framework import search_of, selective_phase, small_marking
 from qpm.grover.gates import hadamards, within
 from qpm.grover.result import GroverResult
 from qpm.grover.running import Runner, variant
 from qpm.grover.spectrum import binomial_weights
-from qpm.validation import finite
 
 
 @variant

@@ -8,8 +8,9 @@ import numpy as np
 import pennylane as qml
 
 from qpm.circuits import Block, inverse
+from qpm.common.errors import InputError
+from qpm.common.validation import whole
 from qpm.encoders import qubits_for, uniform_gates
-from qpm.errors import InputError
 from qpm.grover.gates import bits_of, toggle, within
 from qpm.grover.marking import Marking, label_runs
 from qpm.grover.predicates import accepted_labels, is_predicate
@@ -19,7 +20,6 @@ from qpm.grover.spectrum import Spectrum
 from qpm.grover.states import is_circuit
 from qpm.grover.targets import Labels, Oracle, Subspace, as_marking
 from qpm.grover.walks import marked_site, walk_search, walk_spectrum, with_ancilla
-from qpm.validation import whole
 
 _LONGEST_SIDE = 2**22
 _LONGEST_LISTED_SIDE = 512

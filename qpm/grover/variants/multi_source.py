@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from qpm.circuits import Block
-from qpm.errors import InputError
+from qpm.common.errors import InputError
+from qpm.common.validation import finite
 from qpm.grover.plane import rounding_notes
 from qpm.grover.result import GroverResult
 from qpm.grover.running import MOST_STEPS, Runner, VariantSpec, variant
 from qpm.grover.schedules import grover_iterations
 from qpm.grover.sources import COMPILED_NOTE, Sources
 from qpm.grover.targets import as_marking
-from qpm.validation import finite
 
 
 @variant

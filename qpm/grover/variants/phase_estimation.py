@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from qpm.circuits import Block
+from qpm.common.validation import whole
 from qpm.grover import gates
 from qpm.grover.plane import mean_success, reading_weights
 from qpm.grover.result import GroverResult, likeliest
 from qpm.grover.running import MOST_BITS, Runner, VariantSpec, variant
 from qpm.grover.sources import COMPILED_NOTE, Sources
 from qpm.grover.targets import as_marking
-from qpm.validation import whole
 
 
 @variant
@@ -83,7 +83,7 @@ def phase_estimation(
             readings=lambda: reading_weights(phases, np.tile(weights, 2) * parts, len(wires)),
             flagged=True,
             details={**space.details(), **details},
-            notes=space.notes(weights) + [COMPILED_NOTE] * bool(continuous),
+            notes=space.notes(weights) + ([COMPILED_NOTE] if continuous else []),
         )
     )
     if result.readings is None:

@@ -3,13 +3,13 @@
 from math import pi
 from typing import Any
 
+from qpm.common.validation import whole
 from qpm.grover.amplifying import MarkedStart
 from qpm.grover.framework import MOST_QUBITS, selective_phase
 from qpm.grover.plane import Cycle
 from qpm.grover.result import GroverResult
 from qpm.grover.running import Runner, variant
 from qpm.grover.spectrum import Analysis, Spectrum
-from qpm.validation import whole
 
 
 @variant

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from qpm.circuits import BitPhase, Block, amplify
-from qpm.errors import InputError
+from qpm.common.errors import InputError
+from qpm.common.validation import whole
 from qpm.grover.diffusions import (
     BAND_NOTE,
     as_unitary,
@@ -26,7 +27,6 @@ from qpm.grover.running import Runner, VariantSpec, variant
 from qpm.grover.spectrum import NO_WEIGHT, ZERO_PHASE, Analysis, Spectrum, wrapped
 from qpm.grover.states import State, as_state, vector_state
 from qpm.grover.targets import as_marking
-from qpm.validation import whole
 
 _MOST_BAND_TARGETS = 2**16
 
@@ -97,7 +97,7 @@ def time_reversed(
             wires=count,
             build=build,
             details={"varphi": angle, **forecast.details},
-            notes=[BAND_NOTE] * (marked is not None) + forecast.notes,
+            notes=forecast.notes if marked is None else [BAND_NOTE, *forecast.notes],
         )
     )
 

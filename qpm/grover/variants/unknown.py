@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from qpm.circuits import Circuit
+from qpm.common.progress import task
+from qpm.common.validation import fraction
 from qpm.grover.amplifying import MarkedStart
 from qpm.grover.marking import LabelMarking
 from qpm.grover.plane import final_weights, mean_success
 from qpm.grover.result import GroverResult
 from qpm.grover.running import Runner, gate_count, variant, with_flag
-from qpm.progress import task
-from qpm.validation import fraction
 
 _GROWTH = 6 / 5
 # Once the range of steps is wide enough for the share, a round fails at most this often.

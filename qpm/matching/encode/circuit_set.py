@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
 import numpy as np
 
+from qpm.common.errors import InputError
+from qpm.common.files import PathLike, write_text
+from qpm.common.validation import one_of
 from qpm.encoders import Encoder, GateList
 from qpm.encoders.gates import ROTATIONS
-from qpm.errors import InputError
-from qpm.files import PathLike, write_text
 from qpm.index.archive import Archive, DamagedFile, ForeignFile, write_archive
-from qpm.validation import one_of
 
 if TYPE_CHECKING:
     from torch.utils.data import TensorDataset
@@ -200,7 +200,7 @@ class CircuitSet(Sequence[Encoder]):
         if not self.shared_layout:
             raise InputError(
                 "the circuits have layouts of their own, so their angles make no array. Encode "
-                "with --max-cnots and without --fidelity, or use each circuit by itself."
+                "with `max_cnots` and without `fidelity`, or use each circuit by itself."
             )
 
 

@@ -5,7 +5,7 @@ from math import ceil
 
 import numpy as np
 
-from qpm.aliases import Pairs
+from qpm.common.aliases import Pairs
 from qpm.encoders import Encoder
 from qpm.trainer import train_encoder
 from qpm.trainer.batch import Ladders, best_ladders, train_shared, train_sized

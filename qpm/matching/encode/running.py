@@ -10,21 +10,21 @@ from typing import Any
 
 import numpy as np
 
-from qpm import progress as display
+from qpm.common import progress as display
+from qpm.common.errors import InputError
+from qpm.common.files import PathLike, check_writable
+from qpm.common.text import counted
+from qpm.common.validation import one_of, positive
+from qpm.common.version import VERSION
+from qpm.common.workers import Workers
 from qpm.encodings import Encoding
-from qpm.errors import InputError
-from qpm.files import PathLike, check_writable
 from qpm.images import ImageSet, read_items
 from qpm.index.archive import Archive, DamagedFile, ForeignFile
 from qpm.index.checkpoints import checkpoint_folder, discard_checkpoints
 from qpm.matching.encode.circuit_set import FORMAT, CircuitSet, Entry, is_rotation, make_folder
 from qpm.matching.encode.plan import Plan
-from qpm.text import counted
 from qpm.trainer import TrainingOptions
 from qpm.trainer.batch import MOST_QUBITS as MOST_BATCHED_QUBITS
-from qpm.validation import one_of, positive
-from qpm.version import VERSION
-from qpm.workers import Workers
 
 _SAMPLE = 16  # items that the layout is fitted to
 _SURVEYED_VALUES = 2**18  # amplitudes in memory at once
@@ -142,7 +142,7 @@ def _remarks(items: ImageSet, plan: Plan) -> list[str]:
     if len(shape) > 1 and shape[1] & (shape[1] - 1):
         sides = "x".join(str(2 ** round(np.log2(side))) for side in shape[:2])
         notes.append(
-            f"Rows of {shape[1]:,} pixels do not line up with the wires. --size {sides} usually "
+            f"Rows of {shape[1]:,} pixels do not line up with the wires. `size={sides}` usually "
             "needs far fewer gates."
         )
     if plan.fidelity == 1 and plan.max_cnots is not None and len(items) > 1 and not plan.ladders:

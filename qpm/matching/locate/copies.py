@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.signal import fftconvolve
 
+from qpm.common.validation import fraction, whole
 from qpm.matching.locate.pictures import Pictures
 from qpm.search.candidates import matches_wanted
 from qpm.search.results import TIE
-from qpm.validation import fraction, whole
 
 
 @dataclass(frozen=True)
@@ -20,9 +20,9 @@ class Wanted:
 
     def __post_init__(self) -> None:
         if self.top is not None:
-            whole("--top", self.top, 1)
+            whole("top", self.top, 1)
         if self.above is not None:
-            fraction("--above", self.above, zero=True)
+            fraction("above", self.above, zero=True)
 
     @property
     def count(self) -> int | None:

@@ -16,10 +16,10 @@ _CANDIDATES = 16
 _REACH = 2
 # Under this correlation, noise and fine detail pick the winner, and a coarse view sees neither.
 _FAINT = 0.6
-STOPPED = "The search stopped early, so a better window may remain. Raise --effort."
+STOPPED = "The search stopped early, so a better window may remain. Raise `effort`."
 _COARSE = (
     "A coarse search passed over most windows, so a better one may remain. Crop the scene, or "
-    "use --exhaustive or --loader scene."
+    "use `exhaustive` or `loader='scene'`."
 )
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from qpm import progress
+from qpm.common import progress
 from qpm.encoders import qubits_for
 from qpm.index.shards import Loading
 from qpm.matching.locate.pyramid import Budget, Step

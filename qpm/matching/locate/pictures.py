@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from qpm.common.errors import InputError
+from qpm.common.validation import one_of
 from qpm.encodings import Encoding
-from qpm.errors import InputError
 from qpm.images import ImageSet
 from qpm.images.layers import read_layers
 from qpm.images.windows import Pair
-from qpm.validation import one_of
 
 ENCODINGS = ("correlation", "amplitude", "frqi")
 # Pixels that differ by less than this share of their size differ only by rounding.
@@ -77,7 +77,7 @@ def read_pictures(
     scene: Any, template: Any, encoding: str, *, mask: Any = None, colour: bool = False
 ) -> Pictures:
     """Read and check the arguments of `locate` that have these names."""
-    one_of("--encoding", encoding, ENCODINGS)
+    one_of("encoding", encoding, ENCODINGS)
     scene = on_white(*read_layers(scene, colour=colour))
     template, alpha = read_layers(template, colour=colour)
     if np.any(np.greater(alpha.shape, scene.shape[:2])):
@@ -98,7 +98,7 @@ def read_pictures(
     if not kept.any():
         raise InputError(
             "no pixel of the template is left to look for. A pixel counts where the template is "
-            "opaque and the --mask is white."
+            "opaque and the `mask` is white."
         )
     if (kept != given).any() and is_blank(template[kept][None], encoding)[0]:
         template, kept = on_white(template, alpha), given
@@ -111,7 +111,7 @@ def read_pictures(
     if is_blank(template[kept][None], encoding)[0]:
         raise InputError(
             f"the template is flat (every pixel is the same), so it has no {encoding} to look "
-            "for. Cut one with some detail, or use --encoding frqi, which compares brightness."
+            "for. Cut one with some detail, or use `encoding='frqi'`, which compares brightness."
         )
     pictures = Pictures(scene, template, kept, encoding, tuple(notes))
     if is_blank(scene[None], encoding)[0]:
@@ -139,7 +139,7 @@ def blank_between(low: np.ndarray, high: np.ndarray, encoding: str) -> np.ndarra
 
 def nothing_to_search(pictures: Pictures, *, coarse: bool = False) -> InputError:
     """Return the error for a scene of blank windows."""
-    fix = "--exhaustive" if coarse else "--encoding frqi, which compares brightness"
+    fix = "`exhaustive`" if coarse else "`encoding='frqi'`, which compares brightness"
     return InputError(
         "every {}x{} window of the scene is flat".format(*pictures.shape)
         + " at the coarse level" * coarse
@@ -151,7 +151,7 @@ def _read_mask(source: Any, shape: tuple[int, ...]) -> np.ndarray:
     pixels, alpha = read_layers(source, colour=False)
     if alpha.shape != shape:
         raise InputError(
-            "the mask is {}x{}, and the template {}x{}. Give a --mask of the template's size, "
+            "the mask is {}x{}, and the template {}x{}. Give a `mask` of the template's size, "
             "white where a pixel counts.".format(*alpha.shape, *shape)
         )
     return _upper_half(pixels[..., 0].real * alpha)

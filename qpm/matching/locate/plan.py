@@ -10,7 +10,8 @@ from pennylane.queuing import QueuingManager
 
 from qpm.circuits import Circuit, lower
 from qpm.circuits.lowering import MOST_GATES
-from qpm.errors import InputError
+from qpm.common.errors import InputError
+from qpm.common.validation import whole
 from qpm.matching.locate.copies import Wanted
 from qpm.matching.locate.pictures import Pictures, read_pictures
 from qpm.matching.locate.route import Estimate, choose_route, estimates
@@ -18,7 +19,6 @@ from qpm.matching.locate.scene.bound import SceneLoader, Tuned
 from qpm.matching.locate.scene.sweep import AIMS, DEGREES, full_run, level_angle, nearest_band
 from qpm.search.best.circuit import filtered_state, shot_circuit
 from qpm.search.best.policy import Policy
-from qpm.validation import whole
 
 _ROUGH = (
     "Calls are rough, for one match over 0.8 at effort 1, with exact loaders and every window "
@@ -65,17 +65,15 @@ class LocatePlan:
                 parts = band.spread(), *band.signal().operations
             return Circuit(band.qubits, parts, tuple(range(band.qubits)))
         step = full_run(self._first, DEGREES[0], Policy(), 1)[0]
-        return shot_circuit(band, filtered_state(band, step), whole("--iterations", iterations))
+        return shot_circuit(band, filtered_state(band, step), whole("iterations", iterations))
 
     def to_qasm(self, iterations: int | None = None) -> str:
         """Return `circuit(iterations)` as OpenQASM 2, in which `q[i]` is wire i."""
-        calls = (
-            1 if iterations is None else DEGREES[0] * (2 * whole("--iterations", iterations) + 1)
-        )
+        calls = 1 if iterations is None else DEGREES[0] * (2 * whole("iterations", iterations) + 1)
         if 2 * (cnots := calls * self.estimates[0].cnots_per_call) > MOST_GATES:
             raise InputError(
                 f"the circuit has over {cnots:,} CNOTs, too many to write out. Crop the scene"
-                + ("." if iterations is None else ", or drop --iterations.")
+                + ("." if iterations is None else ", or drop `iterations`.")
             )
         circuit = self.circuit(iterations)
         comments = [

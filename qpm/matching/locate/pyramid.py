@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from math import prod
 
-from qpm.errors import InputError
+from qpm.common.errors import InputError
 from qpm.images.windows import Pair
 
 _LEAST_GRID = 4
@@ -71,8 +71,8 @@ def steps_for(
             f"searching this scene needs {work:,} amplitudes, and the limit here is "
             f"{budget.most:,}. "
             + (f"Drop {every}, or crop" if every else "Crop or shrink")
-            + " the scene, or use --loader scene"
-            + ("." if budget is ANALYTIC else " --ansatz exact --device analytic.")
+            + " the scene, or use `loader='scene'`"
+            + ("." if budget is ANALYTIC else " `ansatz='exact'` `device='analytic'`.")
         )
     steps = [first]
     while steps[-1] != Step():

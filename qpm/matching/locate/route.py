@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from math import sqrt
 from typing import Any
 
-from qpm.defaults import DEFAULT_DEVICE
+from qpm.common.defaults import DEFAULT_DEVICE
+from qpm.common.errors import InputError
+from qpm.common.validation import one_of
 from qpm.devices import Backend, open_backend
 from qpm.encoders import qubits_for
-from qpm.errors import InputError
 from qpm.matching.locate import pyramid
 from qpm.matching.locate.copies import Wanted
 from qpm.matching.locate.pictures import Pictures
@@ -16,7 +17,6 @@ from qpm.matching.locate.pyramid import Budget, Step
 from qpm.matching.locate.scene.circuit import Registers
 from qpm.matching.locate.vectors import WindowVectors
 from qpm.trainer import BUILDERS
-from qpm.validation import one_of
 
 SCENE, WINDOWS = LOADERS = ("scene", "windows")
 # Up to so many amplitudes of windows, or wires of the scene loader, every gate runs in seconds.
@@ -72,14 +72,14 @@ def choose_route(
     seed: int,
 ) -> Route:
     """Take the scene loader where it can run and is cheaper, or saves a coarse search."""
-    one_of("--ansatz", ansatz, sorted(name for name, each in BUILDERS.items() if each.indexed))
+    one_of("ansatz", ansatz, sorted(name for name, each in BUILDERS.items() if each.indexed))
     trained = BUILDERS[ansatz].trained
     if (
         loader is not None
-        and one_of("--loader", loader, LOADERS) == SCENE
+        and one_of("loader", loader, LOADERS) == SCENE
         and (trained or exhaustive)
     ):
-        flag = "--exhaustive" if exhaustive else f"--ansatz {ansatz}"
+        flag = "`exhaustive`" if exhaustive else f"`ansatz='{ansatz}'`"
         raise InputError(f"{flag} loads each window, and the scene loader does not. Drop {flag}.")
     work = Step().amplitudes(pictures.places, pictures.shape)
     opened = None if device is None else open_backend(device, options=device_options, seed=seed)
@@ -103,7 +103,7 @@ def choose_route(
         pictures.places,
         pictures.shape,
         budget,
-        every="--exhaustive" if exhaustive else "--top and --above" * (wanted.count != 1),
+        every="`exhaustive`" if exhaustive else "`top` and `above`" * (wanted.count != 1),
         usable=lambda cell: not WindowVectors(pictures, cell).blank,
     )
     return Route(WINDOWS, backend, budget, steps)

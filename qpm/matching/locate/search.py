@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from qpm import progress as bars
+from qpm.common import progress as bars
 from qpm.matching.locate.copies import Copies, Wanted
 from qpm.matching.locate.descent import STOPPED, search_windows
 from qpm.matching.locate.level import Searcher

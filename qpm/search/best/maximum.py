@@ -34,21 +34,21 @@ _FAST_GROWTH, _SLOW_GROWTH = 1.25, 1.17
 _MANY_CHECKS = 20
 _MOSTLY_CHECKS = (
     "The circuits could not tell many items apart, so checks did much of the work. A higher "
-    "--fidelity, or --encoding centred or correlation, separates them."
+    "`fidelity`, or `encoding='centred'` or correlation, separates them."
 )
 
 
 class Unsettled(Enum):
     """Why a shard was left before it was shown to hold nothing better."""
 
-    CALLS = "The budget of calls ran out, so a better item may remain. Raise --effort."
+    CALLS = "The budget of calls ran out, so a better item may remain. Raise `effort`."
     TOO_CLOSE = (
         "Too many items are too close to tell apart, so a slightly better one may remain. Raise "
-        "--effort, or train with a higher --fidelity or with --encoding centred."
+        "`effort`, or train with a higher `fidelity` or with `encoding='centred'`."
     )
     NOISE = (
         "The circuits were too deep for this error rate, so a better item may remain. "
-        "--method steered runs shallower ones."
+        "`method='steered'` runs shallower ones."
     )
 
 
@@ -87,7 +87,7 @@ def find_maximum(
     elif not notes and (faintest := finder.check_the_faint()) is not None:
         notes.append(
             f"Overlaps under {faintest:.2g} are too faint for these circuits to rule out. Raise "
-            f"--effort to check them, or ask only for matches --above {faintest:.2g}."
+            f"`effort` to check them, or ask only for matches `above={faintest:.2g}`."
         )
     decided, matches = candidates.unbeatable or not notes, candidates.matches()
     if not notes and len(candidates) - len(matches) > max(_MANY_CHECKS, count / 3):

@@ -6,6 +6,7 @@ from typing import ClassVar
 
 from qpm.circuits import Circuit
 from qpm.circuits.qsvt_filter import StepFilter
+from qpm.common.validation import fraction
 from qpm.index.index import Index
 from qpm.search.best.circuit import filtered_state, shot_circuit
 from qpm.search.best.maximum import FINAL_SHIFT, find_maximum
@@ -16,7 +17,6 @@ from qpm.search.execution import Execution
 from qpm.search.method import Estimate, MovingMethod
 from qpm.search.results import Answer
 from qpm.search.task import SearchTask
-from qpm.validation import fraction
 
 # It runs unasked only while its deepest circuit meets no error this often.
 _LEAST_SURVIVAL = 0.5
@@ -45,17 +45,17 @@ class Best(MovingMethod):
         super().__post_init__()
         self._policy()
         if self.above is not None:
-            fraction("--above", self.above, zero=True)
+            fraction("above", self.above, zero=True)
 
     def refusal(self, index: Index) -> str | None:
         if index.indexed:
             return None
-        cause, flags = f"this one has the {index.training.ansatz} ansatz", ""
+        cause = f"this one has the {index.training.ansatz} ansatz"
         if index.training.loss != "fidelity":
-            cause, flags = "training from shots made none", " and no --loss"
+            cause = "training from shots made none"
         return (
-            f"the best method needs an indexed database, and {cause}. Retrain it with `qpm train "
-            f"... --ansatz indexed`{flags}, or search it with --method steered."
+            f"the best method needs an indexed database, and {cause}. Train it again with "
+            "`ansatz='indexed'` and the default `loss`, or search it with `method='steered'`."
         )
 
     def too_noisy(self, task: SearchTask, execution: Execution) -> str | None:

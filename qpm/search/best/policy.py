@@ -5,10 +5,10 @@ from math import acos, ceil, log, sqrt
 
 import numpy as np
 
-from qpm.errors import InputError
+from qpm.common.errors import InputError
+from qpm.common.validation import positive, whole
 from qpm.search.margin import Margin
 from qpm.search.method import risk_at
-from qpm.validation import positive, whole
 
 # Searches share these filters, whose phases are costly to solve for.
 _LOW_DEGREES = (5, 7, 9, 11, 13, 15, 19, 23, 27, 33, 39, 45, 55, 63, 77, 91, 109, 127, 153, 181)
@@ -36,7 +36,7 @@ class Policy:
     share: float = 1.0
 
     def __post_init__(self) -> None:
-        positive("--effort", self.effort, MOST_EFFORT)
+        positive("effort", self.effort, MOST_EFFORT)
         if self.degree is not None and whole("degree", self.degree, 1, DEGREES[-1]) % 2 == 0:
             raise InputError(f"degree: expected an odd number, got {self.degree}.")
 

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from pennylane.operation import Operator
 
+from qpm.common.validation import fraction
 from qpm.grover.marking import LabelMarking
 from qpm.index.index import Index
 from qpm.search.exact_grover.method import ExactGrover
 from qpm.search.exact_grover.oracle import ThresholdOracle, phase_oracle
 from qpm.search.task import tasks_for
-from qpm.validation import fraction
 
 
 class ThresholdMarking(LabelMarking):

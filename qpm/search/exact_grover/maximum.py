@@ -17,7 +17,7 @@ from qpm.search.execution import Execution
 _MOST_PASSES = 4
 _TOO_CLOSE = (
     "Too many items are too close to tell apart after rounding, so a slightly better one may "
-    "remain. Raise --bits or --effort."
+    "remain. Raise `bits` or `effort`."
 )
 
 

@@ -8,7 +8,8 @@ from typing import ClassVar
 import numpy as np
 
 from qpm.circuits import Circuit
-from qpm.errors import InputError
+from qpm.common.errors import InputError
+from qpm.common.validation import fraction, whole
 from qpm.index.index import Index
 from qpm.search.best.policy import Policy
 from qpm.search.best.schedule import iteration_schedule
@@ -21,7 +22,6 @@ from qpm.search.execution import Execution
 from qpm.search.method import Estimate, SearchMethod
 from qpm.search.results import Answer
 from qpm.search.task import SearchTask
-from qpm.validation import fraction, whole
 
 DEFAULT_BITS, MOST_BITS = 5, 16
 # Where a typical search on digits ends, and what each item found costs, in full schedules.
@@ -48,9 +48,9 @@ class ExactGrover(SearchMethod):
         super().__post_init__()
         self._policy()
         if self.bits is not None:
-            object.__setattr__(self, "bits", whole("--bits", self.bits, 1, MOST_BITS))
+            object.__setattr__(self, "bits", whole("bits", self.bits, 1, MOST_BITS))
         if self.above is not None:
-            fraction("--above", self.above, zero=True)
+            fraction("above", self.above, zero=True)
 
     def circuit(self, task: SearchTask, shard: int) -> Circuit:
         """Return the deepest circuit of a search, at a typical threshold and before any check."""
@@ -101,7 +101,7 @@ class ExactGrover(SearchMethod):
         if not task.vector.any():
             raise InputError(
                 f"nothing of {task.name} is left after encoding, so it has no oracle. "
-                "Train with more --components."
+                "Train with more `components`."
             )
         bits = self.bits or DEFAULT_BITS
         query = round_query(task.vector, bits)

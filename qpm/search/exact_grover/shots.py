@@ -12,10 +12,10 @@ from pennylane.operation import Operator
 from qpm.circuits import Block, Circuit, amplify, reflection
 from qpm.circuits.lowering import outline
 from qpm.circuits.t_count import TCounter, t_gates
+from qpm.common.errors import InputError
 from qpm.devices import Backend
 from qpm.devices.simulators import SimulatorBackend
 from qpm.encoders import qubits_for, uniform_gates
-from qpm.errors import InputError
 from qpm.grover.gates import hadamards, within
 from qpm.grover.marking import LabelMarking
 from qpm.grover.plane import final_weights
@@ -48,7 +48,7 @@ class Simulation(Enum):
         if simulator and backend.noise and qubits > _MOST_NOISY_WIRES:
             raise InputError(
                 f"exact-grover needs {qubits:,} wires here, and noise can be simulated on at most "
-                f"{_MOST_NOISY_WIRES}. Drop --noise, or use fewer --bits, items or pixels."
+                f"{_MOST_NOISY_WIRES}. Drop `noise`, or use fewer `bits`, items or pixels."
             )
         reducible = simulator and not backend.noise
         if reducible and (qubits > _MOST_PURE_WIRES or backend.name == "default.mixed"):

@@ -10,8 +10,9 @@ import numpy as np
 from qpm import grover
 from qpm.circuits import Circuit
 from qpm.circuits.lowering import outline
+from qpm.common.errors import InputError
+from qpm.common.text import suggestion
 from qpm.encoders import uniform_gates
-from qpm.errors import InputError
 from qpm.grover.amplifying import MarkedStart
 from qpm.grover.plane import Cycle
 from qpm.grover.running import VariantSpec
@@ -24,7 +25,6 @@ from qpm.search.exact_grover.method import ExactGrover
 from qpm.search.exact_grover.oracle import ThresholdOracle
 from qpm.search.exact_grover.shots import Simulation, flagged, hit_table
 from qpm.search.execution import Execution, Job
-from qpm.text import suggestion
 
 # How often a search that counts first, and one by phase estimation, tries before it gives up.
 _COUNTED_TRIES, _ESTIMATED_TRIES = 4, 8
@@ -120,7 +120,7 @@ def variant_names(variants: str | Iterable[str] | None) -> list[str]:
     for name in names:
         if name not in (*known, "all"):
             raise InputError(
-                f"--variants: there is no variant {name!r}.{suggestion(name, known)} Give all, or "
+                f"variants: there is no variant {name!r}.{suggestion(name, known)} Give all, or "
                 f"some of {', '.join(known)}."
             )
     return known if "all" in names else list(dict.fromkeys(names))

@@ -43,7 +43,7 @@ def steered_circuit(
     undoes B only before the measurement. Both call A `2 steps + 1` times and read the same.
     """
     how = how if isinstance(how, Amplification) else Amplification(how)
-    diluter = [qml.RY(2 * acos(sqrt(how.dilution)), shard.qubits)] * (how.dilution < 1)
+    diluter = [qml.RY(2 * acos(sqrt(how.dilution)), shard.qubits)] if how.dilution < 1 else []
     wires = shard.index_wires + shard.match_wires + (shard.qubits,) * len(diluter)
     marked = wires[len(shard.index_wires) :]
     load = Block([shard.loader.encoder(shard.loader_wires), *diluter], name="A")

@@ -24,7 +24,7 @@ _MORE_SHOTS = [2 ** (half / 2) for half in range(1, 17)]
 _SAFETY = 1.5
 _SIGN_UNSEEN = (
     "Shots do not show an overlap's sign, so a leader that was not checked may be an opposite. "
-    "Search with --checks, or accept that with --sign-blind."
+    "Search with `checks`, or accept that with `sign_blind`."
 )
 
 
@@ -66,7 +66,7 @@ class Decision:
         """Check `count` leaders, and more where noise, a leak or the lack of a match needs it."""
         order, kept = self._order({}), self.histogram.probabilities.any()
         # Errors can raise an item's share as far as they like, so only a check shows a lead.
-        count = max(count, self.top * self._noisy, self._may_be_leak())
+        count = max(count, self.top if self._noisy else 0, self._may_be_leak())
         if kept and self.index.signed:
             self._check_signs(checker, order)
         if kept and max(map(checker, order[:count]), default=1.0) > TIE:
@@ -143,10 +143,10 @@ class Decision:
         high = float(self._bounds(checked).high.max())
         if high <= TIE:
             note = "The shots showed no match, and checks found every item orthogonal."
-            return replace(found, decided=True, notes=(note,) * bool(checked))
+            return replace(found, decided=True, notes=(note,) if checked else ())
         note = (
             f"No match was found, but an overlap of up to {high:.2g} could have been missed. "
-            "Raise --shots, or train to a higher --fidelity."
+            "Raise `shots`, or train to a higher `fidelity`."
         )
         return replace(found, notes=(note,))
 
@@ -169,13 +169,13 @@ class Decision:
         if perfect:
             return found
         cause = f"The lead is within the error of the encoders, {self._widest_margin:.2g} radians"
-        fix = "a higher --fidelity"
+        fix = "a higher `fidelity`"
         if self._noisy:
             whole = min(batch.survival for shard in self.shards for batch in shard.batches)
             cause = f"Noise may have made this ranking: about {whole:.1%} of shots meet no error"
-            fix = "a shallower encoder (--max-cnots) or --iterations 0"
+            fix = "a shallower encoder (`max_cnots`) or `iterations=0`"
         count = rival + 1 + sum(checked.get(item, 0) < -TIE for item in order[rival + 1 :])
-        note = f"{cause}. More shots will not settle it; --checks {count}, or {fix}, may."
+        note = f"{cause}. More shots will not settle it; `checks={count}`, or {fix}, may."
         return replace(found, notes=(note,))
 
 

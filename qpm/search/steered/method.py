@@ -7,7 +7,9 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from qpm.circuits import Circuit
-from qpm.errors import InputError
+from qpm.common.errors import InputError
+from qpm.common.text import counted
+from qpm.common.validation import one_of, whole
 from qpm.index.index import Index
 from qpm.search.budget import OutOfJobs
 from qpm.search.execution import Execution
@@ -20,8 +22,6 @@ from qpm.search.steered.histogram import Histogram
 from qpm.search.steered.pilot import AMPLIFIERS, Pilot, amplification_for
 from qpm.search.steered.tally import ShardRunner
 from qpm.search.task import SearchTask
-from qpm.text import counted
-from qpm.validation import one_of, whole
 
 DEFAULT_SHOTS = 10_000
 MAX_SHOTS = 10**12
@@ -43,16 +43,16 @@ class Steered(MovingMethod):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        one_of("--amplify", self.amplify or "grover", AMPLIFIERS)
-        one_of("--form", self.form, (12, 13))
-        whole("--checks", self.checks)
+        one_of("amplify", self.amplify or "grover", AMPLIFIERS)
+        one_of("form", self.form, (12, 13))
+        whole("checks", self.checks)
         if self.shots is not None:
-            object.__setattr__(self, "shots", whole("--shots", self.shots, 0, MAX_SHOTS))
+            object.__setattr__(self, "shots", whole("shots", self.shots, 0, MAX_SHOTS))
         if self.iterations != "auto":
-            steps = whole("--iterations", self.iterations, 0, MAX_ITERATIONS)
+            steps = whole("iterations", self.iterations, 0, MAX_ITERATIONS)
             object.__setattr__(self, "iterations", steps)
             if not self._plain:
-                raise InputError(f"--amplify {self.amplify} sets its own steps. Drop --iterations.")
+                raise InputError(f"`amplify={self.amplify}` sets its own steps. Drop `iterations`.")
 
     @property
     def total_shots(self) -> int:
@@ -79,7 +79,7 @@ class Steered(MovingMethod):
             notes.append(
                 "Pilot shots will choose the iterations. Each adds "
                 f"{cost(one_step).cnots - cost(circuit).cnots:,} CNOTs and 2 calls to a shot; "
-                "--iterations N fixes the number."
+                "`iterations=N` fixes the number."
             )
         sizes, sharded = [], len(task.shards) > 1
         for shots in _share_out(self.total_shots, [each.items for each in task.shards]):
@@ -171,6 +171,6 @@ def _share_out(shots: int, items: Sequence[np.ndarray]) -> list[int]:
         return [0] * len(items)
     least = 2 * len(items) if len(items) > 1 else 0
     if shots < least:
-        raise InputError(f"--shots: {len(items)} shards need {least} or more, got {shots}.")
+        raise InputError(f"shots: {len(items)} shards need {least} or more, got {shots}.")
     ends = np.cumsum([0, *map(len, items)])
     return [int(n) + least // len(items) for n in np.diff((shots - least) * ends // ends[-1])]

@@ -92,12 +92,12 @@ def test_templates_from_elsewhere_are_mostly_weak_though_they_correlate():
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"top": 0}, "--top"),
-        ({"above": 1.5}, "--above"),
+        ({"top": 0}, "top"),
+        ({"above": 1.5}, "above"),
         ({"loader": "both"}, "scene, windows"),
-        ({"loader": "scene", "exhaustive": True}, "Drop --exhaustive"),
-        ({"loader": "scene", "ansatz": "indexed"}, "Drop --ansatz indexed"),
-        ({"top": 2, "ansatz": "indexed"}, "Drop --top and --above"),
+        ({"loader": "scene", "exhaustive": True}, "Drop `exhaustive`"),
+        ({"loader": "scene", "ansatz": "indexed"}, "Drop `ansatz='indexed'`"),
+        ({"top": 2, "ansatz": "indexed"}, "Drop `top` and `above`"),
         ({"mask": np.ones((3, 8))}, "the mask is 3x8, and the template 8x8"),
         ({"mask": np.zeros((8, 8))}, "no pixel of the template is left"),
         ({"mask": np.arange(64).reshape(8, 8) == 9}, "template is flat"),

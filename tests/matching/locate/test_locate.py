@@ -95,7 +95,7 @@ def test_a_weak_match_is_searched_for_again_in_full(tight_budget):
     tight_budget(again=0)
     found = locate(scene, template, **WINDOWS)
     assert not found.decided
-    assert "--exhaustive" in found.notes[0]
+    assert "exhaustive" in found.notes[0]
     assert len(locate(scene, template, device="analytic", exhaustive=True).levels) == 1
 
 
@@ -156,10 +156,10 @@ def test_frqi_keeps_brightness_and_amplitude_does_not():
         (SMALL * 1j, SMALL[:4, :4], {}, "scene is complex"),
         (SMALL, np.full((4, 4), np.nan), {}, "NaN"),
         (SMALL, SMALL[:4, :4], {"ansatz": "free"}, "exact, indexed"),
-        (SMALL, SMALL[:4, :4], {"encoding": "neqr"}, "--encoding"),
-        (SMALL, SMALL[:4, :4], {"effort": -1}, "--effort"),
+        (SMALL, SMALL[:4, :4], {"encoding": "neqr"}, "encoding"),
+        (SMALL, SMALL[:4, :4], {"effort": -1}, "effort"),
         (SMALL, SMALL[:4, :4], {"device": "no.such"}, "no.such"),
-        (np.eye(1000), np.eye(64), {"exhaustive": True}, "Drop --exhaustive"),
+        (np.eye(1000), np.eye(64), {"exhaustive": True}, "Drop `exhaustive`"),
     ],
 )
 def test_bad_input_names_its_cause(scene, template, options, cause):

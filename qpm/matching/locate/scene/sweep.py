@@ -11,8 +11,8 @@ from math import log10, sqrt
 
 import numpy as np
 
-from qpm import progress
 from qpm.circuits.qsvt_filter import StepFilter
+from qpm.common import progress
 from qpm.matching.locate.copies import Copies
 from qpm.matching.locate.scene.bound import SceneLoader, Tuned
 from qpm.search.best.amplified import AmplifiedSearch, OutOfCalls

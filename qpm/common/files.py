@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
-from qpm.errors import InputError
+from qpm.common.errors import InputError
 
 PathLike = str | os.PathLike[str]
 DRAFT_PATTERN = ".qpm-*.part"

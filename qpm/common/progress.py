@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TYPE_CHECKING
 
-from qpm.text import printable
+from qpm.common.text import printable
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -16,11 +16,12 @@ Report = Callable[[float, str], None]
 # A log file gets plain lines, this many seconds apart, in place of a live bar.
 _LINE_SECONDS = 5.0
 _display: ContextVar["Progress | None"] = ContextVar("display", default=None)
+_wording: ContextVar[Callable[[str], str]] = ContextVar("wording", default=str)
 
 
 @contextmanager
-def shown(enabled: bool = True) -> Iterator[None]:
-    """Show the progress of every `task` that starts inside this block."""
+def shown(enabled: bool = True, wording: Callable[[str], str] = str) -> Iterator[None]:
+    """Show the progress of every `task` inside this block, and each `remark` in that `wording`."""
     if not enabled or _display.get() is not None:
         yield
         return
@@ -38,6 +39,7 @@ def shown(enabled: bool = True) -> Iterator[None]:
         redirect_stdout=False,
     )
     token = _display.set(display)
+    _wording.set(wording)
     try:
         yield
     finally:
@@ -48,7 +50,7 @@ def remark(notes: Iterable[str]) -> None:
     """Print notes at once, so that nobody learns only after a long step what it worked on."""
     if (display := _display.get()) is not None:
         for note in notes:
-            display.console.out(printable(note), highlight=False)
+            display.console.out(printable(_wording.get()(note)), highlight=False)
 
 
 @contextmanager

@@ -7,7 +7,7 @@ from functools import partial
 from numbers import Integral
 from typing import Any, TypeVar
 
-from qpm.errors import DeviceError, InputError
+from qpm.common.errors import DeviceError, InputError
 
 Result = TypeVar("Result")
 _CONNECT_SECONDS = 10
@@ -27,7 +27,7 @@ class Workers:
 
     def __post_init__(self) -> None:
         if not isinstance(self.jobs, Integral) or not (self.jobs >= 1 or self.jobs == -1):
-            raise InputError(f"--jobs: expected 1 or more, or -1 for all cores, got {self.jobs!r}.")
+            raise InputError(f"jobs: expected 1 or more, or -1 for all cores, got {self.jobs!r}.")
 
     @property
     def in_process(self) -> bool:
@@ -66,18 +66,18 @@ class Workers:
             except TerminatedWorkerError as error:
                 raise DeviceError(
                     "a worker process was killed, perhaps for lack of memory. Run the command "
-                    "again, with fewer --jobs if it recurs."
+                    "again, with fewer `jobs` if it recurs."
                 ) from error
             return
         try:
             from distributed import Client, KilledWorker
         except ImportError as error:
-            raise InputError('--scheduler needs Dask: pip install ".[dask]"') from error
+            raise InputError('`scheduler` needs Dask: pip install ".[dask]"') from error
         try:
             client = Client(self.scheduler, timeout=_CONNECT_SECONDS)
         except (OSError, ValueError) as error:
             raise InputError(
-                f"--scheduler: no Dask scheduler answers at {self.scheduler}. Check the address."
+                f"scheduler: no Dask scheduler answers at {self.scheduler}. Check the address."
             ) from error
         try:
             with client, joblib.parallel_config(backend="dask", n_jobs=-1):

@@ -6,7 +6,7 @@ from math import isfinite
 from numbers import Integral, Number, Real
 from typing import Any
 
-from qpm.errors import InputError
+from qpm.common.errors import InputError
 
 
 def whole(name: str, value: Any, least: int = 0, most: int | None = None) -> int:

@@ -4,17 +4,17 @@ from collections.abc import Sequence
 from math import sqrt
 from time import monotonic
 
-from qpm.progress import remark
-from qpm.text import counted
-from qpm.workers import Workers
+from qpm.common.progress import remark
+from qpm.common.text import counted
+from qpm.common.workers import Workers
 
 # The model's one point: a shard of 64 digits, at this infidelity, on one core.
 _AMPLITUDES, _INFIDELITY, _SECONDS = 4096, 0.003, 8.0
 _GROWTH = 1.3
 _WORTH_SAYING = 60.0
 _QUICKER = (
-    "Quicker: --ansatz exact, which trains nothing; --jobs -1; a lower --fidelity; "
-    "--size or --components; or a slice of the items, such as FILE:0:256."
+    "Quicker: `ansatz='exact'`, which trains nothing; `jobs=-1`; a lower `fidelity`; "
+    "`size` or `components`; or a slice of the items, such as FILE:0:256."
 )
 
 

@@ -4,8 +4,8 @@ from collections.abc import Collection, Iterable
 from operator import index
 from typing import Any
 
-from qpm.aliases import Pairs
-from qpm.errors import InputError
+from qpm.common.aliases import Pairs
+from qpm.common.errors import InputError
 
 
 def wire_pairs(edges: Any, source: str) -> Pairs:
