@@ -14,8 +14,8 @@ from experiments.common import print_rows, save_figure, save_rows
 from qpm import Database, SearchResult
 from qpm.report.figures import BLUE, GREY, INK, ORANGE, new_figure
 from qpm.search.best import Best
-from qpm.search.best.policy import Policy
 from qpm.search.execution import Execution
+from qpm.search.policy import Policy
 from qpm.search.running import search_all
 from qpm.search.task import tasks_for
 

@@ -14,8 +14,9 @@ from qpm.common.notebook import ShownInNotebooks as _Shown
 from qpm.common.version import VERSION
 
 if TYPE_CHECKING:
-    from qpm import grover
+    from qpm import grover, methods
     from qpm.encoders import Encoder, exact_encoder
+    from qpm.encodings import FeatureMap
     from qpm.matching.compare import Comparison, compare
     from qpm.matching.database import Database
     from qpm.matching.encode import CircuitSet, encode
@@ -23,16 +24,19 @@ if TYPE_CHECKING:
     from qpm.matching.exchange import decode_counts, export_qasm
     from qpm.matching.locate import LocatePlan, Location, locate, plan_locate
     from qpm.matching.options import SearchOptions
+    from qpm.report.drawing import Drawing, draw_circuit
     from qpm.report.html import save_report
     from qpm.report.scene import draw_scene_loader
     from qpm.search.results import Match, SearchPlan, SearchResult
-    from qpm.trainer import TrainingOptions, train_encoder
+    from qpm.trainer import Template, TrainingOptions, train_encoder
     from qpm.trainer.module import EncoderModule
 
 __version__ = VERSION
+_MODULES = ("grover", "methods")
 _HOMES = {
     "common.errors": ("DeviceError", "InputError"),
     "encoders": ("Encoder", "exact_encoder"),
+    "encodings": ("FeatureMap",),
     "matching.compare": ("Comparison", "compare"),
     "matching.database": ("Database",),
     "matching.encode": ("CircuitSet", "encode"),
@@ -40,19 +44,20 @@ _HOMES = {
     "matching.exchange": ("decode_counts", "export_qasm"),
     "matching.locate": ("LocatePlan", "Location", "locate", "plan_locate"),
     "matching.options": ("SearchOptions",),
+    "report.drawing": ("Drawing", "draw_circuit"),
     "report.html": ("save_report",),
     "report.scene": ("draw_scene_loader",),
     "search.results": ("Match", "SearchPlan", "SearchResult"),
-    "trainer": ("TrainingOptions", "train_encoder"),
+    "trainer": ("Template", "TrainingOptions", "train_encoder"),
     "trainer.module": ("EncoderModule",),
 }
-__all__ = sorted(["grover", *(name for names in _HOMES.values() for name in names)])
+__all__ = sorted([*_MODULES, *(name for names in _HOMES.values() for name in names)])
 sys.meta_path.append(MovedModules())
 _Shown._renderer = lambda value: import_module("qpm.report.notebook").notebook_html(value)
 
 
 def __getattr__(name: str) -> Any:
-    if name == "grover" or f"qpm.{name}" in MOVED:
+    if name in _MODULES or f"qpm.{name}" in MOVED:
         return import_module(f"qpm.{name}")
     for home, names in _HOMES.items():
         if name in names:

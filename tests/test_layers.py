@@ -1,6 +1,7 @@
 """The shape of the code: imports point one way, and names are not branched on."""
 
 import ast
+import re
 from graphlib import TopologicalSorter
 from importlib import import_module
 from pathlib import Path
@@ -9,6 +10,8 @@ import pytest
 
 import qpm
 from qpm.common.moved import MOVED
+from qpm.encodings import ENCODINGS
+from qpm.encodings.builtin import BUILT_IN
 from qpm.search.registry import METHODS
 from qpm.trainer import BUILDERS
 
@@ -63,7 +66,7 @@ def test_packages_import_downwards():
     depth = {package: level for level, packages in enumerate(LAYERS) for package in packages}
     assert depth.keys() == {path.parent.name for path in ROOT.glob("*/__init__.py")}
     for importer, imported in EDGES:
-        if importer not in ("qpm", "qpm.__main__"):
+        if importer not in ("qpm", "qpm.__main__", "qpm.methods"):
             upper, lower = (f"{name}.".split(".")[1] for name in (importer, imported))
             assert upper == lower or depth[lower] > depth[upper], (importer, imported)
 
@@ -74,11 +77,13 @@ def test_a_released_import_path_gives_the_moved_module(old, new):
     assert not any(old in set(imports_of(tree)) for tree in TREES.values())
 
 
-@pytest.mark.parametrize("kind", [*METHODS.values(), *BUILDERS.values()], ids=lambda k: k.name)
+@pytest.mark.parametrize(
+    "kind",
+    [*METHODS.values(), *BUILDERS.values(), *map(BUILT_IN.get, ENCODINGS)],
+    ids=lambda k: k.name,
+)
 def test_no_code_elsewhere_branches_on_a_name(kind):
     for module, tree in TREES.items():
-        if module == kind.__module__:
-            continue
         for node in ast.walk(tree):
             if isinstance(node, ast.Compare | ast.MatchValue):
                 words = {part.value for part in ast.walk(node) if isinstance(part, ast.Constant)}
@@ -88,3 +93,16 @@ def test_no_code_elsewhere_branches_on_a_name(kind):
 @pytest.mark.parametrize("name", qpm.__all__)
 def test_every_public_name_loads(name):
     assert getattr(qpm, name).__doc__
+
+
+def test_the_library_names_no_flag():
+    for module, tree in TREES.items():
+        if module.startswith("qpm.cli"):
+            continue
+        docstrings = {id(node.value) for node in ast.walk(tree) if isinstance(node, ast.Expr)}
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Constant) and id(node) not in docstrings:
+                # An exported file says which command reads its counts.
+                flags = set(re.findall(r"--[a-z][a-z-]+", str(node.value)))
+                assert flags <= {"--bit-order", "--iterations", "--shard"}, module
+                assert not flags or module == "qpm.matching.exchange", module

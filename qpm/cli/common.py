@@ -58,6 +58,13 @@ LabelColumn = Annotated[
 Jobs = Annotated[int, option("N", "Processes to work in; -1 for one a core.")]
 Scheduler = Annotated[str | None, option("ADDRESS", "Work on this Dask scheduler's cluster.")]
 Noise = Annotated[float, option("P", "Depolarising noise of this strength after each CNOT.")]
+ErrorRate = Annotated[
+    float | None, option("P", "The device's error for each CNOT; else stated or measured.")
+]
+MinShots = Annotated[int | None, option("N", "The fewest shots that a job may have.")]
+MaxShots = Annotated[int | None, option("N", "The most shots that a job may have.")]
+MaxJobs = Annotated[int | None, option("N", "A hard cap on jobs, for all queries.")]
+Journal = Annotated[Path | None, option("FOLDER", "Keep each job's counts, and resume.")]
 Csv = Annotated[Path | None, option("FILE.csv", "Save the tables.")]
 Effort = Annotated[float | None, option("E", "best: more calls, more accuracy; 1 by default.")]
 Bits = Annotated[int | None, option("N", "exact-grover: the bits of each value; 5 by default.")]

@@ -36,5 +36,5 @@ def ask_without_plan(flags: Mapping[str, Any]) -> None:
     devices = [flags.get("device"), flags.get("train_device")]
     named = [name for name in devices if name not in (None, DEFAULT_DEVICE)]
     if named and "yes" not in flags and not (flags.get("predict") or flags.get("dry_run")):
-        plan = "This command may send hundreds of jobs. Only `qpm search` counts and caps them."
+        plan = "This command may send hundreds of jobs. Only `qpm search` counts them first."
         ask_to_send(map(str, named), [plan], yes=False)

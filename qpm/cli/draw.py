@@ -8,7 +8,6 @@ import typer
 
 from qpm.cli import common
 from qpm.cli.common import option, print_json, show, tell
-from qpm.common.errors import InputError
 
 
 def draw(
@@ -33,33 +32,15 @@ def draw(
 
     Example: qpm draw digits.qpm digits:1500 --iterations 1
     """
-    if level not in (None, "blocks", "gates"):
-        raise InputError(f"--level: expected blocks or gates, got {level!r}.")
-
-    from qpm.circuits import cost
+    options = common.keywords(locals(), "file", "output")
     from qpm.matching.database import Database
-    from qpm.matching.exchange import search_circuit, searched_moves
     from qpm.report import drawing, figures
-    from qpm.search.moves import Moves
-    from qpm.search.registry import methods_for
 
     common.check_outputs([output], [file, query])
     figures.check_picture_path(output)
-    database = Database.load(file)
-    loader = database.shard(shard).loader
-    moves = len(searched_moves(database, query, asked := Moves(shifts, mirror, turns)))
-    if query is None:
-        circuit = drawing.loader_circuit(loader)
-    else:
-        options = {"method": method, "iterations": iterations, "form": form, "bits": bits}
-        options |= vars(asked)
-        (chosen,) = methods_for(options, iterations=1)
-        circuit = search_circuit(database, query, chosen, shard)
-    if level == "gates" or (level is None and query is None):
-        diagram = drawing.draw_gates(circuit, loader, max_gates, moves)
-    else:
-        diagram = drawing.draw_blocks(circuit, loader, moves)
-    size = cost(circuit)
+    diagram = drawing.draw_circuit(Database.load(file), **options)
+    size = diagram.cost
+    assert size is not None
     text = diagram.text(max(60, shutil.get_terminal_size().columns))
     if json:
         print_json({"drawing": text, "left_out": diagram.left_out, **vars(size)})

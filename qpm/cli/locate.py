@@ -9,6 +9,17 @@ from qpm.cli.wording import worded
 from qpm.common.errors import InputError
 from qpm.common.files import write_text
 
+_NO_ESTIMATE = {
+    "fidelity",
+    "effort",
+    "seed",
+    "error_rate",
+    "min_shots",
+    "max_shots",
+    "max_jobs",
+    "journal",
+}
+
 
 def locate(
     scene: Annotated[str, argument("SCENE", "The picture to search in.")],
@@ -26,6 +37,12 @@ def locate(
         option("NAME", "By default qpm.qubit for a small scene, analytic for a large one."),
     ] = None,
     device_option: common.DeviceOptions = None,
+    noise: common.Noise = 0.0,
+    error_rate: common.ErrorRate = None,
+    min_shots: common.MinShots = None,
+    max_shots: common.MaxShots = None,
+    max_jobs: common.MaxJobs = None,
+    journal: common.Journal = None,
     effort: Annotated[float, option("E", "More calls, more accuracy.")] = 1.0,
     exhaustive: Annotated[
         bool, switch("--exhaustive", "Load every window, at full resolution.")
@@ -64,7 +81,7 @@ def locate(
     if dry_run or draw or qasm:
         if plot is not None:
             raise InputError("a dry run finds nothing to --plot. Run the two separately.")
-        del options["fidelity"], options["effort"], options["seed"]
+        options = {name: options[name] for name in options.keys() - _NO_ESTIMATE}
         _dry_run(scene, template, options, draw, qasm, iterations, json=json)
         return
     found = worded(locate_template(scene, template, **options))

@@ -37,13 +37,11 @@ def search(
     device: common.Device = DEFAULT_DEVICE,
     device_option: common.DeviceOptions = None,
     noise: common.Noise = 0.0,
-    error_rate: Annotated[
-        float | None, option("P", "The device's error for each CNOT; else stated or measured.")
-    ] = None,
-    min_shots: Annotated[int | None, option("N", "The fewest shots that a job may have.")] = None,
-    max_shots: Annotated[int | None, option("N", "The most shots that a job may have.")] = None,
-    max_jobs: Annotated[int | None, option("N", "A hard cap on jobs, for all queries.")] = None,
-    journal: Annotated[Path | None, option("FOLDER", "Keep each job's counts, and resume.")] = None,
+    error_rate: common.ErrorRate = None,
+    min_shots: common.MinShots = None,
+    max_shots: common.MaxShots = None,
+    max_jobs: common.MaxJobs = None,
+    journal: common.Journal = None,
     yes: Annotated[bool, switch("--yes", "Send jobs to a remote device without asking.")] = False,
     dry_run: Annotated[bool, switch("--dry-run", "Print the cost, and run nothing.")] = False,
     skip_bad: common.SkipBad = False,

@@ -10,6 +10,8 @@ _ONCE_LOOSE = "aliases defaults errors files graphs notebook pace progress text 
 MOVED = {
     **{f"qpm.{name}": f"qpm.common.{name}" for name in (*_ONCE_LOOSE.split(), "workers")},
     "qpm.circuits.fakes": "qpm.devices.fakes",
+    "qpm.search.best.policy": "qpm.search.policy",
+    "qpm.search.best.schedule": "qpm.search.schedule",
     "qpm.matching.plan": "qpm.search.results",
     "qpm.matching.results": "qpm.search.results",
     "qpm.matching.shards": "qpm.index.shards",

@@ -157,9 +157,9 @@ class PluginBackend(Backend):
         try:
             with vendors.seeded(device, seed):
                 replies = self._source.guard(lambda: execute(tapes, device))
-        except KeyboardInterrupt as interruption:
+        except KeyboardInterrupt:
             if self.remote:
-                cancelled = counted(vendors.cancel_pending(device, interruption), "pending job")
+                cancelled = counted(vendors.cancel_pending(device), "pending job")
                 progress.remark([f"Cancelled {cancelled}. Check the queue of {self.name} too."])
             raise
         pairs = zip(replies, circuits, strict=False)

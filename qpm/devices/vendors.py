@@ -2,7 +2,6 @@
 
 import re
 import threading
-import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext, suppress
 from functools import reduce
@@ -124,14 +123,10 @@ def seeded(device: Any, seed: int) -> Iterator[None]:
             vars(inner).pop("sample_basis_states", None)
 
 
-def cancel_pending(device: Any, interruption: BaseException) -> int:
-    """Cancel the jobs that a plugin was waiting for when it was interrupted. Return how many.
-
-    Plugins hand out no handles, so they are looked for on the device and in the waiting frames.
-    """
+def cancel_pending(device: Any) -> int:
+    """Cancel the jobs that a plugin keeps on its device while it waits. Return how many."""
     inner = unwrapped(device)
-    frames = [frame for frame, _ in traceback.walk_tb(interruption.__traceback__)]
-    held = [*vars(inner).values(), *(v for frame in frames for v in frame.f_locals.values())]
+    held = list(vars(inner).values())
     for value in list(held):
         if isinstance(value, list | tuple):
             held += value

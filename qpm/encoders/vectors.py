@@ -18,6 +18,14 @@ def unit_rows(rows: np.ndarray) -> np.ndarray:
     return np.pad(scaled, ((0, 0), (0, width - rows.shape[1])))
 
 
+def unit_or_zero(rows: np.ndarray) -> np.ndarray:
+    """Do as `unit_rows` does, but let a row of zeros stay one."""
+    alive = np.asarray(rows.any(axis=1))
+    if alive.all():
+        return unit_rows(rows)
+    return unit_rows(np.where(alive[:, None], rows, 1)) * alive[:, None]
+
+
 def unit_vector(vector: Any) -> np.ndarray:
     """Return a user's list, array or tensor as a flat, padded unit vector; real if it can be."""
     if hasattr(vector, "detach"):

@@ -40,7 +40,7 @@ def tie_notes(items: ImageSet, vectors: np.ndarray, encoding: Encoding) -> tuple
 def crowding_notes(vectors: np.ndarray, encoding: Encoding) -> tuple[str, ...]:
     """Name a better encoding, if the pictures all overlap by nearly 1 under this one."""
     small = len(encoding.shape) < 2 or np.prod(encoding.shape[:2]) < _FEWEST_PIXELS
-    if encoding.signed or small or len(vectors) < 2:
+    if encoding.signed or encoding.own_map or small or len(vectors) < 2:
         return ()
     sample = vectors[:: -(-len(vectors) // _SAMPLE)]
     usual = np.median(np.abs(sample @ sample.conj().T)[np.triu_indices(len(sample), 1)])
@@ -93,22 +93,13 @@ def lost_difference(tied: ImageSet, encoding: Encoding) -> str | None:
 def _reason(tied: ImageSet, encoding: Encoding) -> str:
     if lost := lost_difference(tied, encoding):
         return lost
-    if encoding.features:
-        return "their features are the same."
-    if np.allclose(tied.rows, tied.rows[0], rtol=_SAME, atol=0):
+    chosen = encoding.feature_map
+    if not encoding.features and np.allclose(tied.rows, tied.rows[0], rtol=_SAME, atol=0):
         if tied.source_shapes:
             return "they are the same at this size. If they differ, use a larger `size`."
         return "they are the same."
     if encoding.components is not None:
         return "they differ only outside the kept components, or in brightness or sign."
-    if encoding.name == "neqr":
-        return "they round to the same grey levels. `encoding='frqi'` does not round."
-    if encoding.name == "frqi":
-        return "they differ by too little beside the database's white."
-    ignored = {
-        "amplitude": "in brightness or sign",
-        "correlation": "in brightness or contrast",
-        "centred": "in how far they lie from the mean image",
-    }[encoding.name]
-    fix = "`encoding='frqi'` tells them apart."
-    return f"they differ only {ignored}, which {encoding.name} ignores. {fix}"
+    if chosen.per_pixel and not chosen.keeps_brightness:
+        return f"{chosen.why_tied} `encoding='frqi'` tells them apart."
+    return chosen.why_tied

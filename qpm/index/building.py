@@ -17,14 +17,17 @@ from qpm.common.workers import Workers
 from qpm.encoders import Basis, Loader, qubits_for
 from qpm.index.checkpoints import Checkpoint
 from qpm.index.shards import Loading, Shard
-from qpm.trainer import BUILDERS, TrainingOptions, train_loader
+from qpm.trainer import LoaderBuilder, TrainingOptions, train_loader
 from qpm.trainer.api import descent_remark
+from qpm.trainer.builders import StoredAnsatz
 from qpm.trainer.target import ITEM_SLACK
 
 DEFAULT_SHARD_SIZE = 64
 MAX_AMPLITUDES = 2**27
 # The items within the margin of the best must be checked classically, and this keeps them few.
 INDEXED_FIDELITY = 0.997
+# A lone item's circuit is so short that this costs it only a few more gates.
+ITEM_FIDELITY = 0.9997
 
 _ROUNDING = 1e-12
 _OBSTACLES = {
@@ -33,7 +36,7 @@ _OBSTACLES = {
 }
 
 
-def check_size(count: int, data_qubits: int, shard_size: int | None, ansatz: str) -> int:
+def check_size(count: int, data_qubits: int, shard_size: int | None, ansatz: LoaderBuilder) -> int:
     """Return the qubits of the widest shard, or refuse a database that would not fit."""
     smaller = "`size` or `components`"
     amplitudes = count << data_qubits
@@ -44,14 +47,14 @@ def check_size(count: int, data_qubits: int, shard_size: int | None, ansatz: str
             f"them with {smaller}."
         )
     qubits = data_qubits + qubits_for(min(count, shard_size or count))
-    limit = BUILDERS[ansatz].most_qubits
+    limit = ansatz.most_qubits
     if qubits > limit:
         fix = f"Shrink the items with {smaller}"
         if data_qubits <= limit:
             fix += f", or split them with `shard_size={2 ** (limit - data_qubits)}` or less"
         raise InputError(
             f"one circuit would need {qubits} qubits and up to {2**qubits:,} CNOTs, and the limit "
-            f"is {limit} qubits for the {ansatz} ansatz. {fix}."
+            f"is {limit} qubits for the {ansatz.name} ansatz. {fix}."
         )
     return qubits
 
@@ -72,10 +75,18 @@ def options_for(training: Mapping[str, Any]) -> TrainingOptions:
         key: value for key, value in training.items() if key != "fidelity" or value is not None
     }
     options = TrainingOptions(**given)
-    builder, free = BUILDERS[options.ansatz], options.max_cnots is None
+    builder, free = options.builder, options.max_cnots is None
     if "fidelity" in given or not (builder.indexed and builder.trained and free):
         return options
     return replace(options, fidelity=INDEXED_FIDELITY) if options.loss == "fidelity" else options
+
+
+def options_for_lone_items(options: TrainingOptions) -> TrainingOptions:
+    """Return the options for a circuit for each item of a database that was trained otherwise."""
+    usual = TrainingOptions(rotate=False, seed=options.seed, coupling=options.coupling)
+    if not options.builder.trained:
+        return replace(usual, ansatz=options.ansatz)
+    return replace(usual, fidelity=max(options.fidelity, ITEM_FIDELITY))
 
 
 def train_shards(
@@ -85,7 +96,7 @@ def train_shards(
     *,
     kept: Sequence[Shard] = (),
     workers: Workers,
-    checkpoints: PathLike | None,
+    checkpoints: PathLike | None = None,
 ) -> tuple[tuple[Shard, ...], list[str]]:
     """Return shards for all `vectors`, and remarks. The `kept` ones come first, untouched."""
     notes: list[str] = []
@@ -95,10 +106,12 @@ def train_shards(
             notes.append(note)
             progress.remark([note])
 
-    if checkpoints and options.custom:
+    if checkpoints and (options.custom or options.builder.own):
         # No hash can tell whether two functions are the same.
         checkpoints = None
-        remark("A training with your own loss or optimiser is not checkpointed.")
+        remark("A training with your own ansatz, loss or optimiser is not checkpointed.")
+    if type(options.builder) is StoredAnsatz:
+        remark(f"No file holds the code of {options.builder.name}, so the default ansatz trains.")
     size = shard_size or len(vectors)
     firsts = range(sum(map(len, kept)), len(vectors), size)
 
@@ -107,7 +120,7 @@ def train_shards(
         own = replace(options, rotate=learn)
         parts = [vectors[first : first + size] for first in firsts]
         parts = parts if basis is None else [basis.apply(part) for part in parts]
-        saving = checkpoints if BUILDERS[options.ansatz].trained else None
+        saving = checkpoints if options.builder.trained else None
         saves = [Checkpoint(saving, part, own) if saving else None for part in parts]
         if resumed := sum(save.exists for save in saves if save):
             remark(f"Resumed {resumed} of {counted(len(parts), 'shard')} from {checkpoints}.")
@@ -144,14 +157,14 @@ def _shortfall(shards: Sequence[Shard], options: TrainingOptions) -> int:
     encoders = [shard.loader.encoder for shard in shards]
     if any(encoder.fidelity < options.fidelity - _ROUNDING for encoder in encoders):
         return 2
-    return int(options.fidelity < 1 and any(map(BUILDERS[options.ansatz].outgrown, encoders)))
+    return int(options.fidelity < 1 and any(map(options.builder.outgrown, encoders)))
 
 
 def _unevenness(
     shards: Sequence[Shard], vectors: np.ndarray, options: TrainingOptions
 ) -> str | None:
     """Return a remark if an item's infidelity passes its limit."""
-    if not BUILDERS[options.ansatz].trained:
+    if not options.builder.trained:
         return None
     worst, item = 1.0, 0
     for shard in shards:
@@ -162,7 +175,7 @@ def _unevenness(
     if worst >= limit - _ROUNDING:
         return None
     fix = ""
-    if options.loss == "mmd":
+    if options.from_shots:
         fix = " Loss mmd does not even out the items; more `train_shots` may help."
     elif options.max_cnots is not None:
         fix = " Raise `max_cnots`."
@@ -181,7 +194,7 @@ def _train_all(
     loaders = {n: done for n, save in enumerate(saves) if save and (done := save.finished())}
     waiting = [number for number in range(len(parts)) if number not in loaders]
     # A lone shard gives the workers its restarts in place of itself.
-    lone = len(waiting) == 1 and bool(options.restarts or options.loss == "mmd")
+    lone = len(waiting) == 1 and bool(options.restarts or options.from_shots)
     parallel = workers.starmap if lone and not workers.in_process else None
     # A cluster's workers may not share this disk, so only their finished shards are saved.
     local = lone or workers.scheduler is None
@@ -195,7 +208,7 @@ def _train_all(
         )
         for n in waiting
     ]
-    sizes = [parts[n].size * BUILDERS[options.ansatz].trained for n in waiting]
+    sizes = [parts[n].size if options.builder.trained else 0 for n in waiting]
     pace = Pace(sizes, options.fidelity, workers)
     with progress.task("Training shards", enabled=len(parts) > 1) as report:
         report(len(loaders) / len(parts), f"{len(loaders)} of {len(parts)}")

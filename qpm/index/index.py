@@ -6,16 +6,23 @@ from typing import Any, Self
 
 import numpy as np
 
+from qpm.common.aliases import Images
 from qpm.common.errors import InputError
 from qpm.common.text import counted
 from qpm.common.validation import whole
+from qpm.common.workers import Workers
 from qpm.encoders import Encoder
 from qpm.encodings import Encoding, tied_groups
 from qpm.images import ImageSet, read_like
+from qpm.index import building
 from qpm.index.shards import Loading, Shard, slot_states
-from qpm.trainer import BUILDERS, TrainingOptions
+from qpm.trainer import TrainingOptions
 
 _SAMPLED_ITEMS = 64
+_NOT_STORED = (
+    "A circuit for each item was trained for this search. To keep them in the file, train with "
+    "`shard_size=1`."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,6 +38,7 @@ class Index:
         shard_size: The most items in a shard; None for no limit.
         notes: Remarks from reading and training the items. They are not saved.
         sign_blind: Whether searches ignore signs under every encoding. It is not saved.
+        search_notes: Remarks that every search of it carries. They are not saved.
     """
 
     images: ImageSet
@@ -41,12 +49,16 @@ class Index:
     shard_size: int | None
     notes: tuple[str, ...] = ()
     sign_blind: bool = False
+    search_notes: tuple[str, ...] = ()
 
-    def read_queries(self, queries: Any, *, skip_bad: bool = False) -> ImageSet:
+    def read_queries(self, queries: Images | ImageSet, *, skip_bad: bool = False) -> ImageSet:
         """Read queries, and bring them to the shape of the items."""
         layout, network = self.images.layout, self.encoding.network
-        fitting = isinstance(queries, ImageSet) and queries.layout.shape == layout.shape
-        if fitting and network in (None, queries.describer):
+        if (
+            isinstance(queries, ImageSet)
+            and queries.layout.shape == layout.shape
+            and network in (None, queries.describer)
+        ):
             return queries
         return read_like(queries, layout, skip_bad=skip_bad, describer=network)
 
@@ -65,7 +77,17 @@ class Index:
     def _blind(self) -> Self:
         return replace(self, sign_blind=True)
 
-    def read_query(self, query: Any) -> ImageSet:
+    @cached_property
+    def item_by_item(self) -> Self:
+        """The same items with a circuit for each, which is trained now unless it is stored."""
+        if len(self.shards) == len(self):
+            return self
+        options = building.options_for_lone_items(self.training)
+        shards, _ = building.train_shards(self.vectors, options, 1, workers=Workers())
+        notes = (_NOT_STORED,) if options.builder.trained else ()
+        return replace(self, training=options, shards=shards, shard_size=1, search_notes=notes)
+
+    def read_query(self, query: Images | ImageSet) -> ImageSet:
         """Read exactly one query."""
         queries = self.read_queries(query)
         if len(queries) != 1:
@@ -98,7 +120,7 @@ class Index:
     @property
     def qubits(self) -> int:
         """The wires of A, in the widest shard."""
-        return max(shard.loader.encoder.qubits for shard in self.shards)
+        return max(shard.qubits for shard in self.shards)
 
     @property
     def cnots(self) -> int:
@@ -124,7 +146,7 @@ class Index:
     def indexed(self) -> bool:
         """Whether every A loads item k where the index register holds k, as `best` needs."""
         # A `free` training may end on the exact circuit; the method must not hang on that luck.
-        asked = BUILDERS[self.training.ansatz].indexed
+        asked = self.training.builder.indexed
         return asked and all(shard.loader.encoder.indexed for shard in self.shards)
 
     def summary(self) -> dict[str, Any]:
@@ -137,7 +159,7 @@ class Index:
             "worst_fidelity": self.worst_fidelity,
             "reached": self.reached,
             "asked_fidelity": self.training.fidelity,
-            "ansatz": self.training.ansatz,
+            "ansatz": self.training.builder.name,
             "indexed": self.indexed,
             "rotated": any(shard.loader.basis is not None for shard in self.shards),
             "encoding": self.encoding.name,

@@ -8,7 +8,6 @@ import numpy as np
 from qpm.common.aliases import Arrays
 from qpm.encoders import Basis, CurvePoint, Encoder, Loader
 from qpm.index.archive import DamagedFile
-from qpm.trainer import BUILDERS
 
 
 def loader_record(loader: Loader) -> tuple[dict[str, Any], Arrays]:
@@ -36,7 +35,7 @@ def loader_from(record: Mapping[str, Any], arrays: Arrays, basis: Basis | None) 
     order, fidelity = arrays["order"], float(record["fidelity"])
     whole_order = order.dtype.kind == "i" and np.array_equal(np.sort(order), np.arange(len(order)))
     require(whole_order and len(order) > 0, "a shard's item order is no permutation")
-    require(record["ansatz"] in BUILDERS, "a shard's ansatz is unknown")
+    require(isinstance(record["ansatz"], str), "a shard's ansatz has no name")
     require(0 <= fidelity <= 1 + 1e-6, "a shard's fidelity is out of range")
     require(np.isfinite(record["phase"]), "a shard's phase is not finite")
     encoder = Encoder(

@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from qpm.encoders import Loader
-from qpm.trainer import BUILDERS
+from qpm.trainer import stored_builder
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +20,11 @@ class Shard:
     def items(self) -> np.ndarray:
         """The user's number for the item in each slot."""
         return self.first + self.loader.order
+
+    @property
+    def qubits(self) -> int:
+        """The wires of its circuit."""
+        return self.loader.encoder.qubits
 
     def summary(self) -> dict[str, float]:
         """Return its size and quality as plain values."""
@@ -66,7 +71,7 @@ class Loading:
     def of(cls, loader: Loader, vectors: np.ndarray) -> "Loading":
         """Simulate the loader of these unit vectors, unless it is the exact one."""
         count, encoder = len(vectors), loader.encoder
-        if encoder.fidelity == 1 and not BUILDERS[encoder.ansatz].trained:
+        if encoder.fidelity == 1 and not stored_builder(encoder.ansatz).trained:
             return cls(np.zeros(count), np.ones(count))
         wanted, states = loader.to_circuit_basis(vectors[loader.order]), slot_states(loader)[:count]
         along = np.sum(wanted.conj() * states, axis=1)

@@ -22,7 +22,7 @@ from qpm.index.shards import Shard
 from qpm.trainer import TrainingOptions
 
 FORMAT = "qpm-database"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def save(database: Index, path: PathLike) -> None:
@@ -46,8 +46,7 @@ def save(database: Index, path: PathLike) -> None:
         arrays |= filed_under(f"bases/{number}", records.basis_arrays(basis))
     header = {
         "format": FORMAT,
-        # Earlier releases can open whatever needs no more than version 1.
-        "version": 2 if thumbnails or database.encoding.features else 1,
+        "version": _least_version(database, thumbnails=bool(thumbnails)),
         "written_by": f"qpm {VERSION}",
         "layout": images.layout.to_record(),
         "names": images.names,
@@ -62,6 +61,13 @@ def save(database: Index, path: PathLike) -> None:
         "shards": shards,
     }
     write_archive(path, header, arrays)
+
+
+def _least_version(database: Index, *, thumbnails: bool) -> int:
+    """A file states the lowest version that holds it, so that earlier releases can open it."""
+    if database.encoding.own_map or database.training.builder.own:
+        return 3
+    return 2 if thumbnails or database.encoding.features else 1
 
 
 def check_replaceable(path: PathLike) -> None:
@@ -124,7 +130,8 @@ def _fields(header: dict[str, Any], arrays: Arrays) -> dict[str, Any]:
 
 
 def _training(header: dict[str, Any]) -> TrainingOptions:
-    options = TrainingOptions.from_record(header["training"])
+    indexed = all(shard["prefix"] is not None for shard in header["shards"])
+    options = TrainingOptions.from_record(header["training"], indexed=indexed)
     return replace(options, rotate=None) if header.get("rotate_if_needed") is True else options
 
 

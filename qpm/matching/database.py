@@ -1,12 +1,14 @@
 """A searchable set of images: their vectors, and the circuits that load them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
 from qpm.common import progress as bars
+from qpm.common.aliases import DeviceLike, FeatureSource, Images, Size
 from qpm.common.defaults import DEFAULT_DEVICE
 from qpm.common.errors import InputError
 from qpm.common.files import PathLike
@@ -14,15 +16,19 @@ from qpm.common.notebook import ShownInNotebooks
 from qpm.common.validation import whole
 from qpm.common.workers import Workers
 from qpm.encoders import qubits_for
-from qpm.encodings import Encoding, crowding_notes, tie_notes
+from qpm.encodings import Encoding, EncodingLike, crowding_notes, tie_notes
 from qpm.encodings.features import Features
 from qpm.images import ImageSet, read_items, read_like
 from qpm.index import building, storage
 from qpm.index.index import Index
+from qpm.matching.keywords import MethodKeywords, SearchKeywords
 from qpm.search.results import SearchPlan, SearchResult
-from qpm.trainer import BUILDERS, EXACT, TrainingOptions
+from qpm.trainer import EXACT, TrainingKeywords, TrainingOptions
 
 _WHOLE_EXACT_QUBITS = 18
+_NO_ESTIMATE = ("seed", "jobs", "scheduler", "max_jobs", "journal", "sign_blind")
+# So many items show whether a supplied encoding is the one that was stored.
+_PROBED_ITEMS = 8
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,13 +47,13 @@ class Database(Index, ShownInNotebooks):
     @classmethod
     def train(
         cls,
-        images: Any,
+        images: Images | ImageSet,
         *,
-        encoding: str = "amplitude",
-        size: tuple[int, int] | str | None = None,
+        encoding: EncodingLike = "amplitude",
+        size: Size | None = None,
         colour: bool = False,
         components: int | None = None,
-        features: Any = None,
+        features: FeatureSource | None = None,
         skip_bad: bool = False,
         label_column: str | int | None = None,
         shard_size: int | None = None,
@@ -55,13 +61,14 @@ class Database(Index, ShownInNotebooks):
         jobs: int = 1,
         scheduler: str | None = None,
         progress: bool = False,
-        **training: Any,
+        **training: Unpack[TrainingKeywords],
     ) -> "Database":
         """Read the images, encode them, and train the circuit A.
 
         Args:
             images: Files, folders, built-in sets, arrays, tensors or PIL images.
-            encoding: `amplitude`, `correlation`, `centred`, `frqi` or `neqr`.
+            encoding: `amplitude`, `correlation`, `centred`, `frqi` or `neqr`; a function from
+                the pixels of N items to N rows; or a `FeatureMap`, for one that is fitted.
             size: (height, width) to resize pictures to. Large ones shrink by default.
             colour: Keep colour channels, in place of luminance.
             components: Project on this many singular vectors first, classically.
@@ -82,13 +89,9 @@ class Database(Index, ShownInNotebooks):
         options, workers = building.options_for(training), Workers(jobs, scheduler)
         if shard_size is not None:
             shard_size = whole("shard_size", shard_size, 1)
-        elif BUILDERS[options.ansatz].trained:
+        elif options.builder.trained:
             shard_size = building.DEFAULT_SHARD_SIZE
         with bars.shown(progress):
-            if features is not None and encoding != "amplitude":
-                raise InputError(
-                    f"`features` takes the place of `encoding='{encoding}'`. Drop one."
-                )
             described = None if features is None else Features.of(features)
             items = read_items(
                 images,
@@ -99,7 +102,7 @@ class Database(Index, ShownInNotebooks):
                 describer=described.network if described else None,
             )
             fitted = Encoding.fit(items, encoding, components=components, features=described)
-            qubits = building.check_size(len(items), fitted.qubits, shard_size, options.ansatz)
+            qubits = building.check_size(len(items), fitted.qubits, shard_size, options.builder)
             widest = fitted.qubits + qubits_for(shard_size or building.DEFAULT_SHARD_SIZE)
             options = building.with_lasting_coupling(options, qubits, widest)
             vectors = fitted.encode(items)
@@ -110,7 +113,7 @@ class Database(Index, ShownInNotebooks):
 
     def add(
         self,
-        images: Any,
+        images: Images | ImageSet,
         *,
         skip_bad: bool = False,
         label_column: str | int | None = None,
@@ -122,7 +125,9 @@ class Database(Index, ShownInNotebooks):
     ) -> "Database":
         """Return a database with `images` after these items. Full shards are not retrained.
 
-        The encoding stays as it was fitted: its mean image, components and grey levels.
+        The encoding stays as it was fitted: its mean image, components and grey levels. The
+        keywords `skip_bad`, `label_column`, `checkpoint`, `jobs`, `scheduler` and `progress` are
+        those of `train`. `seed` replaces the database's own.
         """
         workers = Workers(jobs, scheduler)
         with bars.shown(progress):
@@ -131,7 +136,7 @@ class Database(Index, ShownInNotebooks):
                 images, layout, skip_bad=skip_bad, label_column=label_column, describer=network
             )
             items = ImageSet.join([self.images, new])
-            ansatz = self.training.ansatz
+            ansatz = self.training.builder
             building.check_size(len(items), self.encoding.qubits, self.shard_size, ansatz)
             vectors = np.concatenate([self.vectors, self.encoding.encode(new, to_store=True)])
             grown = replace(
@@ -156,16 +161,16 @@ class Database(Index, ShownInNotebooks):
         )
         return baseline._with_all_shards(Workers(), None)
 
-    def search(self, query: Any, **options: Any) -> SearchResult:
-        """Return the item that best matches one query. It takes the options of `search_many`."""
+    def search(self, query: Images | ImageSet, **options: Unpack[SearchKeywords]) -> SearchResult:
+        """Return the item that best matches one `query`, with the `options` of `search_many`."""
         return self.search_many(self.read_query(query), **options)[0]
 
     def search_many(
         self,
-        queries: Any,
+        queries: Images | ImageSet,
         *,
-        device: Any = DEFAULT_DEVICE,
-        device_options: dict[str, Any] | None = None,
+        device: DeviceLike = DEFAULT_DEVICE,
+        device_options: Mapping[str, object] | None = None,
         noise: float = 0.0,
         seed: int = 0,
         jobs: int = 1,
@@ -177,7 +182,7 @@ class Database(Index, ShownInNotebooks):
         max_jobs: int | None = None,
         journal: PathLike | None = None,
         sign_blind: bool = False,
-        **options: Any,
+        **options: Unpack[MethodKeywords],
     ) -> list[SearchResult]:
         """Return a result for each query.
 
@@ -223,55 +228,72 @@ class Database(Index, ShownInNotebooks):
             journal=journal,
         )
         with bars.shown(progress):
-            tasks = task.tasks_for(index, items, seed, methods[0].moves)
+            tasks = task.tasks_for(methods[0].searched(index), items, seed, methods[0].moves)
             return running.search_all(tasks, methods, opened)
 
     def plan(
         self,
-        queries: Any,
+        queries: Images | ImageSet,
         *,
-        device: Any = DEFAULT_DEVICE,
-        device_options: dict[str, Any] | None = None,
+        device: DeviceLike = DEFAULT_DEVICE,
+        device_options: Mapping[str, object] | None = None,
         noise: float = 0.0,
         progress: bool = False,
         error_rate: float | None = None,
         min_shots: int | None = None,
         max_shots: int | None = None,
-        **options: Any,
+        **options: Unpack[MethodKeywords],
     ) -> list[SearchPlan]:
-        """Return what `search_many` would cost for each query, and run no circuit."""
+        """Return what `search_many` would cost for each query, and run no circuit.
+
+        It takes the same arguments: `queries`, `device`, `device_options`, `noise`, `progress`,
+        `error_rate`, `min_shots`, `max_shots` and the method's `options`. It ignores the others.
+        """
         from qpm.search import execution, registry, running, task
 
-        for name in ("seed", "jobs", "scheduler", "max_jobs", "journal", "sign_blind"):
-            options.pop(name, None)  # they change no estimate
-        methods, items = registry.methods_for(options), self.read_queries(queries)
+        own = {name: value for name, value in options.items() if name not in _NO_ESTIMATE}
+        methods, items = registry.methods_for(own), self.read_queries(queries)
         limits: dict[str, Any] = {"min_shots": min_shots, "max_shots": max_shots}
         opened = execution.Execution.open(
             device, device_options, noise, error_rate=error_rate, **limits
         )
-        tasks = task.tasks_for(self, items, moves=methods[0].moves)
+        tasks = task.tasks_for(methods[0].searched(self), items, moves=methods[0].moves)
         work = [partial(running.plan_one, t, methods, opened, t is tasks[0]) for t in tasks]
         with bars.shown(progress):
             return opened.each_query("Planning", work)
 
     def save(self, path: PathLike) -> None:
-        """Write a `.qpm` file, atomically. It is enough to search without the source images."""
+        """Write a `.qpm` file to `path`, atomically. It is searched without the source images."""
         storage.save(self, path)
 
     @classmethod
-    def load(cls, path: PathLike, *, features: Any = None) -> "Database":
+    def load(
+        cls,
+        path: PathLike,
+        *,
+        features: FeatureSource | None = None,
+        encoding: EncodingLike | None = None,
+    ) -> "Database":
         """Read a `.qpm` file. Nothing in it is ever run or unpickled.
 
-        `features` supplies the network that it was trained with: a Python callable, which no file
-        holds, or a model that has moved. A search checks that it gives the same features.
+        Args:
+            path: The file.
+            features: The network that it was trained with, if that is a Python callable or has
+                moved. A search checks that it gives the same features.
+            encoding: The function or `FeatureMap` that it was trained with. Without it the file
+                opens whole, but no query can be encoded.
         """
         database = cls(**storage.load(path))
-        if features is None:
-            return database
-        if (stored := database.encoding.features) is None:
-            raise InputError(f"{path} was trained without features. Load it without them.")
-        encoding = replace(database.encoding, features=stored.supplied(features))
-        return replace(database, encoding=encoding)
+        fitted, first = database.encoding, slice(_PROBED_ITEMS)
+        if encoding is not None:
+            fitted = fitted.supplied(
+                encoding, database.images.select(first), database.vectors[first]
+            )
+        if features is not None:
+            if fitted.features is None:
+                raise InputError(f"{path} was trained without features. Load it without them.")
+            fitted = replace(fitted, features=fitted.features.supplied(features))
+        return replace(database, encoding=fitted)
 
     def _with_all_shards(self, workers: Workers, checkpoint: PathLike | None) -> "Database":
         bars.remark(self.notes)
@@ -291,6 +313,6 @@ class Database(Index, ShownInNotebooks):
     def __repr__(self) -> str:
         return (
             f"Database(items={len(self)}, encoding={self.encoding.name!r}, "
-            f"ansatz={self.training.ansatz!r}, qubits={self.qubits}, cnots={self.cnots}, "
+            f"ansatz={self.training.builder.name!r}, qubits={self.qubits}, cnots={self.cnots}, "
             f"fidelity={self.fidelity:.4f})"
         )

@@ -11,16 +11,19 @@ from sklearn.utils import check_random_state
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from qpm.common.aliases import DeviceLike
 from qpm.common.defaults import DEFAULT_DEVICE
 from qpm.common.errors import InputError
 from qpm.common.validation import unmasked
-from qpm.encodings import Encoding
+from qpm.encodings import Encoding, EncodingLike
 from qpm.images import ImageSet, read_items
 from qpm.images.arrays import as_numbers
 from qpm.matching.database import Database
 from qpm.search.candidates import scores
+from qpm.search.method import SearchMethod
 from qpm.search.moves import Moves
 from qpm.search.task import tasks_for
+from qpm.trainer import AnsatzLike
 
 
 class QuantumPatternMatcher(ClassifierMixin, BaseEstimator):
@@ -56,19 +59,19 @@ class QuantumPatternMatcher(ClassifierMixin, BaseEstimator):
         self,
         n_neighbors: int = 1,
         *,
-        encoding: str = "amplitude",
+        encoding: EncodingLike = "amplitude",
         components: int | None = None,
-        ansatz: str = "indexed",
+        ansatz: AnsatzLike = "indexed",
         fidelity: float | None = None,
         max_cnots: int | None = None,
         shard_size: int | None = None,
-        method: str | None = None,
+        method: str | SearchMethod | None = None,
         effort: float | None = None,
         shots: int | None = None,
-        device: Any = DEFAULT_DEVICE,
+        device: DeviceLike = DEFAULT_DEVICE,
         noise: float = 0.0,
         n_jobs: int | None = None,
-        random_state: Any = 0,
+        random_state: int | np.random.RandomState | None = 0,
         shifts: int = 0,
         mirror: bool = False,
         turns: bool = False,

@@ -1,16 +1,20 @@
 """Circuits out as OpenQASM, and counts measured elsewhere back in."""
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from itertools import accumulate, pairwise, starmap
 from typing import Any
 
 import numpy as np
 
 from qpm.circuits import Circuit, lower
+from qpm.common.aliases import Images
 from qpm.common.errors import InputError
 from qpm.common.text import counted
 from qpm.common.validation import whole
-from qpm.encoders import GateList, Loader, qubits_for
+from qpm.encoders import GateList, Loader
+from qpm.images import ImageSet
 from qpm.index.index import Index
 from qpm.matching.counts import bit_counts
 from qpm.matching.counts import read_counts as read_counts
@@ -20,12 +24,13 @@ from qpm.search.registry import methods_for
 from qpm.search.results import Bill, SearchResult, result_of
 from qpm.search.running import able_methods
 from qpm.search.steered import MAX_ITERATIONS, Steered, Tally, answer_from_tally
-from qpm.search.task import tasks_for
+from qpm.search.task import MovedTask, SearchTask, tasks_for
 
 BIT_ORDERS = ("qiskit", "pennylane")
 _ORDER_HELP = "qiskit (q[0] is the last character) or pennylane (q[0] is the first)"
 # Qiskit's parser recurses once for each comment, and crashes on many thousands.
 _MOST_LISTED = 64
+_DECODE = "qpm decode FILE.qpm COUNTS.json --bit-order qiskit|pennylane"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,30 +66,28 @@ class Export:
         return {name: value for name, value in values.items() if name != "qasm"}
 
 
-def search_circuit(database: Index, query: Any, method: SearchMethod, shard: int) -> Circuit:
-    """Return a method's circuit for one query and one shard."""
-    database.shard(shard)
+def task_to_show(
+    database: Index, query: Images | ImageSet | None, method: SearchMethod, shard: int
+) -> SearchTask | None:
+    """Return the task whose circuit is to be drawn or exported; None for A alone."""
+    if query is None:
+        if method.moves:
+            raise InputError("`shifts`, `mirror` and `turns` move a query. Name one, or drop them.")
+        return None
     able_methods([method], database)
-    (task,) = tasks_for(database, database.read_query(query), moves=method.moves)
-    return method.circuit(task, shard)
-
-
-def searched_moves(database: Index, query: Any, moves: Moves) -> tuple[Move, ...]:
-    """Return the move at each value of a search circuit's move register."""
-    if moves and query is None:
-        raise InputError("`shifts`, `mirror` and `turns` move a QUERY. Name one, or drop them.")
-    return moves.of_query(database, database.read_query(query)).moves if moves else ()
+    (index := method.searched(database)).shard(shard)
+    return tasks_for(index, index.read_query(query), moves=method.moves)[0]
 
 
 def export_qasm(
     database: Index,
-    query: Any = None,
+    query: Images | ImageSet | None = None,
     *,
     iterations: int | None = None,
     shard: int | None = None,
     work_wires: int = 1,
     seed: int | None = None,
-    method: str = Steered.name,
+    method: str | SearchMethod = Steered.name,
     qasm_version: int = 2,
     shifts: int = 0,
     mirror: bool = False,
@@ -94,8 +97,11 @@ def export_qasm(
     """Return the circuit A, or with a `query` a search circuit, as OpenQASM.
 
     Args:
+        database: The items and their circuits.
+        query: Anything that `Database.train` reads.
         iterations: Grover steps in the search; 0 by default, which suits noisy hardware.
-        shard: Which shard, where there are several.
+        shard: Which shard, where there are several; or which item, under a method that has a
+            circuit for each.
         work_wires: 1 adds a wire where that saves CNOTs, and 0 never does.
         seed: Seeds the training of B. By default it is the B that a search uses.
         method: Whose circuit. One that adapts as it runs gives its typical deepest.
@@ -109,39 +115,41 @@ def export_qasm(
     >>> export.measured, export.items, export.qasm.splitlines()[0]
     (4, (0, 1), 'OPENQASM 2.0;')
     """
-    number = _shard_number(database, shard)
-    part = database.shard(number)
-    work_wires = whole("work_wires", work_wires)
-    moves = searched_moves(database, query, asked := Moves(shifts, mirror, turns))
-    if query is None:
-        if iterations is not None:
-            raise InputError("`iterations` needs a QUERY. Without one, only A is written.")
-        gates: GateList = part.loader.encoder
-        measured, heading = 0, _loader_comments(part.loader)
+    if query is None and iterations is not None:
+        raise InputError("`iterations` needs a query. Without one, only A is written.")
+    if seed is not None:
+        database = replace(database, training=replace(database.training, seed=seed))
+    options = {"method": method, "iterations": iterations, "bits": bits}
+    chosen = methods_for(options | vars(Moves(shifts, mirror, turns)), iterations=0)[0]
+    number = (shard or 0) if chosen.per_item else _shard_number(database, shard)
+    work_wires, task = (
+        whole("work_wires", work_wires),
+        task_to_show(database, query, chosen, number),
+    )
+    part = (database if task is None else task.index).shard(number)
+    moves = task.moved.moves if isinstance(task, MovedTask) else ()
+    gates: GateList
+    if task is None:
+        gates, index = part.loader.encoder, part.loader.index_qubits
+        measured: tuple[int, ...] = ()
+        comments = _loader_comments(part.loader)
     else:
-        if seed is not None:
-            database = replace(database, training=replace(database.training, seed=seed))
-        item = database.read_query(query)
-        options = {"method": method, "iterations": iterations, "bits": bits, **vars(asked)}
-        (chosen,) = methods_for(options, iterations=0)
-        circuit = search_circuit(database, item, chosen, number)
-        gates, measured = lower(circuit, work_wires=work_wires), len(circuit.measured)
-        heading = [
-            chosen.caption(item.names[0]),
-            *_match_comments(part.loader, measured, moves),
-            *[f"Work wires: {_span(measured, gates.qubits)}."] * (gates.qubits > measured),
-        ]
-        if (iterations := getattr(chosen, "iterations", None)) is not None and not moves:
-            flags = f"--iterations {iterations}" + f" --shard {number}" * (len(database.shards) > 1)
-            heading.append(f"qpm decode FILE.qpm COUNTS.json --bit-order qiskit|pennylane {flags}")
-    comments = heading + _index_comments(database, part.items, part.loader.index_qubits)
+        circuit, registers = chosen.circuit(task, number), chosen.registers(task, number)
+        gates, measured = lower(circuit, work_wires=work_wires), circuit.measured
+        index, iterations = registers.get("index", 0), getattr(chosen, "iterations", None)
+        comments = [chosen.caption(task.name), *_search_comments(registers, circuit, gates, moves)]
+        if isinstance(chosen, Steered) and not moves:
+            iterations = 0 if iterations == "auto" else iterations
+            which = f" --shard {number}" if len(database.shards) > 1 else ""
+            comments.append(f"{_DECODE} --iterations {iterations}{which}")
+    comments += _index_comments(database, part.items, index)
     return Export(
-        qasm=gates.to_qasm(comments=comments, measure=range(measured), version=qasm_version),
+        qasm=gates.to_qasm(comments=comments, measure=measured, version=qasm_version),
         qubits=gates.qubits,
         cnots=gates.cnots,
         depth=gates.depth,
-        measured=measured,
-        index_qubits=part.loader.index_qubits,
+        measured=len(measured),
+        index_qubits=index,
         items=tuple(part.items.tolist()),
         shard=number,
         iterations=iterations,
@@ -151,7 +159,7 @@ def export_qasm(
 
 def decode_counts(
     database: Index,
-    counts: Any,
+    counts: object,
     *,
     bit_order: str,
     iterations: int = 0,
@@ -161,6 +169,7 @@ def decode_counts(
     """Rank the items from the counts of an exported search.
 
     Args:
+        database: The database that was exported.
         counts: The shots of each bit string, or of each number; a list of shots; or a result of
             Qiskit or Braket that holds one of these.
         bit_order: `qiskit`, where q[0] is the last character, or `pennylane`, where it is first.
@@ -181,7 +190,7 @@ def decode_counts(
     number = _shard_number(database, shard)
     part = database.shard(number)
     # A query trained from shots may have added an ancilla, which moves every bit of a number.
-    unsure = database.training.loss == "mmd"
+    unsure = database.training.from_shots
     width = None if unsure and bit_order != "qiskit" else part.loader.encoder.qubits + unsure
     readings = bit_counts(counts, width)
     notes = _check_width(len(next(iter(readings))), part.loader, unsure)
@@ -219,25 +228,42 @@ def _shard_number(database: Index, shard: int | None) -> int:
 
 def _loader_comments(loader: Loader) -> list[str]:
     first, end = loader.index_qubits, loader.index_qubits + loader.data_qubits
-    basis = ", in the database's learnt basis" * (loader.basis is not None)
-    return [
+    basis = "" if loader.basis is None else ", in the database's learnt basis"
+    lines = [
         f"The circuit A, at fidelity {loader.encoder.fidelity:.6f}.",
         f"Data: {_span(first, end)}, most significant first. Each item is up to a phase{basis}.",
-        *[f"It holds the items where the ancilla q[{end}] reads 0."] * loader.encoder.ancillas,
     ]
+    if loader.encoder.ancillas:
+        lines.append(f"It holds the items where the ancilla q[{end}] reads 0.")
+    return lines
 
 
-def _match_comments(loader: Loader, measured: int, moves: tuple[Move, ...]) -> list[str]:
-    if len(moves) < 2:
-        return [f"Keep the shots in which {_span(loader.index_qubits, measured)} read 0."]
-    first, width = loader.encoder.qubits, qubits_for(len(moves))
-    ancilla = f" and {_span(first + width, measured)}" * (measured > first + width)
-    return [
-        f"Keep the shots in which {_span(loader.index_qubits, first)}{ancilla} read 0.",
-        f"Move of the query: {_span(first, first + width)}, most significant first.",
-        *(f"move {k} = {k:0{width}b} -> {move}" for k, move in enumerate(moves[:_MOST_LISTED])),
-        *["The key `moves` of `qpm export --json` lists them all."] * (len(moves) > _MOST_LISTED),
+def _search_comments(
+    registers: Mapping[str, int], circuit: Circuit, gates: GateList, moves: tuple[Move, ...]
+) -> list[str]:
+    """Say where each register is, which shots to keep, and what the move register means."""
+    ends = list(accumulate(registers.values(), initial=0))
+    spans = dict(zip(registers, starmap(range, pairwise(ends)), strict=True))
+    lines = [
+        f"Register {name}: {_span(wires.start, wires.stop)}."
+        for name, wires in spans.items()
+        if wires
     ]
+    kept = sorted({*circuit.measured} - {*spans.get("index", ()), *spans.get("move", ())})
+    runs = [run for run in np.split(kept, np.flatnonzero(np.diff(kept) > 1) + 1) if len(run)]
+    if runs:
+        zeros = " and ".join(_span(run[0], run[-1] + 1) for run in runs)
+        lines.append(f"Keep the shots in which {zeros} read 0.")
+    if gates.qubits > (first := max(ends[-1], max(circuit.measured, default=0) + 1)):
+        lines.append(f"Work wires: {_span(first, gates.qubits)}.")
+    if width := registers.get("move", 0):
+        lines.append("The move register holds the query's move, most significant first.")
+        lines += [
+            f"move {k} = {k:0{width}b} -> {move}" for k, move in enumerate(moves[:_MOST_LISTED])
+        ]
+    if len(moves) > _MOST_LISTED:
+        lines.append("The export's key `moves` lists them all.")
+    return lines
 
 
 def _index_comments(database: Index, items: np.ndarray, qubits: int) -> list[str]:
@@ -250,11 +276,11 @@ def _index_comments(database: Index, items: np.ndarray, qubits: int) -> list[str
         return lines + [f"index {k} = {k:0{qubits}b} -> item {i} ({names[i]})" for k, i in listed]
     if np.array_equal(items, items[0] + np.arange(len(items))):
         return [*lines, f"Index k holds item {items[0]} + k."]
-    return [*lines, "The key `items` of `qpm export --json` gives the item at each index."]
+    return [*lines, "The export's key `items` gives the item at each index."]
 
 
 def _span(first: int, end: int) -> str:
-    return f"q[{first}]" + f" to q[{end - 1}]" * (end - first > 1)
+    return f"q[{first}] to q[{end - 1}]" if end - first > 1 else f"q[{first}]"
 
 
 def _check_width(width: int, loader: Loader, query_may_have_ancilla: bool) -> list[str]:
@@ -267,7 +293,7 @@ def _check_width(width: int, loader: Loader, query_may_have_ancilla: bool) -> li
             f"{least}. Use the counts of its own export, from the register c alone."
         )
     note = f"The keys have one bit more than the export measures: q[{usual}], its work wire."
-    return [note] * (width > usual)
+    return [note] if width > usual else []
 
 
 def _hits(readings: Counter[str], loader: Loader, order: str) -> np.ndarray:

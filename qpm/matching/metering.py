@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from qpm.circuits.t_count import TCounter, t_gates
 from qpm.encoders import GateList
 from qpm.search.execution import Execution, Job
+from qpm.search.job import CountedJob
 from qpm.search.method import SearchMethod
 from qpm.search.results import SearchResult
 from qpm.search.running import search_one
@@ -40,16 +41,14 @@ class _Meter(Execution):
     count: TCounter = field(default_factory=TCounter)
 
     def sample_all(self, jobs: Sequence[Job], shots: int) -> list[np.ndarray]:
-        return super().sample_all([self._counted(job, shots) for job in jobs], shots)
+        self.spent.append(self.whole_jobs(shots) * sum(map(self._t_gates, jobs)))
+        return super().sample_all(jobs, shots)
 
     def read(self, circuits: Sequence[GateList], shots: int) -> list[Counter[str]]:
         self.spent.append(self.whole_jobs(shots) * sum(map(t_gates, circuits)))
         return super().read(circuits, shots)
 
-    def _counted(self, job: Job, shots: int) -> Job:
-        if (each := job.t_gates) is None:
-            circuit = job.circuit()
-            each = self.count(circuit, self.backend.work_wires(circuit.qubits))
-            job = replace(job, circuit=lambda: circuit)
-        self.spent.append(self.whole_jobs(shots) * each)
-        return job
+    def _t_gates(self, job: Job) -> int:
+        if isinstance(job, CountedJob) and job.t_gates is not None:
+            return job.t_gates
+        return self.count(job.built, self.backend.work_wires(job.built.qubits))

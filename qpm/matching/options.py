@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from qpm.search.method import SearchMethod
 from qpm.search.registry import Unstated, methods_for
 from qpm.search.steered import Steered
 
@@ -14,8 +15,9 @@ class SearchOptions:
     """How to search. These are the keywords of `Database.search`.
 
     Attributes:
-        method: `best`, `steered` or `exact-grover`. None takes `best` where the database is
-            indexed, unless noise rules it out or an option below belongs to another.
+        method: `best`, `steered`, `exact-grover`, or a `qpm.methods.SearchMethod`. None takes
+            `best` where the database is indexed, unless noise rules it out or an option below
+            belongs to another.
         top: How many of the best items to return: one by default, or all that pass `above`.
         effort: For `best`: more calls for more accuracy. 1 by default.
         above: For `best`: return every item whose overlap passes this.
@@ -30,7 +32,7 @@ class SearchOptions:
         bits: For `exact-grover`, which also takes `effort` and `above`: the bits of each value.
     """
 
-    method: str | None = None
+    method: str | SearchMethod | None = None
     top: int | None = None
     effort: float | None = None
     above: float | None = None

@@ -4,7 +4,8 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from qpm.circuits.t_count import ROTATION_PRECISION, T_PER_ROTATION
-from qpm.matching.compare import TOLD, Comparison, Row
+from qpm.matching.compare import Comparison
+from qpm.matching.rows import TOLD, Row
 from qpm.report.figures import BLUE, GREY, INK, ORANGE, new_figure
 from qpm.report.tables import Grid
 from qpm.report.verdict import contenders, error_rate_needed, name_of

@@ -1,13 +1,23 @@
 """Circuit diagrams, in blocks or in gates."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Literal, Unpack
 
 import pennylane as qml
 
-from qpm.circuits import Block, Circuit, cost, lower
+from qpm.circuits import Block, Circuit, Cost, cost, lower
+from qpm.common.aliases import Images
 from qpm.common.errors import InputError
-from qpm.encoders import GateList, Loader, qubits_for
+from qpm.common.validation import one_of, whole
+from qpm.encoders import GateList, Loader
+from qpm.images import ImageSet
+from qpm.index.index import Index
+from qpm.matching.exchange import task_to_show
+from qpm.matching.keywords import MethodKeywords
+from qpm.search.registers import loader_registers
+from qpm.search.registry import methods_for
+from qpm.search.steered import Steered
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,11 +33,13 @@ class Drawing:
 
     Attributes:
         left_out: How many gates follow the ones drawn.
+        cost: The size of the whole circuit.
     """
 
     operations: tuple[Any, ...]
     wire_names: tuple[str, ...]
     left_out: int = 0
+    cost: Cost | None = None
 
     def text(self, width: int = 100) -> str:
         """Return the diagram as text, folded at `width`."""
@@ -71,7 +83,50 @@ class Drawing:
         return qml.tape.QuantumScript([part.map_wires(names) for part in self.operations])
 
 
-def draw_blocks(circuit: Circuit, loader: Loader, moves: int = 0) -> Drawing:
+def draw_circuit(
+    database: Index,
+    query: Images | ImageSet | None = None,
+    *,
+    level: Literal["blocks", "gates"] | None = None,
+    shard: int = 0,
+    max_gates: int = 120,
+    **options: Unpack[MethodKeywords],
+) -> Drawing:
+    """Draw a database's circuit A or, given a query, the circuit that searches for it.
+
+    Args:
+        database: The items and their circuits.
+        query: Anything that `Database.train` reads.
+        level: `blocks` or `gates`. By default A is drawn in gates, and a search in blocks.
+        shard: Whose circuit to draw: a shard's, or an item's under a method that has one for each.
+        max_gates: Where a drawing in gates stops.
+        **options: The `method`, which is `steered` with one iteration by default, and its options.
+    """
+    level = level or ("gates" if query is None else "blocks")
+    method = methods_for(
+        {"method": Steered.name} | {k: v for k, v in options.items() if v is not None}, iterations=1
+    )[0]
+    if (task := task_to_show(database, query, method, shard)) is None:
+        loader = database.shard(shard).loader
+        circuit, registers = _loader_circuit(loader), loader_registers(loader)
+    else:
+        circuit, registers = method.circuit(task, shard), method.registers(task, shard)
+    names = wire_names(registers, circuit.qubits)
+    if one_of("level", level, ("blocks", "gates")) == "gates":
+        return replace(
+            _in_gates(circuit, names, whole("max_gates", max_gates, 1)), cost=cost(circuit)
+        )
+    return replace(_in_blocks(circuit, names), cost=cost(circuit))
+
+
+def wire_names(registers: Mapping[str, int], qubits: int) -> tuple[str, ...]:
+    """Number the wires of each register. Those beyond the registers are ancillas."""
+    owners = [name for name, width in registers.items() for _ in range(width)]
+    owners += ["ancilla"] * (qubits - len(owners))
+    return tuple(f"{name}{owners[:wire].count(name)}" for wire, name in enumerate(owners[:qubits]))
+
+
+def _in_blocks(circuit: Circuit, names: tuple[str, ...]) -> Drawing:
     """Open the circuit's blocks, level by level, while the diagram stays short."""
     parts = list(circuit.operations)
     while True:
@@ -79,12 +134,12 @@ def draw_blocks(circuit: Circuit, loader: Loader, moves: int = 0) -> Drawing:
         opened = [part for part in opened if part.wires]
         if len(opened) > _MOST_BLOCKS or [*map(id, opened)] == [*map(id, parts)]:
             if circuit.qubits > _MOST_WIRES:
-                return _bundled(parts, circuit, loader)
-            return Drawing(tuple(parts), _wire_names(loader, circuit.qubits, moves))
+                return _bundled(parts, circuit, names)
+            return Drawing(tuple(parts), names)
         parts = opened
 
 
-def draw_gates(circuit: Circuit, loader: Loader, most: int, moves: int = 0) -> Drawing:
+def _in_gates(circuit: Circuit, names: tuple[str, ...], most: int) -> Drawing:
     """Return the first `most` gates of the circuit as CNOTs, CZs and one-qubit gates."""
     cnots = cost(circuit).cnots
     if cnots > _MOST_LOWERED_CNOTS:
@@ -93,7 +148,6 @@ def draw_gates(circuit: Circuit, loader: Loader, most: int, moves: int = 0) -> D
         )
     gates = lower(circuit, work_wires=1)
     first = GateList(gates.qubits, gates.gates[:most], gates.angles[:most])
-    names = _wire_names(loader, circuit.qubits, moves)
     names += ("work",) * (gates.qubits - circuit.qubits)
     parts = first().decomposition()
     if gates.qubits > _MOST_WIRES:  # only the wires that these gates touch
@@ -103,7 +157,7 @@ def draw_gates(circuit: Circuit, loader: Loader, most: int, moves: int = 0) -> D
     return Drawing(tuple(parts), names, len(gates.gates) - len(first.gates))
 
 
-def loader_circuit(loader: Loader) -> Circuit:
+def _loader_circuit(loader: Loader) -> Circuit:
     """Return A alone, with its two parts named where it is indexed."""
     encoder, index = loader.encoder, loader.index_qubits
     parts = [Block([encoder()], name="A")]
@@ -113,15 +167,14 @@ def loader_circuit(loader: Loader) -> Circuit:
     return Circuit(encoder.qubits, tuple(parts), tuple(range(encoder.qubits)))
 
 
-def _bundled(parts: list[Any], circuit: Circuit, loader: Loader) -> Drawing:
+def _bundled(parts: list[Any], circuit: Circuit, names: tuple[str, ...]) -> Drawing:
     """Draw all the wires that are not measured as one line."""
-    line, index = len(circuit.measured), loader.index_qubits
+    line = max(circuit.measured, default=0) + 1
     boxes = [
         Block([qml.Identity(sorted({min(wire, line) for wire in part.wires}))], name=part.label())
         for part in parts
     ]
-    names = [f"index{wire}" if wire < index else f"flag{wire - index}" for wire in range(line)]
-    return Drawing(tuple(boxes), (*names, f"{circuit.qubits - line} more"))
+    return Drawing(tuple(boxes), (*names[:line], f"{circuit.qubits - line} more"))
 
 
 def _opened(part: Any) -> list[Any]:
@@ -129,11 +182,3 @@ def _opened(part: Any) -> list[Any]:
         return [part]
     size = len(part.operations) * part.times
     return [part] if size > _MOST_BLOCKS // 2 else list(part.operations) * part.times
-
-
-def _wire_names(loader: Loader, qubits: int, moves: int) -> tuple[str, ...]:
-    register = [f"move{place}" for place in range(qubits_for(moves or 1))]
-    sizes = {"index": loader.index_qubits, "data": loader.data_qubits}
-    sizes["ancilla"] = qubits - sum(sizes.values()) - len(register)
-    names = [f"{name}{place}" for name, size in sizes.items() for place in range(size)]
-    return (*names[: loader.encoder.qubits], *register, *names[loader.encoder.qubits :])

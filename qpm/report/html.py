@@ -88,7 +88,7 @@ def figure_uri(figure: Any) -> str:
 def _query(comparison: "Comparison", row: int) -> dict[str, Any]:
     images, truth = comparison.database.images, comparison.truth[row]
     results = [results[row] for results in comparison.own_results()]
-    sampled = next(result for result in results if result.probabilities is not None)
+    sampled = next((each for each in results if each.probabilities is not None), results[0])
     return {
         "name": comparison.queries.names[row],
         **_views(sampled, None),

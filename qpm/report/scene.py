@@ -6,6 +6,7 @@ import numpy as np
 from rich.console import RenderableType
 
 from qpm.common.text import counted
+from qpm.matching.locate.pictures import ENCODINGS
 from qpm.report.drawing import Drawing
 from qpm.report.figures import BLUE, ORANGE, new_figure
 from qpm.report.tables import Grid, bill_line
@@ -22,7 +23,7 @@ def location_headline(found: "Location") -> str:
     """Return the answer in one line."""
     if found.overlap is None:
         return "No match" + ("" if found.decided else " (not decided)")
-    meaning = "correlation" if found.encoding == "correlation" else "overlap"
+    meaning = "correlation" if ENCODINGS[found.encoding].removes_mean else "overlap"
     verdict = "decided" if found.decided else "not decided"
     if found.weak:
         verdict += ", weak"

@@ -10,7 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 from qpm.common.text import counted, printable
-from qpm.trainer import BUILDERS
+from qpm.trainer import stored_builder
 
 if TYPE_CHECKING:
     from qpm.search.results import SearchPlan, SearchResult
@@ -52,7 +52,7 @@ def summary_grid(summary: Mapping[str, Any]) -> Grid:
     if summary["components"]:
         encoding += f", on {summary['components']} components (classical preprocessing)"
     fidelity = f"{summary['fidelity']:.4f}"
-    if BUILDERS[summary["ansatz"]].trained:
+    if stored_builder(summary["ansatz"]).trained:
         verdict = "reached" if summary["reached"] else "NOT reached"
         fidelity += f" (asked for {summary['asked_fidelity']:g}: {verdict})"
     cnots = f"{summary['cnots']:,}"
@@ -152,7 +152,7 @@ def plans_parts(plans: Iterable["SearchPlan"]) -> list[RenderableType]:
         basis = (
             f"Survival is the chance of a shot with no error, at {plan.error_rate:.2g} a CNOT."
             if plan.error_rate
-            else f"No error rate is known for {plan.device}; --error-rate P gives the survival."
+            else f"No error rate is known for {plan.device}, so the survival is not known either."
         )
         notes |= dict.fromkeys((basis, *plan.notes))
     columns = ("query", "method", "qubits", "CNOTs", "depth", "jobs", "shots", "calls", "survival")

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from math import log
 
 from qpm.common.text import counted
-from qpm.matching.compare import CLASSICAL, TOLD, Comparison, Row
+from qpm.matching.compare import Comparison
+from qpm.matching.rows import CLASSICAL, TOLD, Row
 from qpm.search.registry import METHODS
 
 _MOST_NAMES = 5
@@ -22,7 +23,7 @@ def verdict(comparison: Comparison) -> list[str]:
     best = max(row.agreement for row in rows)
     leaders = [row for row in rows if row.agreement == best]
     sentences = [_right(rows, leaders, queries), _cheapest(leaders), _training(comparison)]
-    return [*filter(None, sentences), _error_rates(rows), brute_force]
+    return [*filter(None, sentences), _error_rates(comparison), brute_force]
 
 
 def contenders(comparison: Comparison) -> list[Row]:
@@ -79,7 +80,7 @@ def _cheapest(leaders: Sequence[Row]) -> str:
 def _training(comparison: Comparison) -> str | None:
     totals = {(row.method, row.loader): row.total_cnots for row in comparison.rows}
     changes = []
-    for method in METHODS:
+    for method in comparison.methods:
         if (method, "trained") in totals and totals.get((method, "exact")):
             ratio = totals[method, "trained"] / totals[method, "exact"]
             changes.append(
@@ -95,11 +96,11 @@ def _training(comparison: Comparison) -> str | None:
     return text
 
 
-def _error_rates(rows: Sequence[Row]) -> str:
+def _error_rates(comparison: Comparison) -> str:
     """Name each search method once, with the first of its loaders."""
     first: dict[str, Row] = {}
-    for row in rows:
-        if row.method in METHODS:
+    for row in contenders(comparison):
+        if row.method in comparison.methods:
             first.setdefault(row.method, row)
     rates = [f"{error_rate_needed(row)} for {name_of(row)}" for row in first.values()]
     return (

@@ -30,6 +30,11 @@ def calibration_bill(circuits: Sequence[Circuit], execution: Execution) -> Bill:
     return bill
 
 
+def can_calibrate(circuits: Sequence[Circuit], execution: Execution) -> bool:
+    """Return whether the mirrors would leave most of the cap on jobs to the search."""
+    return 2 * calibration_bill(circuits, execution).jobs <= execution.budget.left
+
+
 def calibrate(circuits: Sequence[Circuit], execution: Execution, risk: float) -> str:
     """Run mirrors as deep as these circuits, and give the backend upper bounds on its errors.
 

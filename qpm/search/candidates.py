@@ -1,11 +1,12 @@
 """Counted checks, the only way that a search may learn a classical overlap, and their ranking."""
 
+from abc import ABC, abstractmethod
 from bisect import insort
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from qpm.search.results import TIE, Match
+from qpm.search.results import TIE, Answer, Match
 
 
 def scores(products: np.ndarray, *, signed: bool) -> np.ndarray:
@@ -62,18 +63,45 @@ def matches_wanted(top: int | None, above: float | None) -> int | None:
     return 1 if above is None and top is None else top
 
 
-class Candidates:
+class Leaders(ABC):
+    """The matches among what has been checked so far, and the threshold that they set.
+
+    Attributes:
+        wanted: How many matches the caller asked for, or None for all that pass `above`.
+        full: Whether there are as many as that.
+        threshold: The overlap of the last match if they are all there, and else the least that
+            counts.
+    """
+
+    wanted: int | None
+
+    @property
+    @abstractmethod
+    def full(self) -> bool: ...
+
+    @property
+    @abstractmethod
+    def threshold(self) -> float: ...
+
+    @abstractmethod
+    def check(self, item: int) -> tuple[float, bool]:
+        """Check an item. Return its overlap, and whether that is enough for a match."""
+
+    @property
+    def unbeatable(self) -> bool:
+        """Whether every match is perfect, so that no other item could take a place."""
+        return self.full and self.threshold > 1 - TIE
+
+
+class Candidates(Leaders):
     """Checks items and ranks them. Of an item's moves, only the best so far holds a place.
 
     The threshold is never negative, so whatever beats it also passes it in magnitude, and circuits
     that cannot see a sign miss nothing.
-
-    Attributes:
-        wanted: How many items the caller asked for, or None for all that pass `above`.
     """
 
-    def __init__(self, checker: Checker, top: int | None, above: float | None) -> None:
-        self.wanted = matches_wanted(top, above)
+    def __init__(self, checker: Checker, top: int | None, above: float | None = None) -> None:
+        self.wanted, self.above = matches_wanted(top, above), above
         self._above = above or 0.0
         self._checker = checker
         self._nearest = checker.signed and above is None
@@ -86,28 +114,27 @@ class Candidates:
 
     @property
     def full(self) -> bool:
-        """Whether there are as many matches as were asked for."""
         if self.wanted is None or len(self._ranked) < self.wanted:
             return False
         return self._matches(-self._ranked[self.wanted - 1][0])
 
     @property
     def threshold(self) -> float:
-        """The overlap of the last match if they are all there, and else the least that counts."""
         return -self._ranked[self.wanted - 1][0] if self.wanted and self.full else self._above
 
-    @property
-    def unbeatable(self) -> bool:
-        """Whether every match is perfect, so that no other item could take a place."""
-        return self.full and self.threshold > 1 - TIE
-
     def check(self, item: int) -> tuple[float, bool]:
-        """Check an item. Return its overlap, and whether that is enough for a match."""
         overlap = self._checker(item)
         placed = overlap > self.threshold + TIE if self.full else self._matches(overlap)
         self._checks += 1
         self._rank(item, overlap)
         return overlap, placed
+
+    def answer(self, *, decided: bool, notes: Iterable[str] = ()) -> Answer:
+        """Return the matches, the ranking and the ties as a method's answer."""
+        if not (matches := self.matches()) and self.above is not None:
+            notes = (f"No item found reaches {self.above:g}.", *notes)
+        ranking, ties = self.ranking(), self.ties()
+        return Answer(decided=decided, matches=matches, ranking=ranking, ties=ties, notes=(*notes,))
 
     def ranking(self) -> tuple[Match, ...]:
         """Return every checked item, best first. Among ties, the lowest number comes first."""

@@ -12,8 +12,6 @@ from qpm.encodings import Encoding
 from qpm.encodings.scale import Scale
 from qpm.images import ImageSet
 
-# The least evidence of a real match. The likeness under `frqi` and `neqr` runs lower.
-_LEAST_EVIDENCE, _LEAST_UNDER = 1.35, {"frqi": 1.05, "neqr": 0.75}
 # Whatever else holds, pictures under the first likeness differ, and those over the second match.
 _UNLIKE, _ALIKE = 0.2, 0.95
 _DECILES = np.linspace(0.1, 0.9, 9)
@@ -39,7 +37,7 @@ def least_likeness(
     rivals = len(items) * moves
     # One standard error over the best that noise reaches, on Fisher's scale.
     noise = (sqrt(2 * log(rivals)) + 1) / sqrt(encoding.full_length - 3)
-    needed = _LEAST_UNDER.get(encoding.name, _LEAST_EVIDENCE) * sqrt(log(max(rivals, 8)))
+    needed = encoding.feature_map.least_evidence * sqrt(log(max(rivals, 8)))
     nearest = items.select([winner])
     # Unrelated slopes and blobs correlate well, so detail counts.
     detail = min(1.0, roughness(query), roughness(nearest))

@@ -7,52 +7,20 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from qpm.circuits import Circuit
 from qpm.common import progress
+from qpm.common.aliases import DeviceLike
 from qpm.common.errors import DeviceError
 from qpm.common.files import PathLike
 from qpm.common.validation import fraction, whole
 from qpm.common.workers import Workers
 from qpm.devices import Backend, open_backend
 from qpm.devices.journal import Journal
-from qpm.encoders import GateList, qubits_for
+from qpm.encoders import GateList
 from qpm.search.budget import JobBudget
+from qpm.search.job import Job as Job
 from qpm.search.results import Bill
 
 Result = TypeVar("Result")
-
-
-@dataclass(frozen=True, kw_only=True)
-class Job:
-    """A circuit to sample. A shot *hits* slot k if its index reads k, and all other wires 0.
-
-    Attributes:
-        circuit: Builds it. It measures the index register first.
-        closed_form: The chance of each outcome, for the `analytic` device, as a table whose
-            entry [k, 0] is a hit of slot k.
-        slots: The filled slots of the index register.
-        calls: The calls of A in one shot.
-        cnots: The two-qubit gates of one shot.
-        wires: Its wires, work wires included.
-        addresses: What the index register reads for each slot, if not the slot's own number.
-        index_qubits: That register's width, if it is more than the slots need.
-        t_gates: Its T gates, where `circuit` may be a narrower stand-in that a simulator runs.
-    """
-
-    circuit: Callable[[], Circuit]
-    closed_form: Callable[[], np.ndarray]
-    slots: int
-    calls: int
-    cnots: int
-    wires: int
-    addresses: np.ndarray | None = None
-    index_qubits: int | None = None
-    t_gates: int | None = None
-
-    def hits(self, outcomes: np.ndarray) -> np.ndarray:
-        """Return each slot's hits, from the counts or chances of the circuit's outcomes."""
-        rows = np.arange(self.slots) if self.addresses is None else self.addresses
-        return outcomes.reshape(1 << (self.index_qubits or qubits_for(self.slots)), -1)[rows, 0]
 
 
 @dataclass
@@ -74,7 +42,7 @@ class Execution:
     @classmethod
     def open(
         cls,
-        device: Any,
+        device: DeviceLike,
         options: Mapping[str, Any] | None = None,
         noise: float = 0.0,
         seed: int = 0,
@@ -112,12 +80,11 @@ class Execution:
 
     def sample_all(self, jobs: Sequence[Job], shots: int) -> list[np.ndarray]:
         """Do so for several jobs in one batch. Each gets `self.whole_jobs(shots)` shots."""
-        shots = self._pay([(job.cnots, job.wires, job.calls) for job in jobs], shots)
-        if not self.backend.analytic:
-            counts = self.backend.sample_many([job.circuit() for job in jobs], shots)
-            return [job.hits(each) for job, each in zip(jobs, counts, strict=True)]
-        tables = [(job.closed_form(), job.slots) for job in jobs]
-        return [self.backend.draw(t.ravel(), shots).reshape(t.shape)[:n, 0] for t, n in tables]
+        shots = self._pay([(*job.size(self.backend), job.calls) for job in jobs], shots)
+        if self.backend.analytic:
+            return [self._closed_form(job, shots) for job in jobs]
+        counts = self.backend.sample_many([job.built for job in jobs], shots)
+        return [job.hits(each) for job, each in zip(jobs, counts, strict=True)]
 
     def read(self, circuits: Sequence[GateList], shots: int) -> list[Counter[str]]:
         """Run plain circuits that load no data, put them on the bill, and return their bits."""
@@ -138,10 +105,29 @@ class Execution:
     def probabilities(self, job: Job) -> np.ndarray:
         """Return the exact chance that a shot hits each slot, as only a simulator can."""
         self.budget.spend(1)
-        self.bill += Bill(jobs=1, cnots=job.cnots, wires=job.wires)
+        cnots, wires = job.size(self.backend)
+        self.bill += Bill(jobs=1, cnots=cnots, wires=wires)
         if self.backend.analytic:
-            return job.closed_form()[: job.slots, 0]
-        return job.hits(self.backend.probabilities(job.circuit()))
+            return self._closed_form(job, None)
+        return job.hits(self.backend.probabilities(job.built))
+
+    def _closed_form(self, job: Job, shots: int | None) -> np.ndarray:
+        """Return a job's hits on the `analytic` device; their chances, if `shots` is None."""
+        table = job.closed_form() if job.closed_form else open_backend().probabilities(job.built)
+        if shots is not None:
+            table = self.backend.draw(table.ravel(), shots).reshape(table.shape)
+        return table[: job.slots, 0] if job.closed_form else job.hits(table)
+
+    def doubt(self, refusals: int = 0) -> str | None:
+        """Say why no answer can be decided, given the jobs that were refused before it began."""
+        if self.budget.refusals > refusals:
+            return f"The cap of {self.budget.cap:,} jobs was reached. Raise `max_jobs`."
+        if not self.backend.noise_known:
+            return (
+                "The device's errors are unknown, and `max_jobs` left no room to measure them. "
+                "Raise it, or give `error_rate`."
+            )
+        return None
 
     def each_query(self, title: str, work: Sequence[Callable[[], Result]]) -> list[Result]:
         """Do each query's work on the workers, and return the results in order.

@@ -6,17 +6,19 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from qpm.circuits import Circuit
-from qpm.common.validation import whole
+from qpm.common.validation import fraction, positive, whole
 from qpm.index.index import Index
 from qpm.search.execution import Execution
 from qpm.search.moves import UNMOVED, Moves
+from qpm.search.registers import loader_registers
 from qpm.search.results import Answer, SearchResult
-from qpm.search.task import SearchTask
+from qpm.search.task import MovedTask, SearchTask
 
 # The most that a search may be `decided` and wrong, at an effort of 1.
 RISK = 0.02
 # The share of it that measuring a device's errors may use up.
 CALIBRATION_SHARE = 0.1
+MOST_EFFORT = 1000
 
 
 def risk_at(effort: float) -> float:
@@ -41,19 +43,27 @@ class Estimate:
 
 @dataclass(frozen=True, kw_only=True)
 class SearchMethod(ABC):
-    """A way to search. Its fields are its options, and so keywords of `Database.search`.
+    """A way to search. Subclass it as a frozen dataclass, whose fields are its options.
+
+    Pass an instance as `method`, wherever qpm takes one. It needs no registering.
 
     Attributes:
-        name: What results and tables call it.
+        name: What results and tables call it. By default, the class's name in lower case.
+        per_item: Whether each item has a circuit of its own, with no index register. Then
+            `task.shards[k]` holds item k alone, whatever shards the database has.
         automatic: Whether it may run without being asked for.
         own_loader: What a comparison calls its way to load the items, if it does not use A.
         top: How many of the best items to return.
     """
 
-    name: ClassVar[str]
+    name: ClassVar[str] = ""
+    per_item: ClassVar[bool] = False
     automatic: ClassVar[bool] = False
     own_loader: ClassVar[str | None] = None
     top: int | None = None
+
+    def __init_subclass__(cls) -> None:
+        cls.name = vars(cls).get("name", cls.__name__.lower())
 
     def __post_init__(self) -> None:
         if self.top is not None:
@@ -81,6 +91,17 @@ class SearchMethod(ABC):
         """The most that it may be `decided` and wrong."""
         return risk_at(getattr(self, "effort", None) or 1)
 
+    def registers(self, task: SearchTask, shard: int) -> dict[str, int]:
+        """Return the width of each register of `circuit`, in the order of the wires.
+
+        A device must have room for them all. Drawings and exports call any further wire an ancilla.
+        """
+        return loader_registers(task.index.shards[shard].loader, len(task.vectors))
+
+    def searched(self, index: Index) -> Index:
+        """Return the index with the circuits that this method runs."""
+        return index.item_by_item if self.per_item else index
+
     def refusal(self, index: Index) -> str | None:
         """Say why it cannot search this index, and what would help."""
         return None
@@ -96,6 +117,19 @@ class SearchMethod(ABC):
     def caption(self, query: str) -> str:
         """Say what `circuit` returns, for the head of an exported file."""
         return f"The deepest circuit of a typical {self.name} search for {query}."
+
+    def left_out(self, task: SearchTask, execution: Execution) -> str | None:
+        """Say why it has no row in a comparison."""
+        if refusal := self.refusal(task.index):
+            return refusal
+        if isinstance(task, MovedTask) and not self.moves:
+            return "it does not search over moves."
+        reason = task.vector.any() and self.too_noisy(task, execution)
+        return f"{reason}." if reason else None
+
+    def compared_on(self, execution: Execution) -> Execution:
+        """Return where a comparison runs it."""
+        return execution
 
     def compared(
         self, earlier: Sequence[SearchResult], *, baseline: bool
@@ -124,3 +158,30 @@ class MovingMethod(SearchMethod):
     @property
     def moves(self) -> Moves:
         return Moves(self.shifts, self.mirror, self.turns)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ThresholdMethod(SearchMethod):
+    """A method that rules out the items under a threshold, which its checks raise.
+
+    Attributes:
+        effort: The risk of a wrong answer is `0.02^effort`; 1 by default.
+        above: Find every item whose overlap is at least this; with `top`, the best few of them.
+    """
+
+    effort: float | None = None
+    above: float | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.effort is not None:
+            positive("effort", self.effort, MOST_EFFORT)
+        if self.above is not None:
+            fraction("above", self.above, zero=True)
+
+    def more_matches(self, index: Index) -> int:
+        """Return about how many matches it will find after the first, from the items alone."""
+        if self.above is None:
+            return min(self.top or 1, len(index)) - 1
+        passing = round(float((index.mutual_overlaps >= self.above).mean()) * len(index))
+        return max(0, min(passing, self.top or passing) - 1)

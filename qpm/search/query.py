@@ -39,7 +39,7 @@ class QueryCircuits:
         @cache
         def encoder(basis: Basis | None, first_wire: int) -> Encoder:
             aim = target(basis)
-            if training.loss == "mmd":
+            if training.from_shots:
                 backend = self.execution and self.execution.backend
                 return train_query(
                     aim,
@@ -67,7 +67,7 @@ class QueryCircuits:
 
 def training_note(training: TrainingOptions) -> str | None:
     """Say so if every query will send jobs to the device that the database was trained on."""
-    if training.loss != "mmd":
+    if not training.from_shots:
         return None
     return f"Each query's circuit B is trained from shots on {training.train_device}, as A was."
 

@@ -1,7 +1,7 @@
-"""The search methods, and which of them a user's options ask for."""
+"""The one place that reads a method's name, and the keywords that select a method."""
 
-from collections.abc import Mapping
-from dataclasses import fields
+from collections.abc import Iterable, Mapping
+from dataclasses import fields, replace
 from typing import Any
 
 from qpm.common.errors import InputError
@@ -29,28 +29,45 @@ def methods_for(options: Mapping[str, Any], **defaults: Any) -> list[SearchMetho
     [['best', 'steered'], ['steered']]
     """
     given = {k: v for k, v in options.items() if v is not None and not isinstance(v, Unstated)}
-    usual = {option.name: option.default for kind in METHODS.values() for option in fields(kind)}
-    kinds, chooser = list(METHODS.values()), ""
-    if "method" in given:
-        kinds = [METHODS[one_of("method", given.pop("method"), METHODS)]]
-        chooser = f"`method='{kinds[0].name}'`"
+    asked = given.pop("method", None)
+    kinds = list(METHODS.values()) if asked is None else [_kind_of(asked)]
+    usual = {
+        each.name: each.default for kind in (*METHODS.values(), *kinds) for each in fields(kind)
+    }
     if unknown := given.keys() - usual.keys():
         raise TypeError(f"a search got an unexpected keyword argument {min(unknown)!r}")
-    repeated = {name for name, value in given.items() if value == usual[name]}
-    for name in sorted(given, key=repeated.__contains__):
-        able = [kind for kind in kinds if name in _options_of(kind)]
-        if name in repeated:
-            kinds = able if able and given[name] else kinds
-        elif not able:
+    repeated = {name: given[name] for name in given if given[name] == usual[name]}
+    chosen = {name: given[name] for name in given if name not in repeated}
+    kinds = _with_all(chosen, kinds, f"`method='{kinds[0].name}'`")
+    if isinstance(asked, SearchMethod):
+        return [replace(asked, **chosen)]
+    for name in filter(repeated.get, repeated):
+        kinds = [kind for kind in kinds if name in _options_of(kind)] or kinds
+    kinds = [kind for kind in kinds if kind.automatic] or kinds[:1]
+    return [with_options(kind, defaults | given) for kind in kinds]
+
+
+def _kind_of(method: object) -> type[SearchMethod]:
+    kind = method if isinstance(method, type) else type(method)
+    if not issubclass(kind, SearchMethod):
+        return METHODS[one_of("method", method, METHODS)]
+    return kind
+
+
+def _with_all(
+    options: Iterable[str], kinds: list[type[SearchMethod]], chooser: str
+) -> list[type[SearchMethod]]:
+    """Return those of the kinds that have all the options. `chooser` names what chose the kinds."""
+    for name in options:
+        if not (able := [kind for kind in kinds if name in _options_of(kind)]):
             owners = " or ".join(k.name for k in METHODS.values() if name in _options_of(k))
             raise InputError(
                 f"`{name}` and {chooser} do not go together: the first belongs to the {owners} "
                 "method. Drop one."
             )
-        elif able != kinds:
+        if able != kinds:
             kinds, chooser = able, f"`{name}`"
-    kinds = [kind for kind in kinds if kind.automatic] or kinds[:1]
-    return [with_options(kind, defaults | given) for kind in kinds]
+    return kinds
 
 
 def with_options(kind: type[SearchMethod], options: Mapping[str, Any]) -> SearchMethod:

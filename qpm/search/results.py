@@ -245,9 +245,11 @@ def _tie_note(index: Index, winner: int, twin: int) -> str:
     note = f"Tie: items {pair} are the same vector to this encoding."
     if lost := lost_difference(index.images.select([winner, twin]), index.encoding):
         return f"{note} As pictures, {lost}"
-    if index.encoding.features or np.array_equal(*index.images.pixels[[winner, twin]]):
+    chosen = index.encoding.feature_map
+    if not chosen.per_pixel or np.array_equal(*index.images.pixels[[winner, twin]]):
         return note
     if index.encoding.components:
         return f"{note} More `components` may tell them apart."
-    fix = " `encoding='frqi'` keeps brightness, and can tell them apart."
-    return note + fix * (index.encoding.name != "frqi")
+    if chosen.keeps_brightness:
+        return f"{note} As pictures, {chosen.why_tied}"
+    return f"{note} `encoding='frqi'` keeps brightness, and can tell them apart."

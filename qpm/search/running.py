@@ -4,11 +4,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from qpm.circuits import Circuit
 from qpm.common.errors import InputError
 from qpm.index.index import Index
 from qpm.search.budget import OutOfJobs
-from qpm.search.calibration import calibrate, calibration_bill
+from qpm.search.calibration import calibrate, calibration_bill, can_calibrate
 from qpm.search.candidates import Candidates
 from qpm.search.execution import Execution
 from qpm.search.method import SearchMethod
@@ -27,12 +29,18 @@ def able_methods(methods: Methods, index: Index) -> Methods:
     raise InputError(methods[0].refusal(index))
 
 
+def require_room(task: SearchTask, method: SearchMethod, execution: Execution) -> None:
+    """Refuse a device that lacks the wires of the method's widest registers."""
+    widest = int(np.argmax([shard.qubits for shard in task.index.shards]))
+    execution.backend.require(sum(method.registers(task, widest).values()))
+
+
 def search_all(
     tasks: Sequence[SearchTask], methods: Methods, execution: Execution
 ) -> list[SearchResult]:
     """Answer each task by the first of the methods that suits the index and the device."""
     methods = able_methods(methods, tasks[0].index)
-    execution.backend.require(tasks[0].index.qubits)
+    require_room(tasks[0], methods[0], execution)
     execution, note = calibrated(tasks, methods, execution)
     # The first query bears the cost of the mirror circuits, which serve them all.
     work = [partial(search_one, tasks[0], methods, execution, execution.bill, note)]
@@ -48,7 +56,7 @@ def calibrated(
     if execution.backend.noise_known or task is None:
         return execution, None
     circuits = _typical_circuits(task, methods)
-    if 2 * calibration_bill(circuits, execution).jobs > execution.budget.left:
+    if not can_calibrate(circuits, execution):
         return execution, None
     execution = execution.restarted(task.seed + 1)
     return execution, calibrate(circuits, execution, min(method.risk for method in methods))
@@ -99,7 +107,8 @@ def plan_one(task: SearchTask, methods: Methods, execution: Execution, first: bo
     backend, methods = execution.backend, able_methods(methods, task.index)
     note, task = training_note(task.training), _without_shots(task)
     method, notes = _choose(task, methods, execution)
-    notes += [f"{note} Those jobs are not counted here, and B's gates are estimated."] * bool(note)
+    if note:
+        notes.append(f"{note} Those jobs are not counted here, and B's gates are estimated.")
     estimate = method.plan(task, execution)
     cost = backend.cost(estimate.circuit)
     bill = Bill(shots=estimate.shots, jobs=estimate.jobs or len(backend.job_sizes(estimate.shots)))
@@ -128,7 +137,7 @@ def _run_within_limits(
     task: SearchTask, methods: Methods, execution: Execution
 ) -> tuple[SearchMethod, Answer]:
     """Run a method. What the cap on jobs cut short, or unknown noise may have made, is open."""
-    budget, method, refusals = execution.budget, methods[0], execution.budget.refusals
+    method, refusals = methods[0], execution.budget.refusals
     task.loaded.execution = execution
     try:
         method, notes = _choose(task, methods, execution)
@@ -137,15 +146,8 @@ def _run_within_limits(
         met, notes = Candidates(task.checker, method.top, getattr(method, "above", None)), []
         for item in list(task.checker.seen):
             met.check(item)
-        answer = Answer(decided=False, matches=met.matches(), ranking=met.ranking())
-    open_because = None
-    if budget.refusals > refusals:
-        open_because = f"The cap of {budget.cap:,} jobs was reached. Raise `max_jobs`."
-    elif not execution.backend.noise_known:
-        open_because = (
-            "The device's errors are unknown, and `max_jobs` left no room to measure them. Raise "
-            "it, or give `error_rate`."
-        )
+        answer = met.answer(decided=False)
+    open_because = execution.doubt(refusals)
     notes += [*answer.notes, *filter(None, [open_because])]
     return method, replace(answer, decided=answer.decided and not open_because, notes=tuple(notes))
 
@@ -185,4 +187,4 @@ def _choose(
             break
         reasons.append(reason)
     notes = [f"The {method.name} method ran, because {reason}." for reason in reasons]
-    return method, [*notes, *task.notes]
+    return method, [*notes, *task.index.search_notes, *task.notes]

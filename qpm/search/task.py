@@ -50,7 +50,9 @@ class SearchTask:
     def pictures(self) -> Pictures:
         """The pixels that plots need."""
         images, query = self.index.images, self.query
-        held = (self.vector, self.index.vectors) if self.index.encoding.features else None
+        held = (
+            None if self.index.encoding.feature_map.per_pixel else (self.vector, self.index.vectors)
+        )
         return Pictures(
             query.pixels[0], images.pixels, query.thumbnails[0], images.thumbnails, held
         )

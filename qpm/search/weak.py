@@ -11,13 +11,12 @@ from math import prod, sqrt
 import numpy as np
 
 from qpm.encodings import Encoding
+from qpm.encodings.builtin import AMPLITUDE
 from qpm.images import ImageSet
 from qpm.search.evidence import least_likeness, roughness
 from qpm.search.results import Answer
 from qpm.search.task import SearchTask
 
-# The least likeness of a real match, where items are not judged as pictures.
-_LEAST_OF_VECTORS, _LEAST = 0.63, {"features": 0.55, "neqr": 0.25}
 # Shorter items are too short to have a background.
 _FEWEST_VALUES = 16
 # Beside an item this smooth, a query with under that share of its smoothness is mostly noise.
@@ -37,13 +36,13 @@ def is_weak(task: SearchTask, answer: Answer) -> bool:
     if move := answer.matches[0].move:
         query = replace(query, pixels=move.apply(query.pixels[0])[None])
     winner = task.index.images.select([answer.item])
-    least = _LEAST.get(encoding.name, _LEAST_OF_VECTORS)
+    least = encoding.feature_map.least_likeness
     whole = answer.overlap is not None and not encoding.components
     if (whole and overlap >= _PERFECT) or prod(encoding.shape) < _FEWEST_VALUES:
         return bool(overlap < least)
     if _is_blank(query):
         return not _is_blank(winner) or overlap < _PERFECT
-    if encoding.features:
+    if not encoding.feature_map.per_pixel:
         return bool(overlap < least)
     own = float(encoding.kept_weight(winner)[0]) if encoding.components else 1.0
     likeness = _likeness(overlap, (query, winner), (kept, own), encoding)
@@ -68,7 +67,7 @@ def _likeness(
     overlap, weight = overlap * sqrt(min(kept) / max(kept)), max(kept)
     if encoding.mean is not None:
         overlap, weight = _uncentred(overlap, pair, encoding), 1.0
-        encoding = Encoding("amplitude", encoding.shape)
+        encoding = Encoding(AMPLITUDE.name, encoding.shape)
     flats = [min(1.0, _flat_share(picture, encoding) / weight) for picture in pair]
     return (overlap - sqrt(prod(flats))) / max(sqrt(prod(1 - flat for flat in flats)), _FLAT)
 

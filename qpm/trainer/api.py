@@ -1,20 +1,23 @@
 """The three ways in: a database's A, a query's B, and any one vector."""
 
 import warnings
+from collections.abc import Mapping
 from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from qpm.common.aliases import Pairs
+from qpm.common.aliases import Coupling, Pairs
 from qpm.common.defaults import DEFAULT_DEVICE
 from qpm.common.errors import InputError
 from qpm.common.progress import shown
 from qpm.common.validation import unmasked
 from qpm.encoders import Encoder, Loader, qubits_for
 from qpm.encoders.vectors import unit_vector
-from qpm.trainer.builders import BUILDERS
-from qpm.trainer.coarse import suits_coarse, train_coarse
+from qpm.trainer.builders import AnsatzLike, stored_builder
+from qpm.trainer.choice import Trainer, choose_trainer
+from qpm.trainer.coarse import train_coarse
 from qpm.trainer.options import TrainingOptions
 from qpm.trainer.problem import (
     Checkpoint,
@@ -83,9 +86,8 @@ def train_query(
     target = unit_vector(vector)
     qubits = first_wire + qubits_for(len(target))
     pairs = data_pairs(options.pairs(qubits), first_wire, qubits)
-    ansatz = BUILDERS[options.ansatz].query_builder.name
-    options = replace(options.without_code(), ansatz=ansatz, max_cnots=None)
-    if options.loss == "fidelity":
+    options = replace(options.without_code(), ansatz=options.builder.query_builder, max_cnots=None)
+    if not options.from_shots:
         fidelity = 1 - _QUERY_ERROR_SHARE * (1 - options.fidelity)
         options = replace(options, fidelity=fidelity, restarts=None)
     run = TrainingRun("Training B", _QUERY_EFFORT, on_shots=on_shots, search_backend=search_backend)
@@ -93,13 +95,13 @@ def train_query(
 
 
 def train_encoder(
-    vector: Any,
+    vector: ArrayLike,
     *,
     fidelity: float = 0.995,
     max_cnots: int | None = None,
     seed: int = 0,
-    ansatz: str = "free",
-    coupling: Any = None,
+    ansatz: AnsatzLike = "free",
+    coupling: Coupling | None = None,
     restarts: int | None = None,
     loss: str | Loss = "fidelity",
     optimiser: OptimiserFactory | None = None,
@@ -109,7 +111,7 @@ def train_encoder(
     train_device: str = DEFAULT_DEVICE,
     train_noise: float = 0.0,
     train_steps: int | None = None,
-    train_device_options: dict[str, Any] | None = None,
+    train_device_options: Mapping[str, object] | None = None,
     start: Encoder | None = None,
     progress: bool = False,
 ) -> Encoder:
@@ -117,8 +119,12 @@ def train_encoder(
 
     `vector` is real or complex, of any shape. It is flattened, normalised, and padded with zeros
     to a power of two. The circuit's state is that vector itself: their overlap is positive.
-    `TrainingOptions` explains the keywords. With `loss="mmd"`, `start` is an encoder to fine-tune.
-    `progress` shows progress bars. Above 12 qubits, a coarse copy of the vector is trained.
+    `TrainingOptions` explains `fidelity`, `max_cnots`, `seed`, `ansatz`, `coupling`, `restarts`,
+    `loss`, `optimiser` or `optimizer`, `fine_tune`, `train_shots`, `train_device`, `train_noise`,
+    `train_steps` and `train_device_options`. With `loss="mmd"`, `start` is an encoder to
+    fine-tune. `progress` shows progress bars.
+
+    Above 12 qubits, a coarse copy of the vector is trained.
 
     >>> ramp = np.arange(32.0)
     >>> encoder = train_encoder(ramp, fidelity=0.999)
@@ -127,38 +133,50 @@ def train_encoder(
     """
     names = {option.name for option in fields(TrainingOptions)} | {"optimizer"}
     options = TrainingOptions(**{k: v for k, v in dict(locals()).items() if k in names})
-    target = unit_vector(vector)
-    qubits = qubits_for(len(target))
-    large = suits_coarse(qubits, options)
-    if not large and qubits > (limit := BUILDERS[ansatz].most_qubits):
-        raise InputError(
-            f"vector: it needs {qubits} qubits, and the {ansatz} ansatz takes {limit}. Shorten it."
-        )
-    if start is not None and loss != "mmd":
+    if start is not None and not options.from_shots:
         raise InputError('start: only a training from shots takes one. Add loss="mmd".')
     with shown(progress):
-        if start is None:
-            if large:
-                return train_coarse(target, options, _train_whole)
-            encoder = _train_whole(target, options, options.pairs(qubits))
-            if remark := descent_remark([encoder], options):
-                warnings.warn(remark, stacklevel=2)
-            return encoder
-        if not isinstance(start, Encoder) or start.qubits - start.ancillas != qubits:
-            raise InputError(f"start: expected an Encoder of {qubits} qubits, got {start!r}")
-        from qpm.trainer.shots import train_from_shots
+        encoder = train_vector(unit_vector(vector), options, start)
+    if remark := descent_remark([encoder], options):
+        warnings.warn(remark, stacklevel=2)
+    return encoder
 
-        return train_from_shots(target, options, start=start, pairs=options.pairs(qubits))
+
+def train_vector(
+    target: np.ndarray, options: TrainingOptions, start: Encoder | None = None
+) -> Encoder:
+    """Train a circuit for one unit vector, by the trainer that suits it."""
+    qubits, builder = qubits_for(len(target)), options.builder
+    if choose_trainer(options, qubits, lone=True) is Trainer.COARSE:
+        return train_coarse(target, options, _train_whole)
+    if qubits > builder.most_qubits:
+        raise InputError(
+            f"vector: it needs {qubits} qubits, and the {builder.name} ansatz takes "
+            f"{builder.most_qubits}. Shorten it."
+        )
+    if start is None:
+        return _train_whole(target, options, options.pairs(qubits))
+    if not isinstance(start, Encoder) or start.qubits - start.ancillas != qubits:
+        raise InputError(f"start: expected an Encoder of {qubits} qubits, got {start!r}")
+    from qpm.trainer.shots import train_from_shots
+
+    return train_from_shots(target, options, start=start, pairs=options.pairs(qubits))
 
 
 def descent_remark(encoders: list[Encoder], options: TrainingOptions) -> str | None:
-    """Say so if the user's own loss or optimiser did not lead to the fidelity."""
+    """Say so if the user's own ansatz, loss or optimiser did not lead to the fidelity."""
+    reached = min(each.fidelity for each in encoders)
+    if options.builder.own and reached < options.fidelity:
+        return (
+            f"{options.builder.name} reached fidelity {reached:.4f}, and not {options.fidelity:g}. "
+            "Give it more layers or more `restarts`."
+        )
     if not options.custom or options.fidelity == 1:
         return None
     advice = "Try another learning rate, a lower fidelity, or a loss that is least at the target."
-    if any(not BUILDERS[each.ansatz].trained and each.cnots > 1 for each in encoders):
+    if any(not stored_builder(each.ansatz).trained and each.cnots > 1 for each in encoders):
         return f"Your loss or optimiser did not beat the exact loader, so that is used. {advice}"
-    if options.max_cnots is None and any(each.fidelity < options.fidelity for each in encoders):
+    if options.max_cnots is None and reached < options.fidelity:
         return f"Your loss or optimiser did not reach fidelity {options.fidelity:g}. {advice}"
     return None
 
@@ -175,13 +193,10 @@ def _train(
     *,
     rotate: bool = False,
 ) -> Loader:
-    builder, run = (
-        BUILDERS[options.ansatz],
-        replace(run, seed=options.seed, descent=options.descent),
-    )
+    builder, run = options.builder, replace(run, seed=options.seed, descent=options.descent)
     budget = np.inf if options.max_cnots is None else options.max_cnots
     problem = Problem(vectors, 1 - options.fidelity, budget, pairs, rotate, even=len(vectors) > 1)
-    if options.loss != "mmd":
+    if choose_trainer(options, qubits_for(vectors.size)) is Trainer.ANSATZ:
         return builder.loader(problem, replace(run, restarts=options.restarts or 1))
     from qpm import simulator
     from qpm.trainer.shots import train_from_shots

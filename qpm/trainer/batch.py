@@ -17,7 +17,6 @@ from qpm.trainer.variational import libraries
 
 Seeds = list[tuple[int, int]]
 
-MOST_QUBITS = 14  # beyond which a batch and its cotangents leave the cache
 _SPREAD = 0.15  # radians, of each fresh angle
 _KICK = 4.5  # radians over all angles: enough to leave a minimum, too little to lose the state
 _DESCENT = (200, 8)  # gradients in one descent: for any circuit, and for each CNOT

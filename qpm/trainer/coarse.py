@@ -16,7 +16,6 @@ from qpm.common.aliases import Pairs
 from qpm.common.errors import InputError
 from qpm.common.graphs import parents
 from qpm.encoders import Encoder, Gate, GateBuilder, qubits_for
-from qpm.trainer.builders import BUILDERS
 from qpm.trainer.options import TrainingOptions
 from qpm.trainer.problem import pairs_among
 from qpm.trainer.variational import FREE, libraries
@@ -69,12 +68,6 @@ class CoarseCopy:
 
     def _halves(self, wire: int) -> np.ndarray:
         return self.vector.reshape(2 ** self.wires.index(wire), 2, -1).transpose(1, 0, 2)
-
-
-def suits_coarse(qubits: int, options: TrainingOptions) -> bool:
-    """Whether a vector goes coarse first. A user's own loss or optimiser sees all of it."""
-    usual = options.loss == "fidelity" and not options.custom
-    return usual and BUILDERS[options.ansatz].coarse_first and SMALL_QUBITS < qubits <= MOST_QUBITS
 
 
 def train_coarse(target: np.ndarray, options: TrainingOptions, train: Trainer) -> Encoder:

@@ -1,6 +1,7 @@
 """One descent of a circuit's angles, by qpm's optimisers or by any of torch's."""
 
 import inspect
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -58,7 +59,7 @@ def polish(
     descent: Descent = DEFAULT_DESCENT,
 ) -> Polished:
     """Tune the circuit's rotations until its infidelity is `goal`, or the evaluations run out."""
-    kind = Lbfgs if descent.optimiser is None else partial(_Driver, factory=descent.optimiser)
+    kind = optimiser_for(descent)
     settings = {"evaluations": evaluations, "goal": -log1p(-goal), "alike": alike}
     end = optimise(circuit, target, kind, descent.loss, **settings)
     stuck = end.infidelity > goal and end.evaluations < evaluations
@@ -72,16 +73,21 @@ def polish(
     return end
 
 
+def optimiser_for(descent: Descent) -> Callable[..., ClosureOptimiser]:
+    """Return what makes the optimiser: qpm's own, or one that drives the user's."""
+    return Lbfgs if descent.optimiser is None else partial(_Driver, factory=descent.optimiser)
+
+
 def optimise(
-    circuit: GateList, target: Target, kind: Any, loss: Loss | None = None, **settings: Any
+    circuit: Any, target: Target, kind: Any, loss: Loss | None = None, **settings: Any
 ) -> Polished:
-    """Run one step of a `ClosureOptimiser` on the circuit's module."""
+    """Run one step of a `ClosureOptimiser` on a `GateList`, or on a module with `angles`."""
     # A caller's no_grad or inference_mode must not reach this training.
     with torch.inference_mode(False), torch.enable_grad():
-        module = EncoderModule(circuit)
+        module = EncoderModule(circuit) if isinstance(circuit, GateList) else circuit
         objective, angles = Objective(module, target, loss), module.angles.detach().numpy()
         optimiser = kind(module.angles, error=lambda: objective.error, **settings)
-        small = circuit.cnots << circuit.qubits < _SMALL_WORK
+        small = module.circuit.cnots << module.circuit.qubits < _SMALL_WORK
         quick = objective.even and small and kind in (Lbfgs, Leapfrog) and loss is None
         if not (quick and _descend_on_the_whole(optimiser, objective)):
             optimiser.step(objective)

@@ -1,5 +1,6 @@
 """A circuit as a torch module, whose state and gradient come from the compiled kernels."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,10 @@ from qpm.encoders.gates import ROTATIONS
 from qpm.encoders.vectors import unit_vector
 from qpm.simulator import Program
 from qpm.simulator.program import NO_DIRECTION, phase_factor
-from qpm.trainer.builders import BUILDERS
+from qpm.trainer.builders import stored_builder
 
 _START_SPREAD = 0.1  # radians; small angles train far better than uniform ones
 _FIRST_ORDER = "EncoderModule has first derivatives only; leave out create_graph=True"
-_is_transformed = torch._C._are_functorch_transforms_active  # whether inside `torch.func`
 
 
 class EncoderModule(torch.nn.Module):
@@ -85,8 +85,9 @@ class EncoderModule(torch.nn.Module):
         Angles of shape (..., P) give states of shape (..., 2^qubits).
         """
         angles = self._checked(angles)
-        if angles.ndim == 1 and not _is_transformed():
-            return _State.apply(angles, self.program)
+        if angles.ndim == 1:
+            with suppress(RuntimeError):  # which is how `torch.func` refuses the quicker function
+                return _State.apply(angles, self.program)
         return _States.apply(angles, self.program)
 
     def fidelity(self, target: Any, angles: torch.Tensor | None = None) -> torch.Tensor:
@@ -97,12 +98,14 @@ class EncoderModule(torch.nn.Module):
         """
         angles = self._checked(angles)
         is_tensor = isinstance(target, torch.Tensor)
-        if angles.ndim > 1 or _is_transformed() or (is_tensor and target.requires_grad):
-            return _fidelities(self(angles), target)
-        target = _array(target) if is_tensor else target
-        if angles.requires_grad and torch.is_grad_enabled():
-            return _attach(angles, self.program.fidelity_gradient(_array(angles), target))
-        return angles.new_tensor(self.program.fidelity(_array(angles), target))
+        if angles.ndim == 1 and not (is_tensor and target.requires_grad):
+            # Inside `torch.func` a tensor has no memory of its own to read.
+            with suppress(RuntimeError):
+                given = _array(angles), _array(target) if is_tensor else target
+                if angles.requires_grad and torch.is_grad_enabled():
+                    return _Known.apply(angles, self.program.fidelity_gradient(*given))
+                return angles.new_tensor(self.program.fidelity(*given))
+        return _fidelities(self(angles), target)
 
     def to_encoder(self, target: Any = None) -> Encoder:
         """Return the circuit at the present angles, for a QNode or for OpenQASM.
@@ -118,7 +121,7 @@ class EncoderModule(torch.nn.Module):
             uniform = np.array_equal(angles[: start.prefix], start.angles[: start.prefix])
             if start.indexed and uniform:
                 facts.update(ansatz="indexed", prefix=start.prefix)
-            elif start.ansatz in BUILDERS and BUILDERS[start.ansatz].fixed_layers:
+            elif stored_builder(start.ansatz).fixed_layers:
                 facts["ansatz"] = start.ansatz
         if target is not None:
             vector = unit_vector(target)
@@ -228,10 +231,6 @@ class _Known(torch.autograd.Function):
         return _like(gradient, cotangent), None
 
 
-# `apply` without its preparations for `torch.func`, which take 4% of a small circuit's gradient.
-_attach = super(torch.autograd.Function, _Known).apply
-
-
 def _fidelities(states: torch.Tensor, target: Any) -> torch.Tensor:
     """Return the fidelities by torch's own operations, which any transform can follow."""
     size = states.shape[-1]
@@ -244,8 +243,9 @@ def _fidelities(states: torch.Tensor, target: Any) -> torch.Tensor:
         )
     target = target.to(states.device, torch.promote_types(target.dtype, torch.float64))
     peaks = target.detach().abs().amax(-1, keepdim=True)
-    if not _is_transformed() and not (peaks.isfinite() & (peaks > 0)).all():  # vmap cannot branch
-        raise InputError(NO_DIRECTION)
+    with suppress(RuntimeError):  # vmap cannot branch
+        if not (peaks.isfinite() & (peaks > 0)).all():
+            raise InputError(NO_DIRECTION)
     target = target / peaks
     overlaps = (target.conj() * states).sum(-1).abs() / torch.linalg.vector_norm(target, dim=-1)
     return overlaps.square().to(states.real.dtype)

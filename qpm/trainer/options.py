@@ -4,14 +4,20 @@ import os
 from collections.abc import Mapping
 from dataclasses import InitVar, dataclass, field, fields, replace
 from functools import partial
-from typing import Any
+from typing import Any, TypedDict
 
-from qpm.common.aliases import Pairs
+from qpm.common.aliases import Coupling, Pairs
 from qpm.common.defaults import DEFAULT_DEVICE
 from qpm.common.errors import InputError
 from qpm.common.graphs import wire_pairs
 from qpm.common.validation import fraction, one_of, whole
-from qpm.trainer.builders import BUILDERS
+from qpm.trainer.builders import (
+    DEFAULT_ANSATZ,
+    AnsatzLike,
+    LoaderBuilder,
+    builder_for,
+    stored_builder,
+)
 from qpm.trainer.problem import Descent, Loss, OptimiserFactory
 
 LOSSES = ("fidelity", "mmd")
@@ -22,7 +28,7 @@ class TrainingOptions:
     """The choices of a training. The same options and data give the same circuit.
 
     Attributes:
-        ansatz: A name in `BUILDERS`: `indexed`, `free`, `layered` or `exact`.
+        ansatz: `indexed`, `free`, `layered`, `exact`, or a `Template` of your own.
         fidelity: Training stops at this squared overlap with the target.
         max_cnots: The most two-qubit gates that the whole circuit may have.
         coupling: `line`, `grid`, a file, a fake backend's name, or pairs of wires. Every
@@ -48,10 +54,10 @@ class TrainingOptions:
     True
     """
 
-    ansatz: str = "indexed"
+    ansatz: AnsatzLike = DEFAULT_ANSATZ
     fidelity: float = 0.99
     max_cnots: int | None = None
-    coupling: str | Pairs | None = None
+    coupling: Coupling | None = None
     rotate: bool | None = None
     restarts: int | None = None
     loss: str | Loss = "fidelity"
@@ -67,13 +73,14 @@ class TrainingOptions:
 
     def __post_init__(self, optimizer: OptimiserFactory | None) -> None:
         keep = partial(object.__setattr__, self)
-        trained = BUILDERS[one_of("ansatz", self.ansatz, BUILDERS)].trained
-        from_shots = not callable(self.loss) and one_of("loss", self.loss, LOSSES) == "mmd"
+        builder_for(self.ansatz)
+        if not callable(self.loss):
+            one_of("loss", self.loss, LOSSES)
         if optimizer is not None:
             if self.optimiser is not None:
                 raise InputError("optimiser and optimizer are one option. Give only one of them.")
             keep("optimiser", optimizer)
-        self._check_descent(trained, from_shots)
+        self._check_descent()
         for name in ("fine_tune",) if self.rotate is None else ("rotate", "fine_tune"):
             if not isinstance(value := getattr(self, name), bool):
                 raise InputError(f"{name}: expected true or false, got {value!r}.")
@@ -90,14 +97,15 @@ class TrainingOptions:
             keep("coupling", wire_pairs(self.coupling, "coupling"))
         if not isinstance(self.train_device, str):
             raise InputError(f"train_device: expected a device's name, got {self.train_device!r}.")
-        if self.fine_tune and not from_shots:
+        if self.fine_tune and not self.from_shots:
             raise InputError("fine_tune continues a training from shots, so it needs loss mmd.")
-        if from_shots and not trained:
+        if self.from_shots and (self.builder.own or not self.builder.trained):
             raise InputError(
-                f"the {self.ansatz} ansatz is not trained, so loss mmd needs another ansatz."
+                f"the {self.builder.name} ansatz is not trained from shots, so loss mmd needs "
+                "another ansatz."
             )
 
-    def _check_descent(self, trained: bool, from_shots: bool) -> None:
+    def _check_descent(self) -> None:
         if isinstance(self.loss, type):
             raise InputError(f"loss: expected a function, got a class. Try {self.loss.__name__}().")
         if not (self.optimiser is None or callable(self.optimiser)):
@@ -105,13 +113,23 @@ class TrainingOptions:
                 "optimiser: expected a torch.optim class, or a function from the parameters to an "
                 f"optimiser, got {type(self.optimiser).__name__}. Try torch.optim.Adam."
             )
-        if self.custom and not trained:
+        if self.custom and not self.builder.trained:
             raise InputError(
-                f"the {self.ansatz} ansatz is not trained, so a loss function or an optimiser "
-                "needs another ansatz."
+                f"the {self.builder.name} ansatz is not trained, so a loss function or an "
+                "optimiser needs another ansatz."
             )
-        if self.custom and from_shots:
+        if self.custom and self.from_shots:
             raise InputError("optimiser: loss mmd has its own. Leave out one of the two.")
+
+    @property
+    def builder(self) -> LoaderBuilder:
+        """The ansatz as a value."""
+        return builder_for(self.ansatz)
+
+    @property
+    def from_shots(self) -> bool:
+        """Whether training measures shots on a device."""
+        return self.loss == "mmd"
 
     @property
     def descent(self) -> Descent:
@@ -120,13 +138,13 @@ class TrainingOptions:
 
     @property
     def custom(self) -> bool:
-        """Whether the options hold any code of the user's."""
+        """Whether the options hold a loss or an optimiser of the user's."""
         return callable(self.loss) or self.optimiser is not None
 
     @property
     def takes_basis(self) -> bool:
         """Whether this kind of training has a use for a basis."""
-        return BUILDERS[self.ansatz].trained and self.loss != "mmd"
+        return self.builder.trained and not self.builder.own and not self.from_shots
 
     def without_code(self) -> "TrainingOptions":
         """Return the options with the default loss and optimiser in place of the user's own."""
@@ -150,18 +168,43 @@ class TrainingOptions:
         Call `resolved` first, so that the record holds a coupling's pairs and not its path.
         """
         record = {name: getattr(self.without_code(), name) for name in _recorded_names()}
+        record["ansatz"] = self.builder.name
         if isinstance(self.coupling, tuple):
             record["coupling"] = [list(pair) for pair in self.coupling]
         return record
 
     @classmethod
-    def from_record(cls, record: Any) -> "TrainingOptions":
-        """Return the options that `to_record` wrote."""
+    def from_record(cls, record: object, *, indexed: bool = False) -> "TrainingOptions":
+        """Return the options in a `record`, for circuits that are `indexed` or not."""
         if not isinstance(record, Mapping):
             raise InputError(f"training options: expected a table, got {type(record).__name__}")
         if unknown := [key for key in record if key not in _recorded_names()]:
             raise InputError(f"training options: {unknown[0]!r} is not an option")
+        name = record.get("ansatz")
+        if isinstance(name, str) and (builder := stored_builder(name, indexed=indexed)).own:
+            record = {**record, "ansatz": builder}
         return cls(**record)
+
+
+class TrainingKeywords(TypedDict, total=False):
+    """The fields of `TrainingOptions` as keywords, for editors and type checkers."""
+
+    ansatz: AnsatzLike
+    fidelity: float | None
+    max_cnots: int | None
+    coupling: Coupling | None
+    rotate: bool | None
+    restarts: int | None
+    loss: str | Loss
+    optimiser: OptimiserFactory | None
+    optimizer: OptimiserFactory | None
+    fine_tune: bool
+    train_shots: int
+    train_device: str
+    train_noise: float
+    train_steps: int | None
+    train_device_options: Mapping[str, object] | None
+    seed: int
 
 
 def _recorded_names() -> list[str]:

@@ -12,7 +12,6 @@ from qpm.common.graphs import line
 from qpm.devices import Backend, open_backend
 from qpm.encoders import CurvePoint, Encoder, Gate, GateBuilder, GateList, qubits_for
 from qpm.simulator import run
-from qpm.trainer.builders import BUILDERS
 from qpm.trainer.mmd import MmdLoss
 from qpm.trainer.options import TrainingOptions
 from qpm.trainer.problem import OnShots, Parallel
@@ -124,7 +123,7 @@ def _with_ancilla(pairs: Pairs | None, aim: np.ndarray, target: np.ndarray) -> P
 def _fresh_starts(
     aim: np.ndarray, options: TrainingOptions, items: int, pairs: Pairs | None, noisy: bool
 ) -> list[Start]:
-    qubits, builder = qubits_for(len(aim)), BUILDERS[options.ansatz]
+    qubits, builder = qubits_for(len(aim)), options.builder
     if not builder.fixed_layers:
         tree = tree_start(aim, items, indexed=builder.indexed)
         if fits(tree.encoder, pairs, options.max_cnots):

@@ -30,6 +30,7 @@ class FreeBuilder(LoaderBuilder):
     """Layers of CZs on every wire, grown and pruned gate by gate."""
 
     name = "free"
+    any_layout = True
 
     def loader(self, problem: Problem, run: TrainingRun) -> Loader:
         """Return the cheapest loader found that reaches the goal, or the best within budget."""
@@ -50,10 +51,6 @@ class FreeBuilder(LoaderBuilder):
             if not rank.reaches(first) or not rank.unevenness(first):
                 return first
             return min(first, self._best(problem, run, exact, rank), key=rank)
-
-    @property
-    def coarse_first(self) -> bool:
-        return not (self.indexed or self.fixed_layers)
 
     def outgrown(self, encoder: Encoder) -> bool:
         return (encoder.select if encoder.indexed else encoder).cnots > _MOST_WORK >> encoder.qubits
@@ -145,7 +142,7 @@ class IndexedBuilder(FreeBuilder):
     """The same, but the index register is spread evenly and then only controls."""
 
     name = "indexed"
-    indexed = True
+    indexed, any_layout = True, False
 
     @property
     def query_builder(self) -> LoaderBuilder:
@@ -156,7 +153,7 @@ class LayeredBuilder(FreeBuilder):
     """CNOT ladders over the wires in order, as in approximate amplitude encoding."""
 
     name = "layered"
-    fixed_layers = True
+    fixed_layers, any_layout = True, False
 
 
 FREE, INDEXED, LAYERED = FreeBuilder(), IndexedBuilder(), LayeredBuilder()

@@ -28,7 +28,7 @@ def test_export_run_elsewhere_and_decode(qpm, stored):
     ("line", "cause"),
     [
         ("export a.qpm -o a.qpm", "it is an input"),
-        ("export a.qpm -o a.qasm --iterations 1", "needs a QUERY"),
+        ("export a.qpm -o a.qasm --iterations 1", "needs a query"),
         ("export a.qpm patterns:1 -o a.qasm --iterations -1", "--iterations"),
         ("export a.qpm patterns:1,2 -o a.qasm", "expected one"),
         ("export a.qpm -o a.qasm --shard 1", "--shard"),

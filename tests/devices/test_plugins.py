@@ -10,7 +10,7 @@ import qpm
 from qpm.circuits import Circuit
 from qpm.common.errors import InputError
 from qpm.devices import open_backend, read_coupling
-from qpm.matching.exchange import search_circuit
+from qpm.matching.exchange import task_to_show
 from qpm.search.registry import methods_for
 from tests.circuits.examples import steered, within_shot_noise
 
@@ -170,7 +170,9 @@ def test_brakets_own_parser_takes_version_3(method):
     counts = LocalSimulator().run(Program(source=native), shots=4000).result()
     seen = np.bincount(counts.measurements @ 2 ** np.arange(export.measured)[::-1])
     (chosen,) = methods_for({"method": method}, iterations=0)
-    expected = open_backend().probabilities(search_circuit(database, [1, 1j], chosen, 0))
+    expected = open_backend().probabilities(
+        chosen.circuit(task_to_show(database, [1, 1j], chosen, 0), 0)
+    )
     assert within_shot_noise(np.pad(seen, (0, len(expected) - len(seen))), expected)
     assert qpm.decode_counts(database, counts, bit_order="pennylane").shots == 4000
 

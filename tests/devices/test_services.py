@@ -270,5 +270,5 @@ def test_compare_and_locate_measure_unknown_noise_too(database):
     [{"min_shots": 0}, {"max_jobs": 0}, {"error_rate": 1}, {"min_shots": 9, "max_shots": 8}],
 )
 def test_bad_limits_are_named(database, options):
-    with pytest.raises(InputError, match=next(iter(options)).replace("_", "-")):
+    with pytest.raises(InputError, match=next(iter(options))):
         database.search(QUERY, **options)

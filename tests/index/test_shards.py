@@ -11,6 +11,7 @@ import pytest
 from qpm import Database, InputError
 from qpm.index import building
 from qpm.index.shards import slot_states
+from qpm.trainer import BUILDERS
 
 SMALL = {"size": (4, 4), "shard_size": 8}
 
@@ -82,9 +83,9 @@ def test_results_do_not_depend_on_the_workers_or_the_other_queries():
 
 def test_a_database_past_the_limits_is_refused_with_the_mend():
     with pytest.raises(InputError, match=r"22 qubits.*components.*`shard_size=16`"):
-        building.check_size(64, 16, 64, "indexed")
+        building.check_size(64, 16, 64, BUILDERS["indexed"])
     with pytest.raises(InputError, match=r"GiB.*size"):
-        building.check_size(10**6, 10, 64, "indexed")
+        building.check_size(10**6, 10, 64, BUILDERS["indexed"])
 
 
 def test_a_checkpoint_serves_only_the_same_training(tmp_path, monkeypatch):

@@ -10,7 +10,7 @@ from qpm.circuits import lower
 from qpm.circuits.arithmetic import Reversible
 from qpm.circuits.arithmetic.reversible import X
 from qpm.circuits.t_count import t_gates
-from qpm.devices import open_backend
+from qpm.devices import Backend, open_backend
 from qpm.matching.exchange import export_qasm
 from qpm.search.exact_grover import shots, threshold_oracle
 from qpm.search.exact_grover.oracle import Scorer
@@ -104,7 +104,7 @@ def test_a_wide_job_is_billed_and_simulated_as_its_plain_gates(kind, count):
     job = GroverJobs(oracle, backend).job(1)
     gates = lower(circuit := shot_circuit(count, oracle.mark, 1), work_wires=1)
     assert (job.cnots, job.wires, job.t_gates) == (gates.cnots, gates.qubits, t_gates(gates))
-    assert job.circuit().qubits < 7 < 20 < gates.qubits
+    assert job.built.qubits < 7 < 20 < gates.qubits
     true = job.hits(sparse_probabilities(gates().decomposition(), circuit.measured))
     assert true[1] > 0.01
     assert np.allclose(Execution(backend).probabilities(job), true, atol=1e-9)
@@ -226,9 +226,9 @@ def test_a_variants_job_has_the_closed_form_of_its_gates(name):
     oracle, execution = tiny_oracle(), Execution(open_backend("analytic"))
     specs = list(SEARCHES[name](Attempts(oracle, execution, 0.02)))
     job = variant_job(specs[-1], oracle)
-    gates = lower(circuit := job.circuit(), work_wires=1)
+    gates = lower(circuit := job.built, work_wires=1)
     true = job.hits(sparse_probabilities(gates().decomposition(), circuit.measured))
     assert np.allclose(job.closed_form()[:5, 0], true, atol=1e-9)
-    assert (job.cnots, job.wires) == (gates.cnots, gates.qubits)
+    assert job.size(Backend()) == (gates.cnots, gates.qubits)
     counts_first = name not in ("unknown", "fixed-point", "phase-estimation")
     assert execution.bill.shots == 4 * counts_first

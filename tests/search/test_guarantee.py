@@ -7,10 +7,10 @@ import pytest
 
 from qpm import Database
 from qpm.index.shards import Loading
-from qpm.search.best.policy import Policy
 from qpm.search.candidates import Checker
 from qpm.search.execution import Execution
 from qpm.search.margin import Margin
+from qpm.search.policy import Policy
 from qpm.search.registry import METHODS
 from qpm.search.task import tasks_for
 from qpm.simulator import run

@@ -247,7 +247,7 @@ def test_bad_moves_are_refused_with_the_cause(digits):
     ]:
         with pytest.raises(InputError, match=cause):
             database.search(database.images.select([0]), **options)
-    with pytest.raises(InputError, match="move a QUERY"):
+    with pytest.raises(InputError, match="move a query"):
         qpm.export_qasm(digits, mirror=True)
 
 

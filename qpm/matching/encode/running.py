@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,20 +11,22 @@ from typing import Any
 import numpy as np
 
 from qpm.common import progress as display
+from qpm.common.aliases import Coupling, Images, Size
 from qpm.common.errors import InputError
 from qpm.common.files import PathLike, check_writable
 from qpm.common.text import counted
 from qpm.common.validation import one_of, positive
 from qpm.common.version import VERSION
 from qpm.common.workers import Workers
-from qpm.encodings import Encoding
+from qpm.encodings import Encoding, EncodingLike
 from qpm.images import ImageSet, read_items
 from qpm.index.archive import Archive, DamagedFile, ForeignFile
 from qpm.index.checkpoints import checkpoint_folder, discard_checkpoints
 from qpm.matching.encode.circuit_set import FORMAT, CircuitSet, Entry, is_rotation, make_folder
 from qpm.matching.encode.plan import Plan
-from qpm.trainer import TrainingOptions
-from qpm.trainer.batch import MOST_QUBITS as MOST_BATCHED_QUBITS
+from qpm.trainer import AnsatzLike, TrainingOptions
+from qpm.trainer.api import descent_remark
+from qpm.trainer.choice import MOST_BATCHED_QUBITS
 
 _SAMPLE = 16  # items that the layout is fitted to
 _SURVEYED_VALUES = 2**18  # amplitudes in memory at once
@@ -32,16 +34,17 @@ _MOST_EFFORT = 1000
 
 
 def encode(
-    sources: Any,
+    sources: Images | ImageSet,
     *,
-    encoding: str = "amplitude",
-    size: Any = None,
+    encoding: EncodingLike = "amplitude",
+    size: Size | None = None,
     colour: bool = False,
     skip_bad: bool = False,
     label_column: str | int | None = None,
     fidelity: float | None = None,
     max_cnots: int | None = None,
-    coupling: Any = None,
+    coupling: Coupling | None = None,
+    ansatz: AnsatzLike = "free",
     effort: float = 1.0,
     seed: int = 0,
     jobs: int = 1,
@@ -59,9 +62,12 @@ def encode(
     by default. Time grows in step with `effort`.
 
     Args:
+        encoding, size, colour, skip_bad, label_column, jobs, scheduler, progress: As in
+            `Database.train`.
+        fidelity, max_cnots, coupling, ansatz, seed: As in `TrainingOptions`.
         checkpoint: A folder for finished parts, from which the same call resumes.
         output: A file to save the set in. A run that was stopped then resumes too.
-        qasm: A folder to write each circuit in.
+        qasm: A folder to write each circuit in, as OpenQASM of `qasm_version` 2 or 3.
 
     >>> circuits = encode("digits:0:4", max_cnots=20)
     >>> circuits.labels, circuits.angles.shape, bool(circuits.fidelities.min() > 0.9)
@@ -69,7 +75,9 @@ def encode(
     """
     if fidelity is None:
         fidelity = TrainingOptions.fidelity if max_cnots is None else 1.0
-    options = TrainingOptions(fidelity=fidelity, max_cnots=max_cnots, coupling=coupling, seed=seed)
+    options = TrainingOptions(
+        fidelity=fidelity, max_cnots=max_cnots, coupling=coupling, seed=seed, ansatz=ansatz
+    )
     effort, workers = positive("effort", effort, _MOST_EFFORT), Workers(jobs, scheduler)
     one_of("qasm_version", qasm_version, (2, 3))
     if output is not None:
@@ -77,6 +85,8 @@ def encode(
         if qasm is not None and Path(qasm).resolve() == Path(output).resolve():
             raise InputError(f"cannot write {qasm}: it is named for two outputs. Change one.")
     folder = checkpoint_folder(output) if checkpoint is None and output else checkpoint
+    if options.builder.own:
+        folder = None  # no hash can tell whether two templates are the same
     with display.shown(progress):
         items = read_items(
             sources,
@@ -87,9 +97,9 @@ def encode(
             full_size=True,
         )
         fitted = Encoding.fit(items, encoding)
-        plan = Plan(options.fidelity, options.max_cnots, options.pairs(fitted.qubits), effort, seed)
+        plan = Plan(options.resolved(fitted.qubits), effort)
         key, real = _survey(items, fitted, plan)
-        if real and fitted.qubits <= MOST_BATCHED_QUBITS:
+        if real:
             rows = np.unique(np.linspace(0, len(items) - 1, _SAMPLE).astype(int))
             plan = plan.batched(fitted.encode(items.select(rows)).real, len(items))
         notes = (*items.notes, *fitted.notes, *_remarks(items, plan))
@@ -98,6 +108,8 @@ def encode(
             make_folder(qasm)
         entries = _trained(items, fitted, plan, workers, Path(folder) / key if folder else None)
     circuits = CircuitSet(fitted.qubits, entries, fitted.name, fitted.shape, notes)
+    if remark := descent_remark([circuits[int(circuits.fidelities.argmin())]], options):
+        circuits = replace(circuits, notes=(*notes, remark))
     if output is not None:
         circuits.save(output)
     if qasm is not None:
@@ -145,7 +157,9 @@ def _remarks(items: ImageSet, plan: Plan) -> list[str]:
             f"Rows of {shape[1]:,} pixels do not line up with the wires. `size={sides}` usually "
             "needs far fewer gates."
         )
-    if plan.fidelity == 1 and plan.max_cnots is not None and len(items) > 1 and not plan.ladders:
+    options = plan.options
+    asked = options.fidelity == 1 and options.max_cnots is not None and options.builder.any_layout
+    if asked and len(items) > 1 and not plan.ladders:
         notes.append(
             "Each circuit has a layout of its own. Only real states of up to "
             f"{MOST_BATCHED_QUBITS} qubits share one."

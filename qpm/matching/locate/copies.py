@@ -1,5 +1,6 @@
 """Which of the checked windows are the answer, once each copy's shifted neighbours are left out."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -7,7 +8,7 @@ from scipy.signal import fftconvolve
 
 from qpm.common.validation import fraction, whole
 from qpm.matching.locate.pictures import Pictures
-from qpm.search.candidates import matches_wanted
+from qpm.search.candidates import Leaders, matches_wanted
 from qpm.search.results import TIE
 
 
@@ -31,16 +32,18 @@ class Wanted:
 
 
 @dataclass
-class Copies:
+class Copies(Leaders):
     """The best window, then the best that shares no pixel with it, and so on.
 
     Attributes:
+        checker: Returns a window's overlap, for `check`.
         scores: The overlap of each window that was checked, in the user's terms.
         chosen: The matches among them, best first. Of tied windows the lowest number leads.
     """
 
     pictures: Pictures
-    wanted: Wanted
+    asked: Wanted
+    checker: Callable[[int], float] = field(init=False)
     scores: dict[int, float] = field(default_factory=dict)
     chosen: list[int] = field(default_factory=list)
 
@@ -48,28 +51,26 @@ class Copies:
         mask = self.pictures.mask.astype(float)
         # Indexed by the shift from one window to the other, plus the template's size less 1.
         self._touching = fftconvolve(mask, mask[::-1, ::-1]) > 0.5
-        self._least = self.wanted.above or 0.0
+        self.wanted, self._least = self.asked.count, self.asked.above or 0.0
 
     @property
     def most(self) -> int:
         """The most matches that there can be."""
         room = self.pictures.scene.size // self.pictures.length
-        return min(room, self.wanted.count or room)
+        return min(room, self.wanted or room)
 
     @property
     def full(self) -> bool:
-        """Whether there are as many matches as were asked for."""
-        return len(self.chosen) == self.wanted.count
+        return len(self.chosen) == self.wanted
 
     @property
     def threshold(self) -> float:
-        """The overlap of the last match if they are all there, and else the least that counts."""
         return self.scores[self.chosen[-1]] if self.full else self._least
 
-    @property
-    def unbeatable(self) -> bool:
-        """Whether every match is perfect, so that no other window could take a place."""
-        return self.full and self.threshold > 1 - TIE
+    def check(self, item: int) -> tuple[float, bool]:
+        before = self.chosen
+        self.add({item: (score := self.checker(item))})
+        return score, self.chosen != before
 
     @property
     def ties(self) -> list[int]:

@@ -17,6 +17,7 @@ _REACH = 2
 # Under this correlation, noise and fine detail pick the winner, and a coarse view sees neither.
 _FAINT = 0.6
 STOPPED = "The search stopped early, so a better window may remain. Raise `effort`."
+_INCONCLUSIVE = "The coarse search was inconclusive, so every window was searched."
 _COARSE = (
     "A coarse search passed over most windows, so a better one may remain. Crop the scene, or "
     "use `exhaustive` or `loader='scene'`."
@@ -32,14 +33,14 @@ def search_windows(copies: Copies, searcher: Searcher, steps: list[Step]) -> tup
             if not searcher.levels:
                 raise nothing_to_search(pictures, coarse=True)
             return False, [_COARSE]
-    notes = ["The coarse search was inconclusive, so every window was searched."] * (len(steps) > 1)
     decided = _search_every(copies, searcher)
-    return decided, notes + [STOPPED] * (not decided)
+    notes = [_INCONCLUSIVE] if len(steps) > 1 else []
+    return decided, notes if decided else [*notes, STOPPED]
 
 
 def _search_every(copies: Copies, searcher: Searcher) -> bool:
     """Find one match after another, each among the windows that the earlier ones leave."""
-    source, wanted = WindowVectors(copies.pictures), copies.wanted
+    source, wanted = WindowVectors(copies.pictures), copies.asked
     numbers = source.without_blanks(np.arange(copies.pictures.windows))
     if not len(numbers):
         raise nothing_to_search(copies.pictures)

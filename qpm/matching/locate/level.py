@@ -13,9 +13,10 @@ from qpm.matching.locate.pyramid import Budget, Step
 from qpm.matching.locate.result import Level
 from qpm.matching.locate.vectors import WindowVectors
 from qpm.search.best import find_maximum
-from qpm.search.best.policy import Policy
+from qpm.search.budget import OutOfJobs
 from qpm.search.candidates import Candidates, Checker
 from qpm.search.execution import Execution
+from qpm.search.policy import Policy
 from qpm.search.registers import ShardCircuits
 from qpm.search.results import Answer, Bill
 from qpm.trainer import TrainingOptions, train_loader, train_query
@@ -56,9 +57,11 @@ class Searcher:
             circuits = _LazyShards(source, shards, self.training, report)
             checker, execution = Checker(source.overlap), replace(self.execution, bill=Bill())
             candidates = Candidates(checker, top, above and source.lifted(above))
-            result = find_maximum(
-                circuits, candidates, execution, replace(self.policy, share=share)
-            )
+            try:
+                policy = replace(self.policy, share=share)
+                result = find_maximum(circuits, candidates, execution, policy)
+            except OutOfJobs:
+                result = candidates.answer(decided=False)
         self.execution.bill += execution.bill
         self.execution.backend = execution.backend  # it may have been calibrated
         level = Level(
@@ -71,7 +74,7 @@ class Searcher:
             checks=checker.count,
             shots=execution.bill.shots,
             # Under a mask, even loading a window combines the two pictures.
-            multiplications=(checker.count + 2 * len(numbers) * source.masked) * length,
+            multiplications=(checker.count + (2 * len(numbers) if source.masked else 0)) * length,
             cnots_per_call=circuits.most_cnots,
         )
         self.levels.append(level)

@@ -9,11 +9,13 @@ import numpy as np
 from qpm.common.errors import InputError
 from qpm.common.validation import one_of
 from qpm.encodings import Encoding
+from qpm.encodings.builtin import AMPLITUDE, CORRELATION, FRQI, PixelMap
 from qpm.images import ImageSet
+from qpm.images.imageset import shape_text
 from qpm.images.layers import read_layers
 from qpm.images.windows import Pair
 
-ENCODINGS = ("correlation", "amplitude", "frqi")
+ENCODINGS = {each.name: each for each in (CORRELATION, AMPLITUDE, FRQI)}
 # Pixels that differ by less than this share of their size differ only by rounding.
 _FLAT = 1e-10
 _MOST_TEMPLATE_PIXELS = 2**20
@@ -32,7 +34,7 @@ class Pictures:
     scene: np.ndarray
     template: np.ndarray
     mask: np.ndarray
-    encoding: str
+    encoding: PixelMap
     notes: tuple[str, ...] = ()
 
     @property
@@ -77,7 +79,7 @@ def read_pictures(
     scene: Any, template: Any, encoding: str, *, mask: Any = None, colour: bool = False
 ) -> Pictures:
     """Read and check the arguments of `locate` that have these names."""
-    one_of("encoding", encoding, ENCODINGS)
+    chosen = ENCODINGS[one_of("encoding", encoding, ENCODINGS)]
     scene = on_white(*read_layers(scene, colour=colour))
     template, alpha = read_layers(template, colour=colour)
     if np.any(np.greater(alpha.shape, scene.shape[:2])):
@@ -100,21 +102,21 @@ def read_pictures(
             "no pixel of the template is left to look for. A pixel counts where the template is "
             "opaque and the `mask` is white."
         )
-    if (kept != given).any() and is_blank(template[kept][None], encoding)[0]:
+    if (kept != given).any() and is_blank(template[kept][None], chosen)[0]:
         template, kept = on_white(template, alpha), given
         notes.append("The template's opaque pixels are all alike, so it was laid on white.")
     elif not kept.all():
         notes.append(f"{(~kept).sum():,} of the template's {kept.size:,} pixels were left out.")
     for name, picture in (("scene", scene), ("template", template[kept])):
-        if encoding == "frqi" and picture.min() < 0:
+        if chosen.keeps_brightness and picture.min() < 0:
             raise InputError(f"the {name} has negative values, which frqi cannot hold. Clip them.")
-    if is_blank(template[kept][None], encoding)[0]:
+    if is_blank(template[kept][None], chosen)[0]:
         raise InputError(
             f"the template is flat (every pixel is the same), so it has no {encoding} to look "
             "for. Cut one with some detail, or use `encoding='frqi'`, which compares brightness."
         )
-    pictures = Pictures(scene, template, kept, encoding, tuple(notes))
-    if is_blank(scene[None], encoding)[0]:
+    pictures = Pictures(scene, template, kept, chosen, tuple(notes))
+    if is_blank(scene[None], chosen)[0]:
         raise nothing_to_search(pictures)
     return pictures
 
@@ -124,26 +126,26 @@ def on_white(pixels: np.ndarray, alpha: np.ndarray) -> np.ndarray:
     return pixels if (alpha == 1).all() else pixels * alpha[..., None] + (1 - alpha[..., None])
 
 
-def is_blank(pixels: np.ndarray, encoding: str) -> np.ndarray:
+def is_blank(pixels: np.ndarray, encoding: PixelMap) -> np.ndarray:
     """Mark each image of a stack that the encoding has no state for."""
     rows = pixels.reshape(len(pixels), -1)
     return blank_between(rows.min(axis=1), rows.max(axis=1), encoding)
 
 
-def blank_between(low: np.ndarray, high: np.ndarray, encoding: str) -> np.ndarray:
+def blank_between(low: np.ndarray, high: np.ndarray, encoding: PixelMap) -> np.ndarray:
     """The same, from each image's least and greatest value."""
-    if encoding == "correlation":
+    if encoding.removes_mean:
         return high - low <= _FLAT * np.maximum(high, -low)
-    return (low == 0) & (high == 0) & (encoding == "amplitude")
+    return (low == 0) & (high == 0) & (not encoding.keeps_brightness)
 
 
 def nothing_to_search(pictures: Pictures, *, coarse: bool = False) -> InputError:
     """Return the error for a scene of blank windows."""
     fix = "`exhaustive`" if coarse else "`encoding='frqi'`, which compares brightness"
+    level = " at the coarse level" if coarse else ""
     return InputError(
-        "every {}x{} window of the scene is flat".format(*pictures.shape)
-        + " at the coarse level" * coarse
-        + f", so none has any {pictures.encoding} to compare. Check the scene, or use {fix}."
+        f"every {shape_text(pictures.shape)} window of the scene is flat{level}, so none has any "
+        f"{pictures.encoding.name} to compare. Check the scene, or use {fix}."
     )
 
 

@@ -10,6 +10,7 @@ from pennylane.queuing import QueuingManager
 
 from qpm.circuits import Circuit, lower
 from qpm.circuits.lowering import MOST_GATES
+from qpm.common.aliases import DeviceLike, Images
 from qpm.common.errors import InputError
 from qpm.common.validation import whole
 from qpm.matching.locate.copies import Wanted
@@ -18,7 +19,7 @@ from qpm.matching.locate.route import Estimate, choose_route, estimates
 from qpm.matching.locate.scene.bound import SceneLoader, Tuned
 from qpm.matching.locate.scene.sweep import AIMS, DEGREES, full_run, level_angle, nearest_band
 from qpm.search.best.circuit import filtered_state, shot_circuit
-from qpm.search.best.policy import Policy
+from qpm.search.policy import Policy
 
 _ROUGH = (
     "Calls are rough, for one match over 0.8 at effort 1, with exact loaders and every window "
@@ -92,21 +93,25 @@ class LocatePlan:
 
 
 def plan_locate(
-    scene: Any,
-    template: Any,
+    scene: Images,
+    template: Images,
     *,
     encoding: str = "correlation",
     ansatz: str = "exact",
-    device: Any = None,
-    device_options: Mapping[str, Any] | None = None,
+    device: DeviceLike | None = None,
+    device_options: Mapping[str, object] | None = None,
     exhaustive: bool = False,
     top: int | None = None,
     above: float | None = None,
     colour: bool = False,
-    mask: Any = None,
+    mask: Images | None = None,
     loader: str | None = None,
+    noise: float = 0.0,
 ) -> LocatePlan:
     """Return what `locate` would cost with these arguments, and run no circuit.
+
+    `locate` explains `scene`, `template`, `encoding`, `ansatz`, `device`, `device_options`,
+    `exhaustive`, `top`, `above`, `colour`, `mask`, `loader` and `noise`.
 
     >>> scene = np.random.default_rng(0).random((64, 64))
     >>> plan = plan_locate(scene, scene[:8, :8])
@@ -123,13 +128,16 @@ def plan_locate(
         device=device,
         device_options=device_options,
         seed=0,
+        noise=noise,
     )
-    coarse = ["It would go coarse to fine, which costs less and is never decided."]
+    notes = [*pictures.notes, _ROUGH]
+    if len(route.steps) > 1:
+        notes.append("It would go coarse to fine, which costs less and is never decided.")
     return LocatePlan(
         loader=route.loader,
         device=route.backend.name,
         windows=pictures.windows,
         estimates=estimates(pictures, route.budget),
-        notes=(*pictures.notes, _ROUGH, *coarse * (len(route.steps) > 1)),
+        notes=tuple(notes),
         pictures=pictures,
     )

@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from math import sqrt
-from typing import Any
 
+from qpm.common.aliases import DeviceLike
 from qpm.common.defaults import DEFAULT_DEVICE
 from qpm.common.errors import InputError
 from qpm.common.validation import one_of
@@ -17,6 +18,7 @@ from qpm.matching.locate.pyramid import Budget, Step
 from qpm.matching.locate.scene.circuit import Registers
 from qpm.matching.locate.vectors import WindowVectors
 from qpm.trainer import BUILDERS
+from qpm.trainer.builders import builder_for
 
 SCENE, WINDOWS = LOADERS = ("scene", "windows")
 # Up to so many amplitudes of windows, or wires of the scene loader, every gate runs in seconds.
@@ -67,13 +69,14 @@ def choose_route(
     loader: str | None,
     ansatz: str,
     exhaustive: bool,
-    device: Any,
-    device_options: Mapping[str, Any] | None,
+    device: DeviceLike | None,
+    device_options: Mapping[str, object] | None,
     seed: int,
+    noise: float = 0.0,
 ) -> Route:
     """Take the scene loader where it can run and is cheaper, or saves a coarse search."""
     one_of("ansatz", ansatz, sorted(name for name, each in BUILDERS.items() if each.indexed))
-    trained = BUILDERS[ansatz].trained
+    trained = builder_for(ansatz).trained
     if (
         loader is not None
         and one_of("loader", loader, LOADERS) == SCENE
@@ -82,7 +85,9 @@ def choose_route(
         flag = "`exhaustive`" if exhaustive else f"`ansatz='{ansatz}'`"
         raise InputError(f"{flag} loads each window, and the scene loader does not. Drop {flag}.")
     work = Step().amplitudes(pictures.places, pictures.shape)
-    opened = None if device is None else open_backend(device, options=device_options, seed=seed)
+    opening = partial(open_backend, options=device_options, seed=seed, noise=noise)
+    # Only gates can meet noise.
+    opened = None if device is None and not noise else opening(device or DEFAULT_DEVICE)
     gates = opened is not None and not opened.analytic
     if loader is None and not trained and not exhaustive:
         budget = pyramid.GATES if gates else pyramid.ANALYTIC
@@ -94,8 +99,7 @@ def choose_route(
             loader = SCENE
     qubits = Registers(pictures).qubits + 1
     quick = qubits <= _QUICK_WIRES if loader == SCENE else trained or work <= _QUICK_AMPLITUDES
-    default = DEFAULT_DEVICE if quick else "analytic"
-    backend = opened or open_backend(default, options=device_options, seed=seed)
+    backend = opened or opening(DEFAULT_DEVICE if quick else "analytic")
     budget = pyramid.TRAINED if trained else pyramid.ANALYTIC if backend.analytic else pyramid.GATES
     if loader == SCENE:
         return Route(SCENE, backend, budget, [Step()])
@@ -103,7 +107,7 @@ def choose_route(
         pictures.places,
         pictures.shape,
         budget,
-        every="`exhaustive`" if exhaustive else "`top` and `above`" * (wanted.count != 1),
+        every="`exhaustive`" if exhaustive else "" if wanted.count == 1 else "`top` and `above`",
         usable=lambda cell: not WindowVectors(pictures, cell).blank,
     )
     return Route(WINDOWS, backend, budget, steps)

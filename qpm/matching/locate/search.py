@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from qpm.common import progress as bars
+from qpm.common.aliases import DeviceLike, Images
+from qpm.common.files import PathLike
 from qpm.matching.locate.copies import Copies, Wanted
 from qpm.matching.locate.descent import STOPPED, search_windows
 from qpm.matching.locate.level import Searcher
@@ -16,10 +18,10 @@ from qpm.matching.locate.scene.bound import SceneLoader
 from qpm.matching.locate.scene.sweep import Sweep
 from qpm.matching.locate.vectors import WindowVectors
 from qpm.matching.locate.weakness import is_weak, weakness_work
-from qpm.search.best.maximum import Unsettled
-from qpm.search.best.policy import Policy
 from qpm.search.candidates import Checker
 from qpm.search.execution import Execution
+from qpm.search.maximum import Unsettled
+from qpm.search.policy import Policy
 from qpm.trainer import TrainingOptions
 
 _NOISE = "The circuits were too deep for this device's errors, so a better window may remain."
@@ -27,14 +29,14 @@ _WEAK = "The match is weak: its fine detail fits no better than chance. The temp
 
 
 def locate(
-    scene: Any,
-    template: Any,
+    scene: Images,
+    template: Images,
     *,
     encoding: str = "correlation",
     ansatz: str = "exact",
     fidelity: float = 0.99,
-    device: Any = None,
-    device_options: Mapping[str, Any] | None = None,
+    device: DeviceLike | None = None,
+    device_options: Mapping[str, object] | None = None,
     effort: float = 1.0,
     exhaustive: bool = False,
     seed: int = 0,
@@ -42,8 +44,14 @@ def locate(
     top: int | None = None,
     above: float | None = None,
     colour: bool = False,
-    mask: Any = None,
+    mask: Images | None = None,
     loader: str | None = None,
+    noise: float = 0.0,
+    error_rate: float | None = None,
+    min_shots: int | None = None,
+    max_shots: int | None = None,
+    max_jobs: int | None = None,
+    journal: PathLike | None = None,
 ) -> Location:
     """Find the window of `scene` that best matches `template`.
 
@@ -66,6 +74,7 @@ def locate(
         colour: Compare red, green and blue, and not their luminance.
         mask: A picture of the template's size, white or True where a pixel counts.
         loader: `scene` or `windows`; by default whichever takes fewer CNOTs.
+        noise, error_rate, min_shots, max_shots, max_jobs, journal: As in `Database.search_many`.
 
     >>> scene = np.random.default_rng(0).random((12, 12))
     >>> found = locate(scene, scene[3:7, 5:9], device="analytic")
@@ -83,9 +92,12 @@ def locate(
         device=device,
         device_options=device_options,
         seed=seed,
+        noise=noise,
     )
     training = TrainingOptions(ansatz=ansatz, fidelity=fidelity, rotate=False, seed=seed)
-    execution = Execution(route.backend, rng=np.random.default_rng([seed, 1]))
+    limits: dict[str, Any] = {"min_shots": min_shots, "max_shots": max_shots, "max_jobs": max_jobs}
+    execution = Execution.open(route.backend, error_rate=error_rate, journal=journal, **limits)
+    execution.rng = np.random.default_rng([seed, 1])
     copies = Copies(pictures, wanted)
     with bars.shown(progress):
         if route.loader == SCENE:
@@ -93,10 +105,10 @@ def locate(
             levels = [level]
         else:
             searcher = Searcher(execution, training, route.budget, policy)
-            (decided, notes), levels = (
-                search_windows(copies, searcher, route.steps),
-                searcher.levels,
-            )
+            decided, notes = search_windows(copies, searcher, route.steps)
+            levels = searcher.levels
+    if doubt := execution.doubt():
+        decided, notes = False, [doubt]
 
     matches = tuple(Place(*pictures.corner(n), copies.scores[n]) for n in copies.chosen)
     best = matches[0] if matches else None
@@ -104,6 +116,8 @@ def locate(
     if best is None and decided:
         reach = f"reaches {above:g}" if above else "has a positive overlap with the template"
         notes.append(f"No window {reach}.")
+    elif best and weak:
+        notes.append(_WEAK)
     return Location(
         row=best.row if best else None,
         column=best.column if best else None,
@@ -118,7 +132,7 @@ def locate(
         wires=execution.bill.wires,
         jobs=execution.bill.jobs,
         multiplications=sum(level.multiplications for level in levels)
-        + weakness_work(pictures) * bool(best),
+        + (weakness_work(pictures) if best else 0),
         cnots_per_call=max(level.cnots_per_call for level in levels),
         matches=matches,
         weak=weak,
@@ -128,7 +142,7 @@ def locate(
         loader=route.loader,
         device=route.backend.name,
         levels=tuple(levels),
-        notes=(*pictures.encoder.notes, *pictures.notes, *notes, *[_WEAK] * bool(best and weak)),
+        notes=(*pictures.encoder.notes, *pictures.notes, *notes),
     )
 
 
@@ -138,8 +152,8 @@ def _search_scene(
     """Fill `copies`. Return the level, whether it is decided, and any remarks."""
     pictures = copies.pictures
     loader, source = SceneLoader(pictures), WindowVectors(pictures)
-    checker = Checker(lambda window: source.score(source.overlap(window)))
-    sweep = Sweep(loader, copies, checker, execution, policy)
+    checker = copies.checker = Checker(lambda window: source.score(source.overlap(window)))
+    sweep = Sweep(loader, copies, execution, policy)
     sweep.run()
     level = Level(
         grid=pictures.shape,
@@ -153,9 +167,6 @@ def _search_scene(
         multiplications=loader.multiplications + checker.count * len(source.query),
         cnots_per_call=loader.registers.signal_cnots,
     )
-    decided = copies.unbeatable or not sweep.unsettled
-    return (
-        level,
-        decided,
-        [_NOISE if Unsettled.NOISE in sweep.unsettled else STOPPED] * (not decided),
-    )
+    if sweep.decided:
+        return level, True, []
+    return level, False, [_NOISE if Unsettled.NOISE in sweep.unsettled else STOPPED]

@@ -1,10 +1,10 @@
 """The windows of a scene and the template, as the unit vectors that circuits and checks use."""
 
+from dataclasses import replace
 from math import sqrt
 
 import numpy as np
 
-from qpm.encodings import Encoding
 from qpm.images import ImageSet
 from qpm.images.windows import Pair, Windows
 from qpm.matching.locate.pictures import Pictures, is_blank
@@ -31,10 +31,10 @@ class WindowVectors:
         means = self._values([Windows(plane, shape, cell) for plane in planes], first)
         self._template = means / np.repeat(cover[self._kept], len(planes))
         self.masked = not mask.all()
-        self._name = pictures.encoding
-        self._lifted = self._name == "correlation"
-        self._encoding = Encoding(self._name, self._template.shape, scale=pictures.encoder.scale)
-        self.blank = bool(is_blank(self._template, self._name)[0])
+        self._map = pictures.encoding
+        self._lifted = self._map.removes_mean
+        self._encoding = replace(pictures.encoder, shape=self._template.shape)
+        self.blank = bool(is_blank(self._template, self._map)[0])
         self.query = np.zeros(0) if self.blank else self._encode(self._template)[0]
 
     def without_blanks(self, numbers: np.ndarray) -> np.ndarray:
@@ -42,7 +42,7 @@ class WindowVectors:
         size = max(1, _CHUNK_VALUES // len(self.query))
         chunks = (numbers[first : first + size] for first in range(0, len(numbers), size))
         return np.concatenate(
-            [c[~is_blank(self._values(self._planes, c), self._name)] for c in chunks]
+            [c[~is_blank(self._values(self._planes, c), self._map)] for c in chunks]
         )
 
     def vectors(self, numbers: np.ndarray) -> np.ndarray:

@@ -7,10 +7,11 @@ import numpy as np
 from qpm.circuits.qsvt_filter import StepFilter
 from qpm.search.best.encoding import BlockEncoding
 from qpm.search.best.jobs import FilterJobs
-from qpm.search.best.schedule import fitted_schedule, iteration_schedule
-from qpm.search.calibration import calibrate
+from qpm.search.calibration import calibrate, can_calibrate
 from qpm.search.execution import Execution
 from qpm.search.method import CALIBRATION_SHARE, RISK, risk_at
+from qpm.search.results import Bill
+from qpm.search.schedule import fitted_schedule, iteration_schedule
 
 # Below this chance of a shot with no error, amplifying only spends gates.
 _HOPELESS_SURVIVAL = 0.01
@@ -46,11 +47,12 @@ class AmplifiedSearch:
         self._jobs = FilterJobs(shard, execution.backend.work_wires(shard.qubits + 1))
         self._execution = execution
         self._limit = execution.bill.calls + budget
-        # A database's search has measured the device by now, unless its cap forbade that.
-        if not execution.backend.noise_known and execution.budget.cap is None:
+        # A database's search has measured the device by now. A scene's does so at its first band.
+        if not execution.backend.noise_known and execution.bill == Bill():
             deepest = iteration_schedule(0.7 / self.count**0.5, RISK)[-1]
             job = self._jobs.job(StepFilter.at(0.9, degree=_TYPICAL_DEGREE), deepest, self.found)
-            calibrate([job.circuit()], execution, risk_at(effort))
+            if can_calibrate([job.built], execution):
+                calibrate([job.built], execution, risk_at(effort))
 
     @property
     def exhausted(self) -> bool:
@@ -90,7 +92,8 @@ class AmplifiedSearch:
         def survival(iterations: int) -> float:
             return backend.survival(job(iterations).cnots, job(iterations).wires)
 
-        risk *= 1 - CALIBRATION_SHARE * backend.noisy
+        if backend.noisy:
+            risk *= 1 - CALIBRATION_SHARE
         works = survival if sure and backend.noisy else lambda _: 1.0
         fitted = fitted_schedule(amplitude, risk, works, backend.min_shots)
         schedule, shots = fitted or (iteration_schedule(amplitude, risk), backend.min_shots)

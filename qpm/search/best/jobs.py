@@ -10,7 +10,7 @@ from qpm.circuits import Block, Circuit
 from qpm.circuits.qsvt_filter import StepFilter
 from qpm.search.best.circuit import filtered_state, shot_circuit, shot_size
 from qpm.search.best.encoding import BlockEncoding
-from qpm.search.execution import Job
+from qpm.search.job import CountedJob, Job
 
 
 class FilterJobs:
@@ -29,7 +29,7 @@ class FilterJobs:
         cnots, wires = shot_size(
             self._shard, step.degree, iterations, len(checked), self._work_wires
         )
-        return Job(
+        return CountedJob(
             circuit=partial(self._circuit, step, iterations, checked),
             closed_form=partial(self._closed_form, step, iterations, checked),
             slots=len(self._shard.items),

@@ -1,21 +1,20 @@
 """`best` as a search method: its options, and the cost of a typical search."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import sqrt
 from typing import ClassVar
 
 from qpm.circuits import Circuit
 from qpm.circuits.qsvt_filter import StepFilter
-from qpm.common.validation import fraction
 from qpm.index.index import Index
 from qpm.search.best.circuit import filtered_state, shot_circuit
 from qpm.search.best.maximum import FINAL_SHIFT, find_maximum
-from qpm.search.best.policy import Policy
-from qpm.search.best.schedule import fitted_schedule
 from qpm.search.candidates import Candidates, matches_wanted
 from qpm.search.execution import Execution
-from qpm.search.method import Estimate, MovingMethod
+from qpm.search.method import Estimate, MovingMethod, ThresholdMethod
+from qpm.search.policy import Policy
 from qpm.search.results import Answer
+from qpm.search.schedule import fitted_schedule
 from qpm.search.task import SearchTask
 
 # It runs unasked only while its deepest circuit meets no error this often.
@@ -28,30 +27,20 @@ _FIRST_SHARD_RUNS, _LATER_SHARD_RUNS, _RUNS_PER_MATCH = 2.1, 1.5, 0.7
 
 
 @dataclass(frozen=True, kw_only=True)
-class Best(MovingMethod):
-    """Finds the item with the largest overlap.
+class Best(ThresholdMethod, MovingMethod):
+    """Finds the item with the largest overlap, by a filter on all of a shard's items at once.
 
-    Attributes:
-        effort: More calls for more accuracy; 1 by default.
-        above: Find every item whose overlap is at least this; with `top`, the best few of them.
+    `SearchOptions` explains the fields.
     """
 
     name: ClassVar[str] = "best"
     automatic: ClassVar[bool] = True
-    effort: float | None = None
-    above: float | None = None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._policy()
-        if self.above is not None:
-            fraction("above", self.above, zero=True)
 
     def refusal(self, index: Index) -> str | None:
         if index.indexed:
             return None
-        cause = f"this one has the {index.training.ansatz} ansatz"
-        if index.training.loss != "fidelity":
+        cause = f"this one has the {index.training.builder.name} ansatz"
+        if index.training.from_shots:
             cause = "training from shots made none"
         return (
             f"the best method needs an indexed database, and {cause}. Train it again with "
@@ -71,12 +60,12 @@ class Best(MovingMethod):
         """Return the deepest circuit of a typical search. Close or faint overlaps go deeper."""
         circuits = task.shards[shard]
         step, schedule, _ = self._last_run(task, shard)
-        checked = range(min(_CHECKED + self._more_matches(task.index), len(circuits.items) - 1))
+        checked = range(min(_CHECKED + self.more_matches(task.index), len(circuits.items) - 1))
         return shot_circuit(circuits, filtered_state(circuits, step), schedule[-1], checked)
 
     def plan(self, task: SearchTask, execution: Execution) -> Estimate:
         backend, jobs, shots, calls = execution.backend, 0.0, 0.0, 0.0
-        more = _RUNS_PER_MATCH * self._more_matches(task.index) ** 0.75 / sqrt(len(task.shards))
+        more = _RUNS_PER_MATCH * self.more_matches(task.index) ** 0.75 / sqrt(len(task.shards))
         for number in range(len(task.shards)):
             step, schedule, each = self._last_run(task, number, backend.min_shots)
             # Only the first shard must raise the threshold from nothing.
@@ -95,25 +84,12 @@ class Best(MovingMethod):
 
     def run(self, task: SearchTask, execution: Execution) -> Answer:
         candidates = Candidates(task.checker, self.top, self.above)
-        answer = find_maximum(task.shards, candidates, execution, self._policy())
-        if self.above is None or answer.matches:
-            return answer
-        return replace(answer, notes=(f"No item found reaches {self.above:g}.", *answer.notes))
-
-    def _policy(self) -> Policy:
-        return Policy(1.0 if self.effort is None else self.effort)
-
-    def _more_matches(self, index: Index) -> int:
-        """About how many matches it will find after the first, judged from the items alone."""
-        if self.above is None:
-            return min(self.top or 1, len(index)) - 1
-        passing = round(float((index.mutual_overlaps >= self.above).mean()) * len(index))
-        return max(0, min(passing, self.top or passing) - 1)
+        return find_maximum(task.shards, candidates, execution, Policy(self.effort or 1))
 
     def _last_run(
         self, task: SearchTask, number: int, least_shots: int = 1
     ) -> tuple[StepFilter, tuple[int, ...], int]:
-        shard, policy = task.shards[number], self._policy()
+        shard, policy = task.shards[number], Policy(self.effort or 1)
         count, lowest = len(shard.items), shard.margin.lowest_shown(self.above or _LEVEL).min()
         level = max(float(lowest), policy.floor(shard.margin))
         degree = policy.degree_for(level, shard.margin, _LAST_DEGREE * count**0.25)

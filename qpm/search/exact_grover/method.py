@@ -9,54 +9,76 @@ import numpy as np
 
 from qpm.circuits import Circuit
 from qpm.common.errors import InputError
-from qpm.common.validation import fraction, whole
+from qpm.common.validation import whole
+from qpm.devices import Backend
+from qpm.devices.simulators import SimulatorBackend
+from qpm.encoders import qubits_for
 from qpm.index.index import Index
-from qpm.search.best.policy import Policy
-from qpm.search.best.schedule import iteration_schedule
 from qpm.search.candidates import Candidates, matches_wanted
-from qpm.search.exact_grover.maximum import ThresholdSearch, run_risk
+from qpm.search.exact_grover.maximum import OracleFinder, run_risk
 from qpm.search.exact_grover.oracle import Scorer
 from qpm.search.exact_grover.rounding import round_items, round_query
 from qpm.search.exact_grover.shots import Simulation, shot_circuit
 from qpm.search.execution import Execution
-from qpm.search.method import Estimate, SearchMethod
+from qpm.search.method import Estimate, ThresholdMethod
+from qpm.search.policy import Policy
 from qpm.search.results import Answer
+from qpm.search.schedule import iteration_schedule
 from qpm.search.task import SearchTask
 
 DEFAULT_BITS, MOST_BITS = 5, 16
 # Where a typical search on digits ends, and what each item found costs, in full schedules.
 _LEVEL = 0.9
 _RUNS_PER_FIND = 0.15
+# With longer vectors its rows would take longer to simulate than all the others.
+_MOST_COMPARED_VALUES = 2**12
 
 
 @dataclass(frozen=True, kw_only=True)
-class ExactGrover(SearchMethod):
+class ExactGrover(ThresholdMethod):
     """Finds the item with the largest overlap, from a table of the items' rounded values.
 
     Attributes:
         bits: Those of each value of the items and of the query, beside its sign.
-        effort, above: As in `Best`.
     """
 
     name: ClassVar[str] = "exact-grover"
     own_loader: ClassVar[str | None] = "table"
     bits: int | None = None
-    effort: float | None = None
-    above: float | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._policy()
         if self.bits is not None:
             object.__setattr__(self, "bits", whole("bits", self.bits, 1, MOST_BITS))
-        if self.above is not None:
-            fraction("above", self.above, zero=True)
 
     def circuit(self, task: SearchTask, shard: int) -> Circuit:
         """Return the deepest circuit of a search, at a typical threshold and before any check."""
         items = task.index.shards[shard].items
         oracle = self.scorers(task)(items).oracle(self._level)
         return shot_circuit(len(items), oracle.mark, self._schedule(task.index, len(items))[-1])
+
+    def registers(self, task: SearchTask, shard: int) -> dict[str, int]:
+        return {"index": qubits_for(len(task.index.shards[shard])), "flag": 1}
+
+    def left_out(self, task: SearchTask, execution: Execution) -> str | None:
+        if reason := super().left_out(task, execution):
+            return reason
+        if execution.backend.noisy and isinstance(execution.backend, SimulatorBackend):
+            return (
+                "its oracle has too many wires to run with noise. Compare without noise to see it."
+            )
+        if (length := len(task.vector)) > _MOST_COMPARED_VALUES:
+            return (
+                f"an oracle over {length:,} values is slow to simulate. A search with "
+                f"`method='{ExactGrover.name}'` runs it all the same."
+            )
+        return None
+
+    def compared_on(self, execution: Execution) -> Execution:
+        """No real device is sent hundreds of wires unasked."""
+        return (
+            execution if isinstance(execution.backend, SimulatorBackend) else Execution(Backend())
+        )
 
     def caption(self, query: str) -> str:
         return f"Grover search for the items whose overlap with {query} may reach {self._level:g}."
@@ -81,20 +103,9 @@ class ExactGrover(SearchMethod):
 
     def run(self, task: SearchTask, execution: Execution) -> Answer:
         candidates = Candidates(task.checker, self.top, self.above)
-        search = self._search(candidates, execution)
-        search.search([shard.items for shard in task.index.shards], self.scorers(task))
-        notes, matches = list(search.unsettled), candidates.matches()
-        if candidates.unbeatable and notes:
-            notes = ["The match is perfect. The search stopped early, so more items may tie."]
-        if self.above is not None and not matches:
-            notes.insert(0, f"No item found reaches {self.above:g}.")
-        return Answer(
-            decided=candidates.unbeatable or not search.unsettled,
-            matches=matches,
-            ranking=candidates.ranking(),
-            ties=candidates.ties(),
-            notes=(*notes, *search.simulations),
-        )
+        finder = self._finder(candidates, execution)
+        finder.search([shard.items for shard in task.index.shards], self.scorers(task))
+        return candidates.answer(decided=finder.decided, notes=[*finder.notes, *finder.simulations])
 
     def scorers(self, task: SearchTask) -> Callable[[np.ndarray], Scorer]:
         """Return the function that builds the query's `Scorer` for the items of these numbers."""
@@ -107,11 +118,8 @@ class ExactGrover(SearchMethod):
         query = round_query(task.vector, bits)
         return lambda items: Scorer(round_items(task.index.vectors[items], bits), query)
 
-    def _search(self, candidates: Candidates, execution: Execution) -> ThresholdSearch:
-        return ThresholdSearch(candidates, execution, self._policy())
-
-    def _policy(self) -> Policy:
-        return Policy(1.0 if self.effort is None else self.effort)
+    def _finder(self, candidates: Candidates, execution: Execution) -> OracleFinder:
+        return OracleFinder(candidates, execution, Policy(self.effort or 1))
 
     @property
     def _level(self) -> float:
@@ -119,5 +127,5 @@ class ExactGrover(SearchMethod):
 
     def _schedule(self, index: Index, count: int) -> tuple[int, ...]:
         wanted = matches_wanted(self.top, self.above)
-        risk = run_risk(self._policy(), count, wanted, len(index.shards))
+        risk = run_risk(Policy(self.effort or 1), count, wanted, len(index.shards))
         return iteration_schedule(1 / sqrt(count), risk) if count > 1 else (0,)

@@ -20,7 +20,7 @@ from qpm.grover.gates import hadamards, within
 from qpm.grover.marking import LabelMarking
 from qpm.grover.plane import final_weights
 from qpm.search.exact_grover.oracle import ThresholdOracle, phase_oracle
-from qpm.search.execution import Job
+from qpm.search.job import CountedJob, Job
 
 # Wider circuits than these take minutes a search: as a state vector, and with noise.
 _MOST_PURE_WIRES, _MOST_NOISY_WIRES = 16, 20
@@ -106,7 +106,7 @@ class GroverJobs:
         cnots, t_count, wires = 0, 0, oracle.qubits
         if iterations:
             cnots, t_count, wires = _diffusion_cost(oracle.count, wires, self._work_wires)
-        return Job(
+        return CountedJob(
             circuit=lambda: shot_circuit(oracle.count, self._mark, iterations),
             closed_form=partial(self._closed_form, iterations),
             slots=oracle.count,

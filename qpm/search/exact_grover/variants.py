@@ -4,31 +4,31 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from math import pi, sin
-
-import numpy as np
+from typing import ClassVar
 
 from qpm import grover
 from qpm.circuits import Circuit
-from qpm.circuits.lowering import outline
 from qpm.common.errors import InputError
 from qpm.common.text import suggestion
+from qpm.devices import Backend
 from qpm.encoders import uniform_gates
 from qpm.grover.amplifying import MarkedStart
 from qpm.grover.plane import Cycle
 from qpm.grover.running import VariantSpec
 from qpm.grover.specs import spec_of
-from qpm.search.best.policy import Policy
 from qpm.search.candidates import Candidates
 from qpm.search.exact_grover.marking import ThresholdMarking
-from qpm.search.exact_grover.maximum import ThresholdSearch
+from qpm.search.exact_grover.maximum import OracleFinder
 from qpm.search.exact_grover.method import ExactGrover
 from qpm.search.exact_grover.oracle import ThresholdOracle
 from qpm.search.exact_grover.shots import Simulation, flagged, hit_table
 from qpm.search.execution import Execution, Job
+from qpm.search.maximum import Unsettled
+from qpm.search.method import SearchMethod
+from qpm.search.policy import Policy
 
 # How often a search that counts first, and one by phase estimation, tries before it gives up.
 _COUNTED_TRIES, _ESTIMATED_TRIES = 4, 8
-_UNPROVEN = "This variant's stopping rule has no proven risk."
 
 
 class Attempts:
@@ -91,7 +91,7 @@ class Attempts:
         circuit = Circuit(spec.wires, tuple(spec.build()), tuple(spec.reading_wires))
         assert spec.readings is not None
         table = spec.readings()[:, None]
-        job = _job(circuit, lambda: table, len(table), spec.calls)
+        job = Job(circuit=circuit, closed_form=lambda: table, slots=len(table), calls=spec.calls)
         for _ in range(_COUNTED_TRIES):
             reading = self._execution.sample(job, 1).argmax()
             yield max(1, round(self._size * sin(pi * reading / len(table)) ** 2))
@@ -130,27 +130,32 @@ def variant_names(variants: str | Iterable[str] | None) -> list[str]:
 class VariantGrover(ExactGrover):
     """`exact-grover` with one of `SEARCHES` in place of its schedule, for the analytic device."""
 
+    name: ClassVar[str] = ExactGrover.name
     variant: str
 
-    def _search(self, candidates: Candidates, execution: Execution) -> ThresholdSearch:
-        return _VariantSearch(self.variant, candidates, execution, self._policy())
+    def compared_on(self, execution: Execution) -> Execution:
+        return Execution(Backend())
+
+    def compared(self, earlier: object, *, baseline: bool) -> dict[str, SearchMethod]:
+        return {self.variant: self}
+
+    def _finder(self, candidates: Candidates, execution: Execution) -> OracleFinder:
+        finder = _VariantFinder(candidates, execution, Policy(self.effort or 1))
+        finder.attempts = SEARCHES[self.variant]
+        return finder
 
 
-class _VariantSearch(ThresholdSearch):
-    def __init__(
-        self, variant: str, candidates: Candidates, execution: Execution, policy: Policy
-    ) -> None:
-        super().__init__(candidates, execution, policy)
-        self._attempts = SEARCHES[variant]
+class _VariantFinder(OracleFinder):
+    attempts: Callable[[Attempts], Iterable[VariantSpec]]
 
     def find(self, oracle: ThresholdOracle, risk: float) -> int | None:
         if not oracle.flag:  # a lone item leaves a variant nothing to search
             return super().find(oracle, risk)
         self.simulations[Simulation.CLOSED_FORM.value] = None
-        for spec in self._attempts(Attempts(oracle, self._execution, risk)):
-            if (hits := self._execution.sample(variant_job(spec, oracle), 1)).any():
+        for spec in self.attempts(Attempts(oracle, self.execution, risk)):
+            if (hits := self.execution.sample(variant_job(spec, oracle), 1)).any():
                 return int(hits.argmax())
-        self.unsettled[_UNPROVEN] = None
+        self.unsettled.add(Unsettled.UNPROVEN)
         return None
 
 
@@ -158,16 +163,5 @@ def variant_job(spec: VariantSpec, oracle: ThresholdOracle) -> Job:
     """Return the job that runs a variant's circuit, and flags its outcome if that is marked."""
     circuit = flagged(spec.build(), oracle.mark, oracle.flag)
     closed_form = partial(hit_table, oracle, spec.predicted)
-    return _job(circuit, closed_form, oracle.count, spec.calls + (not spec.flagged))
-
-
-def _job(circuit: Circuit, closed_form: Callable[[], np.ndarray], slots: int, calls: int) -> Job:
-    run, wires = outline(circuit, work_wires=1, any_angles=True)
-    return Job(
-        circuit=lambda: circuit,
-        closed_form=closed_form,
-        slots=slots,
-        calls=calls,
-        cnots=run.cnots,
-        wires=wires,
-    )
+    calls = spec.calls if spec.flagged else spec.calls + 1
+    return Job(circuit=circuit, closed_form=closed_form, slots=oracle.count, calls=calls)

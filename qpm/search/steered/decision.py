@@ -14,7 +14,6 @@ from qpm.search.results import TIE, Answer, Match
 from qpm.search.steered.bounds import Bounds, Evidence
 from qpm.search.steered.histogram import Histogram
 from qpm.search.steered.tally import Batch, Tally
-from qpm.trainer import BUILDERS
 
 # If the shots show no overlap above this, and the items are no more than this, checks settle it.
 _FAINT_OVERLAP, _MOST_CHECKED = 0.25, 64
@@ -183,7 +182,7 @@ def answer_from_tally(tally: Tally, steps: int, index: Index, shard: int) -> Ans
     """Rank one shard's items from shots that were taken elsewhere, of an unknown query."""
     items, loading = index.shards[shard].items, index.loading[shard]
     # B is trained at least as closely as A was asked to be.
-    query = acos(index.training.fidelity**0.5) * BUILDERS[index.training.ansatz].trained
+    query = acos(index.training.fidelity**0.5) if index.training.builder.trained else 0.0
     evidence = Evidence(
         items, Margin(loading.angles + query, loading.weights), [Batch(tally, steps)]
     )

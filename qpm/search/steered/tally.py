@@ -76,15 +76,12 @@ class ShardRunner:
         sizes = [1] if shots is None else self.execution.backend.job_sizes(max(shots, 0))
         if not (sizes := sizes[: self.execution.budget.allow(len(sizes), reserve)]):
             return self.nothing
-        circuit, backend = self.circuit(how), self.execution.backend
-        cost = backend.cost(circuit)
+        backend = self.execution.backend
         job = Job(
-            circuit=lambda: circuit,
+            circuit=self.circuit(how),
             closed_form=partial(self._closed_form, how),
             slots=len(self.shard.items),
             calls=2 * how.steps + 1,
-            cnots=cost.cnots,
-            wires=cost.qubits,
             addresses=self.shard.addresses,
             index_qubits=len(self.shard.index_wires),
         )
@@ -93,7 +90,7 @@ class ShardRunner:
             tally = Tally(np.where(hits > _ROUNDING, hits, 0.0), 1)
         else:
             tally = Tally(self.execution.sample(job, sum(sizes)).astype(float), sum(sizes))
-        self.batches.append(Batch(tally, how.steps, backend.survival(cost.cnots, cost.qubits)))
+        self.batches.append(Batch(tally, how.steps, backend.survival(*job.size(backend))))
         return tally
 
     def _closed_form(self, how: Amplification) -> np.ndarray:

@@ -165,3 +165,17 @@ def test_frqi_keeps_brightness_and_amplitude_does_not():
 def test_bad_input_names_its_cause(scene, template, options, cause):
     with pytest.raises(InputError, match=cause):
         locate(scene, template, **options)
+
+
+@pytest.mark.parametrize("loader", ["scene", "windows"])
+def test_noise_and_a_cap_on_jobs_leave_it_undecided(loader):
+    scene = np.random.default_rng(1).random((4, 4))
+    template = scene[1:3, 1:3] + np.array([[0.1, 0], [0, 0]])
+    whole = locate(scene, template, loader=loader, device="analytic")
+    capped = locate(scene, template, loader=loader, device="analytic", max_jobs=3)
+    assert (whole.decided, capped.decided) == (True, False)
+    assert capped.jobs <= 3 < whole.jobs
+    assert "`max_jobs`" in capped.notes[0]
+    assert not locate(scene, template, loader=loader, device="analytic", error_rate=0.01).decided
+    least = locate(scene, template, loader=loader, device="analytic", min_shots=10)
+    assert least.shots >= 10 * least.jobs

@@ -9,10 +9,10 @@ from qpm.devices import open_backend
 from qpm.encoders import Encoder, Gate, GateBuilder, Loader, exact_encoder, exact_loader
 from qpm.index.shards import Loading
 from qpm.search.best import find_maximum
-from qpm.search.best.policy import Policy
 from qpm.search.candidates import Candidates, Checker
 from qpm.search.execution import Execution
 from qpm.search.margin import Margin
+from qpm.search.policy import Policy
 from qpm.search.registers import ShardCircuits
 
 

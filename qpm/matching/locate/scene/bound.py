@@ -46,7 +46,7 @@ class SceneLoader:
     def __init__(self, pictures: Pictures) -> None:
         self.pictures = pictures
         self.registers = Registers(pictures)
-        self.faintest = 0.02 if pictures.encoding == "frqi" else 0.0
+        self.faintest = 0.02 if pictures.encoding.keeps_brightness else 0.0
         contrasts, self.multiplications = window_contrasts(pictures)
         self.windows = np.flatnonzero(contrasts)
         if not len(self.windows):
@@ -66,7 +66,7 @@ class SceneLoader:
 
         `amplitude` is sign-blind, so negative values let the template's negative match too.
         """
-        if self.pictures.encoding != "amplitude":
+        if self.pictures.encoding.removes_mean or self.pictures.encoding.keeps_brightness:
             return {1: 1.0}
         if self._scene.min() < 0:
             return {1: 1.0, -1: 1.0}
@@ -82,7 +82,7 @@ class SceneLoader:
         """
         contrasts, overlaps = self._contrasts[members], thresholds - TIE
         middle = np.sqrt(contrasts.min()) * np.sqrt(contrasts.max())
-        frqi, ratios = self.pictures.encoding == "frqi", contrasts / middle
+        frqi, ratios = self.pictures.encoding.keeps_brightness, contrasts / middle
         squares = (ratios - 1) ** 2 + 2 * ratios * (1 - overlaps)
         distances = _ROUNDING + (np.arccos(overlaps) if frqi else np.sqrt(squares))
         gain = max(float(frqi), angle / max(distances.max(), _LEAST_DISTANCE))

@@ -32,7 +32,7 @@ class Registers:
 
     def __init__(self, pictures: Pictures) -> None:
         self.pictures = pictures
-        self.real = pictures.encoding != "correlation"
+        self.real = not pictures.encoding.removes_mean
         height, width, channels = pictures.scene.shape
         sizes = {
             "window": max(1, qubits_for(height * width)),
@@ -40,7 +40,7 @@ class Registers:
             "row": qubits_for(pictures.shape[0]),
             "column": max(1, qubits_for(pictures.shape[1])),
             "turn": int(self.real),
-            "damp": int(pictures.encoding != "frqi"),
+            "damp": int(not pictures.encoding.keeps_brightness),
         }
         self.wires: dict[str, tuple[int, ...]] = {}
         self.qubits = 0
@@ -86,7 +86,7 @@ class Registers:
     def signal_cnots(self) -> int:
         """The CNOTs of one call."""
         tables = self.of("window", "colour"), self.of("colour", "row", "column")
-        phases = sum(2 ** len(wires) - 2 * (not self.real) for wires in tables)
+        phases = sum(2 ** len(wires) - (0 if self.real else 2) for wires in tables)
         damping = len(self.wires["damp"]) * 2 ** len(self.wires["window"])
         return phases + damping + 2 * (self.adder.cnots + self.offsets.cnots)
 

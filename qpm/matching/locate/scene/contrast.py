@@ -6,6 +6,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter, minimum_filter
 from scipy.signal import fftconvolve
 
+from qpm.encodings.builtin import PixelMap
 from qpm.matching.locate.pictures import Pictures, blank_between, is_blank
 
 # Under this share of the scene's range, squared, a variance from sums has too few true digits.
@@ -13,29 +14,29 @@ _IMPRECISE = 1e-7
 _CHUNK_VALUES = 2**20
 
 
-def contrast(rows: np.ndarray, encoding: str) -> np.ndarray:
+def contrast(rows: np.ndarray, encoding: PixelMap) -> np.ndarray:
     """Return each row's standard deviation, or for `amplitude` its root mean square; 0 if blank."""
-    if encoding == "frqi":
+    if encoding.keeps_brightness:
         return np.ones(len(rows))
     peaks = np.abs(rows).max(axis=1)
     unit = rows / np.where(peaks, peaks, 1)[:, None]
-    spread = unit.std(axis=1) if encoding == "correlation" else np.sqrt((unit**2).mean(axis=1))
+    spread = unit.std(axis=1) if encoding.removes_mean else np.sqrt((unit**2).mean(axis=1))
     return peaks * spread * ~is_blank(rows, encoding)
 
 
 def window_contrasts(pictures: Pictures) -> tuple[np.ndarray, int]:
     """Return `contrast` for every window, and the multiplications that used the template's mask."""
     scene, encoding = pictures.scene, pictures.encoding
-    if encoding == "frqi":
+    if encoding.keeps_brightness:
         return np.ones(pictures.windows), 0
-    centred = scene - (scene.max() / 2 + scene.min() / 2) * (encoding == "correlation")
+    centred = scene - (scene.max() / 2 + scene.min() / 2) if encoding.removes_mean else scene
     peak = np.abs(centred).max()
     unit, kernel = centred / peak, pictures.mask[::-1, ::-1] / pictures.length
 
     def mean(values: np.ndarray) -> np.ndarray:
         return fftconvolve(values.sum(axis=2), kernel, "valid").ravel()
 
-    variances = mean(unit**2) - (mean(unit) ** 2 if encoding == "correlation" else 0)
+    variances = mean(unit**2) - (mean(unit) ** 2 if encoding.removes_mean else 0)
     contrasts = peak * np.sqrt(np.maximum(variances, 0))
     if (imprecise := np.flatnonzero(variances < _IMPRECISE)).size:
         contrasts[imprecise] = 0
@@ -45,7 +46,7 @@ def window_contrasts(pictures: Pictures) -> tuple[np.ndarray, int]:
         chunk = imprecise[first : first + size]
         contrasts[chunk] = contrast(pictures.values(chunk), encoding)
     # A convolution is three real transforms of about N log2 N multiplications, and 2N more.
-    pixels, convolutions = scene[..., 0].size, 1 + (encoding == "correlation")
+    pixels, convolutions = scene[..., 0].size, 2 if encoding.removes_mean else 1
     work = convolutions * pixels * (3 * log2(pixels) + 2) + 2 * len(imprecise) * pictures.length
     return contrasts, 0 if pictures.mask.all() else round(work + 2 * pictures.windows)
 

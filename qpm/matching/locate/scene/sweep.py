@@ -6,8 +6,9 @@ So a true match is missed only if such a run fails while it is amplified. By the
 `iteration_schedule` that has a chance of at most `risk`, summed over all runs and bands.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from math import log10, sqrt
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,9 +17,10 @@ from qpm.common import progress
 from qpm.matching.locate.copies import Copies
 from qpm.matching.locate.scene.bound import SceneLoader, Tuned
 from qpm.search.best.amplified import AmplifiedSearch, OutOfCalls
-from qpm.search.best.maximum import Unsettled
-from qpm.search.best.policy import Policy
+from qpm.search.budget import OutOfJobs
 from qpm.search.execution import Execution
+from qpm.search.maximum import MaximumFinder, Unsettled
+from qpm.search.policy import Policy
 from qpm.search.results import TIE
 
 # These were chosen on random textures, and on photographs that the benchmarks do not use.
@@ -44,29 +46,28 @@ _RISK_SHARE = 0.1
 _BUDGETS = 4
 
 
-class Sweep:
+class _Run(NamedTuple):
+    members: np.ndarray
+    thresholds: np.ndarray
+    tuned: Tuned
+    search: AmplifiedSearch
+
+
+class Sweep(MaximumFinder):
     """One search of a scene.
 
     Attributes:
-        unsettled: Why some windows were not ruled out.
         bands: How many bands it has searched.
     """
 
+    leaders: Copies
+
     def __init__(
-        self,
-        loader: SceneLoader,
-        copies: Copies,
-        check: Callable[[int], float],
-        execution: Execution,
-        policy: Policy,
+        self, loader: SceneLoader, copies: Copies, execution: Execution, policy: Policy
     ) -> None:
-        self.unsettled: set[Unsettled] = set()
+        super().__init__(copies, execution, policy)
         self.bands = 0
         self._loader = loader
-        self._copies = copies
-        self._check = check
-        self._execution = execution
-        self._policy = policy
         count = len(loader.windows)
         self._ceilings = {sign: np.full(count, c + TIE) for sign, c in loader.ceilings().items()}
         self._needed = copies.needed()[loader.windows]
@@ -82,14 +83,14 @@ class Sweep:
                     self._aim = max(aim, self._loader.faintest)
                     if not self._settle(report):
                         break
-        except OutOfCalls:
+        except (OutOfCalls, OutOfJobs):
             self.unsettled.add(Unsettled.CALLS)
         if any((ceilings > self._needed).any() for ceilings in self._ceilings.values()):
             self.unsettled.add(Unsettled.TOO_CLOSE)
 
     @property
     def _threshold(self) -> float:
-        return max(self._aim, self._copies.threshold)
+        return max(self._aim, self.leaders.threshold)
 
     def _open(self, sign: int) -> np.ndarray:
         return self._ceilings[sign] > np.maximum(self._needed, self._aim)
@@ -101,14 +102,14 @@ class Sweep:
         """
         rung = 0
         while share := np.mean([self._open(sign).mean() for sign in self._ceilings]):
-            if rung >= (_TIE_RUNGS if self._copies.unbeatable else len(DEGREES)):
+            if rung >= (_TIE_RUNGS if self.leaders.unbeatable else len(DEGREES)):
                 return False
             report(1 - float(share), f"from {self._threshold:.2f} up")
             gap, cleared = 1 - self._threshold, True
             for members, sign in self._bands(DEGREES[rung]):
                 cleared &= self._visit(members, sign, DEGREES[rung])
                 if 1 - self._threshold < gap / 2 - TIE:
-                    rung = 0 if self._copies.unbeatable else max(0, rung - _RUNGS_BACK)
+                    rung = 0 if self.leaders.unbeatable else max(0, rung - _RUNGS_BACK)
                     break
             else:
                 rung += not cleared
@@ -124,29 +125,47 @@ class Sweep:
 
     def _visit(self, members: np.ndarray, sign: int, degree: int) -> bool:
         """Search one band. Return whether it was cleared, and False if it leaks too much."""
-        ceilings, passing, leaks, retune, stride = self._ceilings[sign], np.inf, 0, True, None
-        patience = self._policy.patience if degree == DEGREES[-1] else 0
+        leaks, window, stride = 0, 0, None
+        patience = self.policy.patience if degree == DEGREES[-1] else 0
+        run = self._tuned(members, sign, degree, np.inf)
         self.bands += 1
-        while True:
-            if retune:
-                if not len(members := members[self._open(sign)[members]]):
-                    return True
-                thresholds = np.maximum(self._needed[members], self._aim)
-                tuned = self._loader.tune(members, thresholds, level_angle(degree), sign)
-                allowed = self._budget * (1 + len(self._copies.chosen)) - self._execution.bill.calls
-                search = AmplifiedSearch(tuned.band, self._execution, allowed, self._policy.effort)
-                search.passing = min(passing, search.passing)
-            if (window := self._find(search, tuned, degree, stride)) is None:
-                ceilings[members] = np.minimum(ceilings[members], thresholds)
-                return True
-            lead, passing = self._take(window), search.passing
-            retune, tied = lead > TIE, abs(lead) <= TIE
+
+        def find() -> int | None:
+            nonlocal window
+            if run is None:
+                return None
+            if (found := self._find(run.search, run.tuned, degree, stride)) is None:
+                ceilings = self._ceilings[sign]
+                ceilings[run.members] = np.minimum(ceilings[run.members], run.thresholds)
+            window = found or 0
+            return found
+
+        def leaks_too_much(score: float, placed: bool) -> bool:
+            nonlocal run, leaks, stride
+            assert run is not None
+            lead, passing = self._lead(window, score, placed), run.search.passing
+            better, tied = lead > TIE, abs(lead) <= TIE
             self._ties += tied
-            if not retune and (not tied or self._ties > self._policy.patience):
+            stride = None if passing <= _FEW else _RISE_SHIFT if better else tied and _CLEAR_SHIFT
+            if better:
+                run = self._tuned(run.members, sign, degree, passing)
+            elif not tied or self._ties > self.policy.patience:
                 leaks += 1
-                if leaks > patience and (leaks >= _LEAKS or (passing > _FEW and not tied)):
-                    return False
-            stride = None if passing <= _FEW else _RISE_SHIFT if retune else tied and _CLEAR_SHIFT
+                return leaks > patience and (leaks >= _LEAKS or (passing > _FEW and not tied))
+            return False
+
+        return self.climb(find, after=leaks_too_much, patience=np.inf)
+
+    def _tuned(self, members: np.ndarray, sign: int, degree: int, passing: float) -> _Run | None:
+        """Return the search of those members that are still open, at their present thresholds."""
+        if not len(members := members[self._open(sign)[members]]):
+            return None
+        thresholds = np.maximum(self._needed[members], self._aim)
+        tuned = self._loader.tune(members, thresholds, level_angle(degree), sign)
+        allowed = self._budget * (1 + len(self.leaders.chosen)) - self.execution.bill.calls
+        search = AmplifiedSearch(tuned.band, self.execution, allowed, self.policy.effort)
+        search.passing = min(passing, search.passing)
+        return _Run(members, thresholds, tuned, search)
 
     def _find(
         self, search: AmplifiedSearch, tuned: Tuned, degree: int, stride: float | None
@@ -158,21 +177,19 @@ class Sweep:
             amplitude = min(0.7, sqrt(2 / search.count))
             if (window := search.run(step, amplitude, 0.5, sure=False)) is not None:
                 return window
-        window = search.run(*full_run(tuned, degree, self._policy, self._copies.most), sure=True)
+        window = search.run(*full_run(tuned, degree, self.policy, self.leaders.most), sure=True)
         if window is None and not search.trusted:
             self.unsettled.add(Unsettled.NOISE)
         return window
 
-    def _take(self, window: int) -> float:
-        """Check a window, and return by how much it passes what was asked of it."""
-        place, chosen = np.searchsorted(self._loader.windows, window), self._copies.chosen
-        score = self._check(window)
+    def _lead(self, window: int, score: float, placed: bool) -> float:
+        """Close a checked window, and return by how much it passed what was asked of it."""
+        place = np.searchsorted(self._loader.windows, window)
         lead = score - max(self._aim, float(self._needed[place]))
-        self._copies.add({window: score})
         for ceilings in self._ceilings.values():
             ceilings[place] = -np.inf
-        if self._copies.chosen != chosen:
-            self._needed = self._copies.needed()[self._loader.windows]
+        if placed:
+            self._needed = self.leaders.needed()[self._loader.windows]
         return lead
 
 

@@ -8,12 +8,11 @@ import numpy as np
 from qpm.common.errors import InputError
 from qpm.common.validation import positive, whole
 from qpm.search.margin import Margin
-from qpm.search.method import risk_at
+from qpm.search.method import MOST_EFFORT, risk_at
 
 # Searches share these filters, whose phases are costly to solve for.
 _LOW_DEGREES = (5, 7, 9, 11, 13, 15, 19, 23, 27, 33, 39, 45, 55, 63, 77, 91, 109, 127, 153, 181)
 DEGREES = (*_LOW_DEGREES, 217, 255, 361, 511, 723, 1023, 1447, 2047)
-MOST_EFFORT = 1000
 
 # These were chosen on random splits of the first 1,490 digits, of MNIST and of photographs.
 _FIRST_DEGREE, _DEGREE_GROWTH = 12.5, 0.025

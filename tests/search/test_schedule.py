@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from qpm.search.best.schedule import iteration_schedule, passes_needed
+from qpm.search.schedule import iteration_schedule, passes_needed
 
 
 def odds_of_a_miss(schedule, least, survival=1.0):
