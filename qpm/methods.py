@@ -13,6 +13,7 @@ from qpm.search.exact_grover import ExactGrover
 from qpm.search.execution import Execution
 from qpm.search.job import Job
 from qpm.search.method import Estimate, SearchMethod
+from qpm.search.pairwise import Pairwise
 from qpm.search.results import Answer, Match
 from qpm.search.steered import Steered
 from qpm.search.task import SearchTask
@@ -27,6 +28,7 @@ __all__ = [
     "Execution",
     "Job",
     "Match",
+    "Pairwise",
     "SearchMethod",
     "SearchTask",
     "Steered",

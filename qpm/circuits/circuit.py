@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from pennylane.operation import Operator
 
 from qpm.common.errors import InputError
+from qpm.encoders import GateList
+from qpm.encoders.operation import GateListOperation
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,3 +33,10 @@ class Circuit:
             )
         if len(set(self.measured)) < len(self.measured):
             raise InputError(f"measured: expected each wire once, got {self.measured}")
+
+    @property
+    def plain(self) -> GateList | None:
+        """Its gates, if it is one list of plain gates on all its wires in order."""
+        only = self.operations[0] if len(self.operations) == 1 else None
+        fits = isinstance(only, GateListOperation) and only.wires.labels == (*range(self.qubits),)
+        return only.circuit if only is not None and fits else None

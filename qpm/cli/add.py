@@ -7,7 +7,7 @@ import typer
 
 from qpm.cli import common
 from qpm.cli.common import option
-from qpm.cli.info import print_database
+from qpm.cli.info import print_summary
 from qpm.cli.train import train_into
 
 
@@ -37,4 +37,4 @@ def add(
     database = Database.load(file)
     common.check_outputs([output or file], sources)
     grown = train_into(output or file, lambda to: database.add(sources, checkpoint=to, **options))
-    print_database(grown, json=json)
+    print_summary(grown.summary(), json=json)

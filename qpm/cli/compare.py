@@ -21,7 +21,11 @@ def compare(
     shots: Annotated[
         int | None, option("N", "Shots of each steered row; 10000 by default.")
     ] = None,
+    iterations: Annotated[
+        str | None, option("auto|N", "steered: Grover steps in a shot. pairwise: the most.")
+    ] = None,
     effort: common.Effort = None,
+    max_checks: common.MaxChecks = None,
     shifts: common.Shifts = 0,
     mirror: common.Mirror = False,
     turns: common.Turns = False,
@@ -45,6 +49,7 @@ def compare(
     """
     options = common.keywords(locals(), "file", "queries", "report", "csv", "skip_bad")
 
+    options["iterations"] = common.parse_iterations(iterations)
     from qpm.matching.database import Database
     from qpm.report import html, spreadsheet
 

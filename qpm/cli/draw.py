@@ -16,14 +16,14 @@ def draw(
     level: Annotated[
         str | None, option("blocks|gates", "By default gates for A, blocks for a search.")
     ] = None,
-    method: Annotated[str, option("NAME", "steered, best or exact-grover.")] = "steered",
-    iterations: Annotated[int | None, option("N", "steered: Grover steps; 1 by default.")] = None,
+    method: Annotated[str, option("NAME", "steered, pairwise, best or exact-grover.")] = "steered",
+    iterations: Annotated[int | None, option("N", "Grover steps; 1 by default.")] = None,
     form: common.Form = None,
     shifts: common.Shifts = 0,
     mirror: common.Mirror = False,
     turns: common.Turns = False,
     bits: common.Bits = None,
-    shard: Annotated[int, option("N", "The shard to draw.")] = 0,
+    shard: Annotated[int, option("N", "The shard to draw; for pairwise, the item.")] = 0,
     max_gates: Annotated[int, typer.Option(metavar="N", min=1, help="Stop after N gates.")] = 120,
     output: Annotated[Path | None, option("FILE", "Save a picture.", "--output", "-o")] = None,
     json: common.Json = False,

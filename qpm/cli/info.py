@@ -1,12 +1,10 @@
 """`qpm info`."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import Any
 
 from qpm.cli.common import DatabaseFile, Json, report
-from qpm.cli.wording import worded
-
-if TYPE_CHECKING:
-    from qpm.matching.database import Database
+from qpm.cli.wording import with_flags
 
 
 def info(file: DatabaseFile, json: Json = False) -> None:
@@ -14,14 +12,14 @@ def info(file: DatabaseFile, json: Json = False) -> None:
 
     Example: qpm info digits.qpm
     """
-    from qpm.matching.database import Database
+    from qpm.index.storage import read_summary
 
-    print_database(Database.load(file), json=json)
+    print_summary(read_summary(file), json=json)
 
 
-def print_database(database: "Database", *, json: bool) -> None:
+def print_summary(summary: Mapping[str, Any], *, json: bool) -> None:
     """Print a database's summary."""
     from qpm.report.tables import summary_grid
 
-    summary = worded(database).summary()
-    report(summary, [summary_grid(summary)], json=json)
+    notes = list(map(with_flags, summary["notes"]))
+    report({**summary, "notes": notes}, [summary_grid(summary)], json=json)

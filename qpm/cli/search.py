@@ -19,21 +19,28 @@ def search(
     file: common.DatabaseFile,
     queries: common.Queries,
     method: Annotated[
-        str | None, option("NAME", "best (default where indexed), steered or exact-grover.")
+        str | None,
+        option("NAME", "best, pairwise, steered or exact-grover; by default it suits the file."),
     ] = None,
     top: Annotated[int | None, option("K", "Find the K best items.")] = None,
-    above: Annotated[float | None, option("T", "best: find every overlap above T.")] = None,
+    above: Annotated[float | None, option("T", "Find every overlap above T.")] = None,
     effort: common.Effort = None,
     shifts: common.Shifts = 0,
     mirror: common.Mirror = False,
     turns: common.Turns = False,
     sign_blind: common.SignBlind = False,
-    shots: Annotated[int | None, option("N", "steered: 10000 by default; 0 is exact.")] = None,
-    iterations: Annotated[str | None, option("auto|N", "steered: Grover steps in a shot.")] = None,
+    shots: Annotated[
+        int | None, option("N", "steered: 10000 by default; 0 is exact. pairwise: a budget.")
+    ] = None,
+    iterations: Annotated[
+        str | None, option("auto|N", "steered: Grover steps in a shot. pairwise: the most.")
+    ] = None,
     amplify: Annotated[str | None, option("NAME", "steered: grover, d2p or fixed-point.")] = None,
     form: common.Form = None,
     checks: Annotated[int, option("K", "steered: check its K leading items classically.")] = 0,
+    max_checks: common.MaxChecks = None,
     bits: common.Bits = None,
+    table_size: Annotated[int | None, option("N", "exact-grover: the items in one table.")] = None,
     device: common.Device = DEFAULT_DEVICE,
     device_option: common.DeviceOptions = None,
     noise: common.Noise = 0.0,

@@ -8,7 +8,7 @@ import typer
 
 from qpm.cli import common
 from qpm.cli.common import option, switch, tell
-from qpm.cli.info import print_database
+from qpm.cli.info import print_summary
 from qpm.common.errors import InputError
 
 if TYPE_CHECKING:
@@ -99,7 +99,7 @@ def train(
     database = train_into(
         output, lambda folder: Database.train(sources, checkpoint=folder, **settings)
     )
-    print_database(database, json=json)
+    print_summary(database.summary(), json=json)
     if plot is not None:
         encoders = [shard.loader.encoder for shard in database.shards]
         figures.save_figure(figures.training_figure(encoders), plot)

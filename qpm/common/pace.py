@@ -31,9 +31,14 @@ def duration_text(seconds: float) -> str:
 
 
 class Pace:
-    """The time left for shards with `sizes` amplitudes to train. It remarks on a long wait."""
+    """The time left for shards with `sizes` amplitudes to train. It remarks on a long wait.
 
-    def __init__(self, sizes: Sequence[int], fidelity: float, workers: Workers) -> None:
+    Without `guess`, which suits a trainer that the model does not know, it waits for the pace.
+    """
+
+    def __init__(
+        self, sizes: Sequence[int], fidelity: float, workers: Workers, *, guess: bool = True
+    ) -> None:
         from joblib import effective_n_jobs
 
         strictness = sqrt(_INFIDELITY / max(1 - fidelity, _INFIDELITY / 10))
@@ -42,11 +47,11 @@ class Pace:
         self._done, self._left = 0.0, sum(self._costs)
         self._least = min(self._costs, default=0.0)
         self._start, self._measured = monotonic(), False
-        guess = self._left / self._lanes
-        self._warned = guess >= _WORTH_SAYING
+        seconds = self._left / self._lanes
+        self._warned = guess and seconds >= _WORTH_SAYING
         if self._warned:
             shards = counted(len(sizes), "shard")
-            remark([f"Training {shards} may take {duration_text(guess)}, at a guess.", _QUICKER])
+            remark([f"Training {shards} may take {duration_text(seconds)}, at a guess.", _QUICKER])
 
     def after(self, shard: int) -> str:
         """Count a shard as finished, and return the time left as the end of a progress note."""

@@ -40,6 +40,8 @@ class SimulatorBackend(Backend):
         self.noise = self.error_rate = noise
         self._source = source
         self._mixed = noise > 0 or source.kind == "default.mixed"
+        # Plain gates then go to the kernels, without PennyLane's work for each of thousands.
+        self._on_kernels = source.kind == "qpm.qubit" and source.ready is None
         self._distributions: WeakKeyDictionary[Circuit, np.ndarray] = WeakKeyDictionary()
 
     def require(self, qubits: int) -> None:
@@ -73,9 +75,8 @@ class SimulatorBackend(Backend):
         return [self._sample(circuit, shots) for circuit in circuits]
 
     def sample_angles(self, layout: GateList, angles: np.ndarray, shots: int) -> np.ndarray:
-        if self._source.kind != "qpm.qubit" or self._source.ready is not None:
+        if not self._on_kernels:
             return super().sample_angles(layout, angles, shots)
-        # The device's own kernels, without PennyLane's work for each of thousands of circuits.
         from qpm.simulator import Program, noisy_probabilities
 
         self.require(layout.qubits)
@@ -104,6 +105,10 @@ class SimulatorBackend(Backend):
     def _measure(self, circuit: Circuit) -> np.ndarray:
         if not circuit.measured:
             return np.ones(1)
+        if self._on_kernels and not self.noise and (gates := circuit.plain) is not None:
+            from qpm.simulator.program import marginal, run
+
+            return marginal(run(gates), circuit.measured)
         with qml.QueuingManager.stop_recording():
             if self.noise:
                 return self._measure_noisy(circuit)

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from itertools import pairwise
 from math import atan2, pi, sqrt
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from qpm.encoders.encoder import Encoder
 from qpm.encoders.gates import Gate, GateBuilder, GateList, qubits_for
@@ -13,9 +13,10 @@ from qpm.encoders.loader import Loader
 from qpm.encoders.vectors import unit_vector
 
 _SAME_ANGLE = 1e-13
+_GLANCE = 512
 
 
-def exact_encoder(vector: Any) -> Encoder:
+def exact_encoder(vector: ArrayLike) -> Encoder:
     """Return a circuit whose state is `vector`, normalised, with its sign and phase.
 
     On m qubits it costs at most 2^m - m - 1 CNOTs for real data, and 2^m - 2 more for complex.
@@ -75,31 +76,37 @@ def uniform_gates(count: int) -> GateList:
     return builder.build()
 
 
+def exact_cnots(vectors: np.ndarray) -> int:
+    """Return the CNOTs of `exact_loader(vectors)`, without writing out its gates."""
+    uniform = uniform_gates(len(vectors))
+    levels, _ = _tree(np.pad(vectors, ((0, 2**uniform.qubits - len(vectors)), (0, 0))))
+    sizes = (len(angles) - (kind == Gate.RY) for kind, _, controls, angles in levels if controls)
+    return uniform.cnots + sum(sizes)
+
+
 def _add_tree(builder: GateBuilder, rows: np.ndarray) -> np.ndarray:
     """Load row k where the first wires hold k. Returns the phase that each row is left short of."""
-    first = qubits_for(len(rows))
-    has_phases = np.iscomplexobj(rows) and bool(rows.imag.any())
-    weights = (np.abs(rows) if has_phases else rows.real).ravel()
-    phases = np.angle(rows).ravel() if has_phases else np.zeros(rows.size)
-    levels = []
-    for _ in range(first, builder.qubits):
-        zero, one = weights[0::2], weights[1::2]
-        turns, weights = 2 * np.arctan2(one, zero), np.hypot(zero, one)
-        levels.append((turns, phases[1::2] - phases[0::2], weights > 0))
-        phases = (phases[0::2] + phases[1::2]) / 2
-    for target, (turns, twists, reached) in enumerate(reversed(levels), start=first):
-        _add_level(builder, Gate.RY, target, turns, reached)
-        _add_level(builder, Gate.RZ, target, twists, reached)
+    levels, phases = _tree(rows)
+    for kind, target, controls, angles in levels:
+        if controls or abs(angles[0]) >= _SAME_ANGLE:
+            add_multiplexer(builder, kind, target, controls, angles, fresh=kind == Gate.RY)
     return phases
 
 
-def _add_level(
-    builder: GateBuilder, kind: Gate, target: int, angles: np.ndarray, reached: np.ndarray
-) -> None:
-    """Rotate `target` by `angles[x]` where the wires above it hold x. RY needs a fresh target."""
-    controls, angles = _needed_controls(angles, reached)
-    if controls or abs(angles[0]) >= _SAME_ANGLE:
-        add_multiplexer(builder, kind, target, controls, angles, fresh=kind == Gate.RY)
+def _tree(rows: np.ndarray) -> tuple[list[tuple[Gate, int, list[int], np.ndarray]], np.ndarray]:
+    """Return each multiplexer's kind, target, controls and angles, and the rows' own phases."""
+    has_phases = np.iscomplexobj(rows) and bool(rows.imag.any())
+    weights = (np.abs(rows) if has_phases else rows.real).ravel()
+    phases = np.angle(rows).ravel() if has_phases else np.zeros(len(rows))
+    levels = []
+    for target in reversed(range(qubits_for(len(rows)), qubits_for(rows.size))):
+        zero, one = weights[0::2], weights[1::2]
+        turns, weights = 2 * np.arctan2(one, zero), np.hypot(zero, one)
+        if has_phases:
+            twists, phases = phases[1::2] - phases[0::2], (phases[0::2] + phases[1::2]) / 2
+            levels.append((Gate.RZ, target, *_needed_controls(twists, weights > 0)))
+        levels.append((Gate.RY, target, *_needed_controls(turns, weights > 0)))
+    return levels[::-1], phases
 
 
 def add_multiplexer(
@@ -138,13 +145,18 @@ def _needed_controls(angles: np.ndarray, reached: np.ndarray) -> tuple[list[int]
     for wire in range(qubits_for(len(angles))):
         shape = (2 ** len(controls), 2, -1)
         pairs, live = angles.reshape(shape), reached.reshape(shape)
-        differs = np.abs(pairs[:, 0] - pairs[:, 1]) > _SAME_ANGLE
-        if np.any(differs & live[:, 0] & live[:, 1]):
+        # Real data nearly always shows the need in a first glance.
+        if _differ(pairs[:8, :, :_GLANCE], live[:8, :, :_GLANCE]) or _differ(pairs, live):
             controls.append(wire)
         else:
             angles = np.where(live[:, 0], pairs[:, 0], pairs[:, 1]).ravel()
             reached = live.any(axis=1).ravel()
     return controls, angles
+
+
+def _differ(pairs: np.ndarray, live: np.ndarray) -> bool:
+    differs = np.abs(pairs[:, 0] - pairs[:, 1]) > _SAME_ANGLE
+    return bool(np.any(differs & live[:, 0] & live[:, 1]))
 
 
 def _walsh(values: np.ndarray) -> np.ndarray:

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields
 from enum import IntEnum
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -86,6 +86,21 @@ class GateList:
         """A fingerprint of the circuit, for caches."""
         head = f"{self.qubits} {float(self.phase)!r}".encode()
         return hashlib.sha256(head + self.gates.tobytes() + self.angles.tobytes()).hexdigest()[:24]
+
+    @cached_property
+    def layout(self) -> bytes:
+        """Its gates without their angles, as a key. Circuits of one layout share their kernels."""
+        return self.gates.tobytes()
+
+    def with_angles(self, angles: np.ndarray, **changes: Any) -> Self:
+        """Return it at other finite angles. That is quick, as nothing is copied or checked."""
+        twin = object.__new__(type(self))
+        kept = {
+            name: getattr(self, name) for name in (*self.__dataclass_fields__, "cnots", "layout")
+        }
+        angles.setflags(write=False)
+        vars(twin).update(kept, angles=angles, **changes)
+        return twin
 
     @cached_property
     def inverse(self) -> "GateList":

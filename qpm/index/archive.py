@@ -20,6 +20,8 @@ _MAX_HEADER_BYTES = 2**28
 _MAX_BYTES = 2**33
 # Deflate cannot pack tighter than this, so a larger claim is false.
 _MAX_RATIO = 1040
+# Deflating a larger array would take most of the time of an `add`.
+_MOST_DEFLATED_BYTES = 2**21
 
 
 class ForeignFile(Exception):
@@ -35,7 +37,10 @@ def write_archive(path: PathLike, header: Any, arrays: Mapping[str, np.ndarray])
     with atomic_write(path) as stream, zipfile.ZipFile(stream, "w") as archive:
         archive.writestr(_entry(_HEADER), json.dumps(header, allow_nan=False))
         for name, array in arrays.items():
-            with archive.open(_entry(f"{name}.npy"), "w", force_zip64=True) as member:
+            entry = _entry(f"{name}.npy")
+            if np.asarray(array).nbytes > _MOST_DEFLATED_BYTES:
+                entry.compress_type = zipfile.ZIP_STORED
+            with archive.open(entry, "w", force_zip64=True) as member:
                 np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
 
 

@@ -18,19 +18,22 @@ from qpm.index.archive import Archive, DamagedFile, ForeignFile, write_archive
 from qpm.trainer import TrainingOptions
 
 _SECONDS_BETWEEN_SAVES = 2.0
-_LAYOUT = 2  # raised when what a training saves, or what it promises, changes
+_LAYOUT = 3  # raised when what a training saves, or what it promises, changes
 _FINISHED, _UNDER_WAY = ".shard", ".state"
 
 
 class Checkpoint:
-    """One shard's files in a checkpoint folder.
+    """The files of one shard, or of one batch of lone items, in a checkpoint folder.
 
     They are named by a hash of the vectors, the options and the release, so a changed command
     can never resume another's training.
     """
 
-    def __init__(self, folder: PathLike, vectors: np.ndarray, options: TrainingOptions) -> None:
-        recipe = json.dumps([VERSION, _LAYOUT, vectors.shape, options.to_record()], sort_keys=True)
+    def __init__(
+        self, folder: PathLike, vectors: np.ndarray, options: TrainingOptions, *, lone: bool = False
+    ) -> None:
+        terms = [VERSION, _LAYOUT, vectors.shape, lone, options.to_record()]
+        recipe = json.dumps(terms, sort_keys=True)
         key = hashlib.sha256(recipe.encode() + vectors.tobytes()).hexdigest()[:24]
         self._finished = Path(folder) / (key + _FINISHED)
         self._under_way = Path(folder) / (key + _UNDER_WAY)
@@ -54,21 +57,19 @@ class Checkpoint:
             self._write(self._under_way, {}, state)
             self._saved_at = time.monotonic()
 
-    def finished(self) -> Loader | None:
-        """Return the shard's loader, if its training ended."""
+    def finished(self) -> list[Loader] | None:
+        """Return the trained loaders, if the training ended."""
         try:
-            archive = Archive(self._finished)
-            arrays = archive.arrays()
-            basis = records.basis_from(records.found_under("basis", arrays))
-            return records.loader_from(archive.header, arrays, basis)
-        except (InputError, DamagedFile, ForeignFile, KeyError):
+            folders = records.by_folder(Archive(self._finished).arrays())
+            basis = records.basis_from(folders["basis"])
+            return records.unpack(folders[""], [basis] * len(folders[""]["sizes"]))
+        except (InputError, DamagedFile, ForeignFile, LookupError, ValueError):
             return None
 
-    def finish(self, loader: Loader) -> None:
-        """Keep the trained loader in place of the trainer's state."""
-        record, arrays = records.loader_record(loader)
-        basis = records.filed_under("basis", records.basis_arrays(loader.basis))
-        self._write(self._finished, record, arrays | basis)
+    def finish(self, loaders: list[Loader]) -> None:
+        """Keep the trained loaders, which share a basis, in place of the trainer's state."""
+        basis = records.filed_under("basis", records.basis_arrays(loaders[0].basis))
+        self._write(self._finished, {}, records.pack(loaders) | basis)
         self._under_way.unlink(missing_ok=True)
 
     @staticmethod

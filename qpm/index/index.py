@@ -11,15 +11,17 @@ from qpm.common.errors import InputError
 from qpm.common.text import counted
 from qpm.common.validation import whole
 from qpm.common.workers import Workers
-from qpm.encoders import Encoder
+from qpm.encoders import Basis, Encoder
 from qpm.encodings import Encoding, tied_groups
 from qpm.images import ImageSet, read_like
 from qpm.index import building
 from qpm.index.shards import Loading, Shard, slot_states
+from qpm.index.training import train_shards
 from qpm.trainer import TrainingOptions
+from qpm.trainer.sets import QueryTrainer, sample_rows
 
 _SAMPLED_ITEMS = 64
-_NOT_STORED = (
+NOT_STORED = (
     "A circuit for each item was trained for this search. To keep them in the file, train with "
     "`shard_size=1`."
 )
@@ -80,12 +82,26 @@ class Index:
     @cached_property
     def item_by_item(self) -> Self:
         """The same items with a circuit for each, which is trained now unless it is stored."""
-        if len(self.shards) == len(self):
+        if len(self.shards) == len(self) and len({shard.basis for shard in self.shards}) == 1:
             return self
         options = building.options_for_lone_items(self.training)
-        shards, _ = building.train_shards(self.vectors, options, 1, workers=Workers())
-        notes = (_NOT_STORED,) if options.builder.trained else ()
+        shards, _ = train_shards(self.vectors, options, 1, workers=Workers())
+        notes = (NOT_STORED,) if options.builder.trained else ()
         return replace(self, training=options, shards=shards, shard_size=1, search_notes=notes)
+
+    def query_trainer(
+        self, options: TrainingOptions, basis: Basis | None, first_wire: int
+    ) -> QueryTrainer:
+        """Return what trains B in this basis, on the data register that starts at `first_wire`."""
+        if (key := (options, basis, first_wire)) not in self._query_trainers:
+            sample = self.vectors[sample_rows(len(self))]
+            sample = sample if basis is None else basis.apply(sample)
+            self._query_trainers[key] = QueryTrainer(sample, options, first_wire)
+        return self._query_trainers[key]
+
+    @cached_property
+    def _query_trainers(self) -> dict[object, QueryTrainer]:
+        return {}
 
     def read_query(self, query: Images | ImageSet) -> ImageSet:
         """Read exactly one query."""
@@ -125,12 +141,12 @@ class Index:
     @property
     def cnots(self) -> int:
         """The two-qubit gates of A, summed over the shards."""
-        return sum(shard.loader.encoder.cnots for shard in self.shards)
+        return sum(shard.cnots for shard in self.shards)
 
     @property
     def fidelity(self) -> float:
         """The fidelity of A, in the worst shard."""
-        return float(min(shard.loader.encoder.fidelity for shard in self.shards))
+        return float(min(shard.fidelity for shard in self.shards))
 
     @property
     def worst_fidelity(self) -> float:
@@ -147,7 +163,7 @@ class Index:
         """Whether every A loads item k where the index register holds k, as `best` needs."""
         # A `free` training may end on the exact circuit; the method must not hang on that luck.
         asked = self.training.builder.indexed
-        return asked and all(shard.loader.encoder.indexed for shard in self.shards)
+        return asked and all(shard.indexed for shard in self.shards)
 
     def summary(self) -> dict[str, Any]:
         """Return what `qpm info --json` prints."""
@@ -161,7 +177,7 @@ class Index:
             "asked_fidelity": self.training.fidelity,
             "ansatz": self.training.builder.name,
             "indexed": self.indexed,
-            "rotated": any(shard.loader.basis is not None for shard in self.shards),
+            "rotated": any(shard.basis is not None for shard in self.shards),
             "encoding": self.encoding.name,
             "features": self.encoding.features.summary() if self.encoding.features else None,
             "components": self.encoding.components,
@@ -199,8 +215,7 @@ class Index:
     @cached_property
     def loading(self) -> tuple[Loading, ...]:
         """How well each shard's A loads each of its items."""
-        parts = (self.vectors[shard.first :][: len(shard)] for shard in self.shards)
-        return tuple(map(Loading.of, (shard.loader for shard in self.shards), parts))
+        return tuple(shard.loading(self.vectors) for shard in self.shards)
 
     @cached_property
     def twin_groups(self) -> dict[int, list[int]]:

@@ -1,12 +1,15 @@
 """A run of items with a circuit of its own."""
 
+from copy import copy
 from dataclasses import dataclass
+from functools import cached_property
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from qpm.encoders import Loader
-from qpm.trainer import stored_builder
+from qpm.encoders import Basis, Loader, qubits_for
+from qpm.encoders.exact import exact_cnots
+from qpm.trainer import EXACT, TrainingOptions, stored_builder, train_loader
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,19 +29,80 @@ class Shard:
         """The wires of its circuit."""
         return self.loader.encoder.qubits
 
+    @property
+    def cnots(self) -> int:
+        """The two-qubit gates of its circuit."""
+        return self.loader.encoder.cnots
+
+    @property
+    def fidelity(self) -> float:
+        """The fidelity of its circuit."""
+        return float(self.loader.encoder.fidelity)
+
+    @property
+    def indexed(self) -> bool:
+        """Whether its circuit loads item k where the index register holds k."""
+        return self.loader.encoder.indexed
+
+    @property
+    def basis(self) -> Basis | None:
+        """The map that its items went through."""
+        return self.loader.basis
+
+    def loading(self, vectors: np.ndarray) -> "Loading":
+        """Return how well its circuit loads its own among all the items' `vectors`."""
+        return Loading.of(self.loader, vectors[self.first : self.first + len(self)])
+
+    def starting_at(self, first: int) -> "Shard":
+        """Return the same circuit, for items that are now numbered from `first`."""
+        moved = copy(self)
+        vars(moved)["first"] = first
+        return moved
+
     def summary(self) -> dict[str, float]:
         """Return its size and quality as plain values."""
-        encoder = self.loader.encoder
-        return {
-            "first": self.first,
-            "items": len(self),
-            "qubits": encoder.qubits,
-            "cnots": encoder.cnots,
-            "fidelity": float(encoder.fidelity),
-        }
+        size = {"first": self.first, "items": len(self), "qubits": self.qubits}
+        return size | {"cnots": self.cnots, "fidelity": self.fidelity}
 
     def __len__(self) -> int:
         return len(self.loader.order)
+
+
+class ExactShard(Shard):
+    """A shard of a large database with the exact loader, which is built only when it is run."""
+
+    fidelity, indexed, basis = 1.0, True, None
+    _vectors: np.ndarray
+
+    def __init__(self, first: int, vectors: np.ndarray, cnots: int | None = None) -> None:
+        vars(self).update(first=first, _vectors=vectors, _cnots=cnots)
+
+    @cached_property
+    def loader(self) -> Loader:
+        return train_loader(self._vectors, TrainingOptions(ansatz=EXACT))
+
+    @property
+    def items(self) -> np.ndarray:
+        return self.first + np.arange(len(self))
+
+    @property
+    def qubits(self) -> int:
+        return qubits_for(len(self)) + qubits_for(self._vectors.shape[1])
+
+    @property
+    def cnots(self) -> int:
+        if vars(self)["_cnots"] is None:
+            vars(self)["_cnots"] = exact_cnots(self._vectors)
+        return vars(self)["_cnots"]
+
+    def loading(self, vectors: np.ndarray) -> "Loading":
+        return Loading(np.zeros(len(self)), np.ones(len(self)))
+
+    def __len__(self) -> int:
+        return len(self._vectors)
+
+    def __repr__(self) -> str:
+        return f"ExactShard(first={self.first}, items={len(self)})"
 
 
 _slot_states: WeakKeyDictionary[Loader, np.ndarray] = WeakKeyDictionary()

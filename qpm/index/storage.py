@@ -1,6 +1,7 @@
 """The `.qpm` file. docs/file-format.md describes it."""
 
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,18 +12,24 @@ from qpm.common.aliases import Arrays
 from qpm.common.errors import InputError
 from qpm.common.files import PathLike
 from qpm.common.version import VERSION
-from qpm.encoders import Basis
+from qpm.encoders import Basis, Loader
 from qpm.encodings import Encoding
 from qpm.images import ImageSet, Layout
 from qpm.index import records
 from qpm.index.archive import Archive, DamagedFile, ForeignFile, write_archive
 from qpm.index.index import Index
-from qpm.index.records import filed_under, found_under, require
-from qpm.index.shards import Shard
+from qpm.index.records import by_folder, filed_under, require
+from qpm.index.shards import ExactShard, Shard
 from qpm.trainer import TrainingOptions
 
 FORMAT = "qpm-database"
 FORMAT_VERSION = 3
+# What the header's `shards` says in place of a list.
+_PACKED, _UNBUILT = "packed", "exact"
+_MOST_LISTED_SHARDS = 256
+# A larger database's header repeats its summary, so that `read_summary` needs no array.
+_MOST_UNSUMMARISED = 1000
+_NOT_SUMMARISED = ("names", "labels", "notes")
 
 
 def save(database: Index, path: PathLike) -> None:
@@ -33,20 +40,13 @@ def save(database: Index, path: PathLike) -> None:
     arrays |= filed_under("encoding", encoding_arrays)
     thumbnails = _thumbnail_arrays(images)
     arrays |= filed_under("thumbnails", thumbnails)
-    bases: dict[Basis, int] = {}
-    shards = []
-    for number, shard in enumerate(database.shards):
-        record, parts = records.loader_record(shard.loader)
-        basis = shard.loader.basis
-        shards.append(
-            record | {"basis": None if basis is None else bases.setdefault(basis, len(bases))}
-        )
-        arrays |= filed_under(f"shards/{number}", parts)
-    for basis, number in bases.items():
-        arrays |= filed_under(f"bases/{number}", records.basis_arrays(basis))
+    shards, shard_arrays = _shard_records(database)
+    arrays |= shard_arrays
     header = {
         "format": FORMAT,
-        "version": _least_version(database, thumbnails=bool(thumbnails)),
+        "version": _least_version(
+            database, thumbnails=bool(thumbnails), listed=isinstance(shards, list)
+        ),
         "written_by": f"qpm {VERSION}",
         "layout": images.layout.to_record(),
         "names": images.names,
@@ -60,12 +60,39 @@ def save(database: Index, path: PathLike) -> None:
         "shard_size": database.shard_size,
         "shards": shards,
     }
+    if len(database) > _MOST_UNSUMMARISED:
+        header["summary"] = {
+            k: v for k, v in database.summary().items() if k not in _NOT_SUMMARISED
+        }
     write_archive(path, header, arrays)
 
 
-def _least_version(database: Index, *, thumbnails: bool) -> int:
+def _shard_records(database: Index) -> tuple[Any, Arrays]:
+    """Return the header's `shards` and their arrays: a record each, or for many, a few arrays."""
+    shards = database.shards
+    if any(isinstance(shard, ExactShard) for shard in shards):
+        return _UNBUILT, {"shards/sizes": np.array([(len(each), each.cnots) for each in shards])}
+    known: dict[Basis, int] = {}
+    numbers = [each.basis and known.setdefault(each.basis, len(known)) for each in shards]
+    arrays: Arrays = {}
+    listed: Any = []
+    if len(shards) > _MOST_LISTED_SHARDS:
+        packed = records.pack([shard.loader for shard in shards])
+        packed["bases"] = np.array([-1 if number is None else number for number in numbers])
+        listed, arrays = _PACKED, filed_under("shards", packed)
+    else:
+        for place, (shard, number) in enumerate(zip(shards, numbers, strict=True)):
+            record, parts = records.loader_record(shard.loader)
+            listed.append(record | {"basis": number})
+            arrays |= filed_under(f"shards/{place}", parts)
+    for basis, number in known.items():
+        arrays |= filed_under(f"bases/{number}", records.basis_arrays(basis))
+    return listed, arrays
+
+
+def _least_version(database: Index, *, thumbnails: bool, listed: bool) -> int:
     """A file states the lowest version that holds it, so that earlier releases can open it."""
-    if database.encoding.own_map or database.training.builder.own:
+    if database.encoding.own_map or database.training.builder.own or not listed:
         return 3
     return 2 if thumbnails or database.encoding.features else 1
 
@@ -85,6 +112,23 @@ def check_replaceable(path: PathLike) -> None:
 
 def load(path: PathLike) -> dict[str, Any]:
     """Return the fields of the database in a file, or raise `InputError`."""
+    with _opened(path) as archive:
+        return _fields(archive.header, archive.arrays())
+
+
+def read_summary(path: PathLike) -> dict[str, Any]:
+    """Return the `summary` of the database in a file. Of a large one, only the header is read."""
+    with _opened(path) as archive:
+        if "summary" not in (header := archive.header):
+            return Index(**_fields(header, archive.arrays())).summary()
+        summary = {**header["summary"], "names": header["names"], "labels": header["labels"]}
+        require(summary["items"] == len(summary["names"]), "its summary does not fit its items")
+        return summary | {"notes": []}
+
+
+@contextmanager
+def _opened(path: PathLike) -> Iterator[Archive]:
+    """Open a database's archive. A fault in it, or in what is made of it, ends in `InputError`."""
     try:
         archive = Archive(path)
         header = archive.header
@@ -97,7 +141,12 @@ def load(path: PathLike) -> dict[str, Any]:
                 f"{path} has format version {version}, from a newer qpm; this one reads up to "
                 f"version {FORMAT_VERSION}. Upgrade qpm."
             )
-        return _fields(header, archive.arrays())
+        try:
+            yield archive
+        except KeyError as error:
+            raise DamagedFile(f"it lacks {error}") from error
+        except (TypeError, ValueError, IndexError, AttributeError, OverflowError) as error:
+            raise DamagedFile(str(error).rstrip(".")) from error
     except ForeignFile:
         raise InputError(f"{path} is not a qpm database. `qpm train` makes one.") from None
     except DamagedFile as error:
@@ -105,34 +154,24 @@ def load(path: PathLike) -> dict[str, Any]:
 
 
 def _fields(header: dict[str, Any], arrays: Arrays) -> dict[str, Any]:
-    try:
-        images = _images(header, arrays["pixels"], found_under("thumbnails", arrays))
-        encoding = Encoding.from_record(header["encoding"], found_under("encoding", arrays))
-        vectors, shard_size = arrays["vectors"], header["shard_size"]
-        require(encoding.shape == images.layout.shape, "its encoding does not fit its pixels")
-        require(vectors.shape == (len(images), 2**encoding.qubits), "its vectors are misshapen")
-        require(np.allclose(np.linalg.norm(vectors, axis=1), 1), "its vectors are not of length 1")
-        require(
-            shard_size is None or (type(shard_size) is int and shard_size > 0), "bad shard size"
-        )
-        return {
-            "images": images,
-            "encoding": encoding,
-            "vectors": vectors,
-            "training": _training(header),
-            "shards": _shards(header["shards"], arrays, len(images), encoding.qubits),
-            "shard_size": shard_size,
-        }
-    except KeyError as error:
-        raise DamagedFile(f"it lacks {error}") from error
-    except (TypeError, ValueError, IndexError, AttributeError, OverflowError) as error:
-        raise DamagedFile(str(error).rstrip(".")) from error
-
-
-def _training(header: dict[str, Any]) -> TrainingOptions:
-    indexed = all(shard["prefix"] is not None for shard in header["shards"])
-    options = TrainingOptions.from_record(header["training"], indexed=indexed)
-    return replace(options, rotate=None) if header.get("rotate_if_needed") is True else options
+    folders = by_folder(arrays)
+    images = _images(header, arrays["pixels"], folders["thumbnails"])
+    parts = folders["encoding"] | filed_under("learnt", folders["encoding/learnt"])
+    encoding = Encoding.from_record(header["encoding"], parts)
+    vectors, shard_size = arrays["vectors"], header["shard_size"]
+    require(encoding.shape == images.layout.shape, "its encoding does not fit its pixels")
+    require(vectors.shape == (len(images), 2**encoding.qubits), "its vectors are misshapen")
+    require(
+        np.allclose(np.vecdot(vectors, vectors), 1, rtol=2e-5), "its vectors are not of length 1"
+    )
+    require(shard_size is None or (type(shard_size) is int and shard_size > 0), "bad shard size")
+    shards = _shards(header["shards"], folders, vectors)
+    indexed = all(shard.indexed for shard in shards)
+    training = TrainingOptions.from_record(header["training"], indexed=indexed)
+    if header.get("rotate_if_needed") is True:
+        training = replace(training, rotate=None)
+    fields = {"images": images, "encoding": encoding, "vectors": vectors, "training": training}
+    return fields | {"shards": shards, "shard_size": shard_size}
 
 
 def _images(header: dict[str, Any], pixels: np.ndarray, thumbnails: Arrays) -> ImageSet:
@@ -170,18 +209,37 @@ def _thumbnails(arrays: Arrays, count: int) -> tuple[np.ndarray | None, ...]:
     return tuple(part.reshape(shape) if part.size else None for part, shape in parts)
 
 
-def _shards(listed: Any, arrays: Arrays, items: int, data_qubits: int) -> tuple[Shard, ...]:
-    numbers = {record["basis"] for record in listed} - {None}
-    bases = {n: records.basis_from(found_under(f"bases/{n}", arrays)) for n in numbers}
-    fitting = (basis and len(basis.phases) == 2**data_qubits for basis in bases.values())
-    require(all(fitting), "its basis is missing or does not fit its vectors")
-    shards, first = [], 0
-    for number, record in enumerate(listed):
-        parts = found_under(f"shards/{number}", arrays)
-        loader = records.loader_from(record, parts, bases.get(record["basis"]))
-        fits = loader.data_qubits == data_qubits and loader.encoder.ancillas <= 1
-        require(fits, "a shard's circuit does not fit its vectors")
-        shards.append(Shard(first, loader))
-        first += len(loader.order)
-    require(first == items, "its shards do not cover its items")
+def _shards(listed: Any, folders: dict[str, Arrays], vectors: np.ndarray) -> tuple[Shard, ...]:
+    shards: list[Shard] = []
+    first = 0
+    if listed == _UNBUILT:
+        for count, cnots in folders["shards"]["sizes"].tolist():
+            require(count > 0 and cnots >= 0, "a shard's size is out of range")
+            shards.append(ExactShard(first, vectors[first : first + count], cnots))
+            first += count
+    else:
+        for loader in _loaders(listed, folders, vectors.shape[1]):
+            shards.append(Shard(first, loader))
+            first += len(loader.order)
+    require(first == len(vectors), "its shards do not cover its items")
     return tuple(shards)
+
+
+def _loaders(listed: Any, folders: dict[str, Arrays], length: int) -> list[Loader]:
+    if listed == _PACKED:
+        numbers = [None if each < 0 else each for each in folders["shards"]["bases"].tolist()]
+    else:
+        numbers = [record["basis"] for record in listed]
+    bases = {n: records.basis_from(folders[f"bases/{n}"]) for n in set(numbers) - {None}}
+    fitting = (basis and len(basis.phases) == length for basis in bases.values())
+    require(all(fitting), "its basis is missing or does not fit its vectors")
+    if listed == _PACKED:
+        loaders = records.unpack(folders["shards"], list(map(bases.get, numbers)))
+    else:
+        loaders = [
+            records.loader_from(record, folders[f"shards/{place}"], bases.get(record["basis"]))
+            for place, record in enumerate(listed)
+        ]
+    fit = (2**each.data_qubits == length and each.encoder.ancillas <= 1 for each in loaders)
+    require(all(fit), "a shard's circuit does not fit its vectors")
+    return loaders

@@ -1,9 +1,9 @@
 """The methods side by side on the same queries, with their costs on one scale."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
-from functools import partial
-from typing import Any
+from dataclasses import asdict, dataclass, field, replace
+from functools import cache, partial
+from typing import Any, Literal
 
 import numpy as np
 
@@ -11,12 +11,17 @@ from qpm.common import progress as bars
 from qpm.common.aliases import DeviceLike, Images
 from qpm.common.defaults import DEFAULT_DEVICE
 from qpm.common.notebook import ShownInNotebooks
+from qpm.common.text import counted
+from qpm.devices import Backend
+from qpm.encoders import qubits_for
 from qpm.images import ImageSet
-from qpm.index.index import Index
+from qpm.index.index import NOT_STORED, Index
 from qpm.matching.database import Database
 from qpm.matching.ideal import IDEAL_METHODS, ideal_search
 from qpm.matching.metering import Metered, metered_search
 from qpm.matching.rows import TOLD, BruteForce, Key, Row
+from qpm.search.candidates import leans_on_checks
+from qpm.search.exact_grover import ExactGrover
 from qpm.search.exact_grover.shots import Simulation
 from qpm.search.exact_grover.variants import INAPPLICABLE, SEARCHES, VariantGrover, variant_names
 from qpm.search.execution import Execution
@@ -24,9 +29,10 @@ from qpm.search.method import SearchMethod
 from qpm.search.moves import Moves
 from qpm.search.registry import METHODS, methods_for, with_options
 from qpm.search.results import SearchResult
-from qpm.search.running import able_methods, calibrated, require_room
+from qpm.search.running import able_methods, calibrated, prepare_queries, require_room, search_one
 from qpm.search.task import SearchTask, tasks_for
 
+_TRIAL_QUERIES, _USUAL_TABLE_POWER = 4, 4
 Entrant = tuple[SearchMethod, Index]
 
 
@@ -57,6 +63,11 @@ class Comparison(ShownInNotebooks):
         keys = [(method, _loader_name(self.database)) for method in self.methods]
         return [self.results[key] for key in keys if key in self.results]
 
+    def leans_on_checks(self, row: Row) -> bool:
+        """Return whether the answers of a `row` came from checks more than from its circuits."""
+        moves = self.rows[0].checks / len(self.database)
+        return leans_on_checks(row.checks / moves, len(self.database))
+
     def to_json(self) -> dict[str, Any]:
         """Return what `qpm compare --json` prints."""
         return {
@@ -74,7 +85,9 @@ def compare(
     *,
     method: str | SearchMethod | Sequence[SearchMethod] = (),
     shots: int | None = None,
+    iterations: int | Literal["auto"] | None = None,
     effort: float | None = None,
+    max_checks: int | None = None,
     bits: int | None = None,
     variants: str | Iterable[str] | None = None,
     device: DeviceLike = DEFAULT_DEVICE,
@@ -97,8 +110,8 @@ def compare(
         method: One or more methods of your own, which get rows too. One that has the name of a
             built-in method, such as `qpm.methods.Best(effort=2)`, takes its place.
         variants: Names of Grover variants, or `all`, that get a row with `exact-grover`'s oracle.
-        shots, effort, bits, shifts, mirror, turns: As in `SearchOptions`, for the built-in methods
-            that have them.
+        shots, iterations, effort, max_checks, bits, shifts, mirror, turns: As in `SearchOptions`,
+            for the methods that have them.
         device, device_options, noise, seed, jobs, scheduler, progress, sign_blind: As in
             `Database.search_many`.
 
@@ -110,7 +123,8 @@ def compare(
     """
     moves = Moves(shifts, mirror, turns)
     database = database.with_signs(sign_blind=sign_blind)
-    options = {"shots": shots, "effort": effort, "bits": bits, **vars(moves)}
+    options = {"shots": shots, "iterations": iterations, "effort": effort, "bits": bits}
+    options |= {"max_checks": max_checks, **vars(moves)}
     methods, names = _methods(method, options), variant_names(variants)
     items = database.read_queries(queries)
     tasks = tasks_for(database, items, seed, moves)
@@ -118,7 +132,7 @@ def compare(
     usual = able_methods([each for each in methods.values() if each.automatic], database)
     require_room(tasks[0], usual[0], execution)
     execution, remark = calibrated(tasks, usual, execution)
-    rivals = [VariantGrover(variant=n, bits=bits, effort=effort) for n in names if n in SEARCHES]
+    rivals = [with_options(VariantGrover, options | {"variant": n}) for n in names if n in SEARCHES]
     with bars.shown(progress):
         entrants, notes = _entrants([*methods.values(), *rivals], database, tasks, execution)
         judge = BruteForce(tasks)
@@ -128,6 +142,7 @@ def compare(
     runs = {key: [answered[key] for answered in answers] for key in answers[0]}
     results = {key: [run.result for run in runs[key]] for key in runs}
     notes += [f"{n} has no table row: {INAPPLICABLE[n]}." for n in names if n in INAPPLICABLE]
+    notes += _table_sizes(entrants)
     notes += _remarks(database, results, moves, execution)
     return Comparison(
         rows=(judge.own_row(), *(judge.row(key, runs[key]) for key in runs)),
@@ -142,11 +157,15 @@ def compare(
     )
 
 
-def _methods(asked: object, options: Mapping[str, object]) -> dict[str, SearchMethod]:
+def _methods(asked: object, options: Mapping[str, Any]) -> dict[str, SearchMethod]:
     """Return the built-in methods with these options, and then the user's own, by name."""
     own = asked if isinstance(asked, list | tuple) else [asked]
-    methods = [with_options(kind, options) for kind in METHODS.values()]
+    # A budget needs shots, where 0 asks `steered` for exact probabilities.
+    budgets = {**options, "shots": options["shots"] or None}
+    methods = [with_options(k, budgets if k.per_item else options) for k in METHODS.values()]
     methods += [methods_for({"method": each}, **options)[0] for each in own]
+    if (cap := options["max_checks"]) is not None:
+        methods = [replace(each, max_checks=cap) for each in methods]
     return {each.name: each for each in methods}
 
 
@@ -163,13 +182,33 @@ def _entrants(
     for method in methods:
         for index in map(method.searched, indexes[:1] if method.own_loader else indexes):
             if reason := method.left_out(probe.against(index), execution):
-                name = next(iter(method.compared([], baseline=True)))
+                name = getattr(method, "variant", method.name)
                 notes.append(
                     f"{name} has no {method.own_loader or _loader_name(index)} row: {reason}"
                 )
             else:
-                entrants.append((method, index))
+                prepare_queries([task.against(index) for task in tasks], method)
+                entrants.append((_at_its_best(method, tasks), index))
     return entrants, notes
+
+
+def _at_its_best(method: SearchMethod, tasks: Sequence[SearchTask]) -> SearchMethod:
+    """Give exact Grover the table size above one at which the first queries cost it least."""
+    if type(method) is not ExactGrover or method.table_size:
+        return method
+
+    @cache
+    def cnots(power: int) -> int:
+        trial = [replace(method, table_size=2**power, max_checks=None)]
+        own = (task.against(task.index, task.training) for task in tasks[:_TRIAL_QUERIES])
+        return sum(search_one(task, trial, Execution(Backend())).total_cnots for task in own)
+
+    # The cost has one broad valley. Small tables are slow to simulate, so walk down into it.
+    most = qubits_for(max(2, len(tasks[0].index)))
+    power = min(_USUAL_TABLE_POWER, most)
+    while (step := min((power, max(1, power - 1), min(most, power + 1)), key=cnots)) != power:
+        power = step
+    return replace(method, table_size=2**power)
 
 
 def _answer(
@@ -198,6 +237,15 @@ def _answer(
     return {(name, loader): row[loader] for name, row in rows.items() for loader in row}
 
 
+def _table_sizes(entrants: Sequence[Entrant]) -> list[str]:
+    return [
+        f"{each.name} has tables of {counted(each.table_size, 'item')}, its cheapest size above "
+        "one. With tables of one it is the scan: a classical search in reversible gates."
+        for each, _ in entrants
+        if type(each) is ExactGrover and each.table_size
+    ]
+
+
 def _remarks(
     database: Index,
     results: Mapping[Key, Sequence[SearchResult]],
@@ -208,6 +256,7 @@ def _remarks(
     said = {note for found in results.values() for result in found for note in result.notes}
     how = sorted(said.intersection(each.value for each in Simulation))
     notes = [f"Rows with a table: {note[0].lower()}{note[1:]}" for note in how]
+    notes += said & {NOT_STORED}
     if database.encoding.features:
         notes.append(f"{database.encoding.features.note} Brute force uses them too.")
     if database.encoding.components:

@@ -21,6 +21,7 @@ from qpm.encodings.features import Features
 from qpm.images import ImageSet, read_items, read_like
 from qpm.index import building, storage
 from qpm.index.index import Index
+from qpm.index.training import train_shards
 from qpm.matching.keywords import MethodKeywords, SearchKeywords
 from qpm.search.results import SearchPlan, SearchResult
 from qpm.trainer import EXACT, TrainingKeywords, TrainingOptions
@@ -86,7 +87,7 @@ class Database(Index, ShownInNotebooks):
                 budget, and otherwise to 0.99. A `loss` function and an `optimiser` train A here
                 and now: queries and `add` use the default ones.
         """
-        options, workers = building.options_for(training), Workers(jobs, scheduler)
+        options, workers = building.options_for(training, shard_size), Workers(jobs, scheduler)
         if shard_size is not None:
             shard_size = whole("shard_size", shard_size, 1)
         elif options.builder.trained:
@@ -211,7 +212,8 @@ class Database(Index, ShownInNotebooks):
         """
         from qpm.search import execution, registry, running, task
 
-        methods, index = registry.methods_for(options), self.with_signs(sign_blind=sign_blind)
+        methods = registry.methods_for(options, lone_items=self.shard_size == 1)
+        index = self.with_signs(sign_blind=sign_blind)
         with bars.shown(progress and bool(self.encoding.features)):
             items = self.read_queries(queries)
         opened = execution.Execution.open(
@@ -252,7 +254,8 @@ class Database(Index, ShownInNotebooks):
         from qpm.search import execution, registry, running, task
 
         own = {name: value for name, value in options.items() if name not in _NO_ESTIMATE}
-        methods, items = registry.methods_for(own), self.read_queries(queries)
+        methods = registry.methods_for(own, lone_items=self.shard_size == 1)
+        items = self.read_queries(queries)
         limits: dict[str, Any] = {"min_shots": min_shots, "max_shots": max_shots}
         opened = execution.Execution.open(
             device, device_options, noise, error_rate=error_rate, **limits
@@ -297,16 +300,17 @@ class Database(Index, ShownInNotebooks):
 
     def _with_all_shards(self, workers: Workers, checkpoint: PathLike | None) -> "Database":
         bars.remark(self.notes)
-        shards, notes = building.train_shards(
+        shards, notes = train_shards(
             self.vectors,
             self.training,
             self.shard_size,
             kept=self.shards,
+            basis=self.shards[0].basis if self.shards else None,
             workers=workers,
             checkpoints=checkpoint,
         )
         training = self.training.without_code()
-        if training.rotate is None and shards[0].loader.basis is not None:
+        if training.rotate is None and shards[0].basis is not None:
             training = replace(training, rotate=True)
         return replace(self, training=training, shards=shards, notes=(*self.notes, *notes))
 

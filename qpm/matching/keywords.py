@@ -29,6 +29,8 @@ class MethodKeywords(TypedDict, total=False):
     mirror: bool
     turns: bool
     bits: int | None
+    max_checks: int | None
+    table_size: int | None
 
 
 class SearchKeywords(MethodKeywords, total=False):

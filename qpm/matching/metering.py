@@ -29,7 +29,7 @@ def metered_search(task: SearchTask, method: SearchMethod, execution: Execution)
     meter = _Meter(**vars(execution))
     result = search_one(task, [method], meter)
     # The shots that trained B are priced as B itself.
-    query = max((t_gates(shard.query) for shard in task.loaded.shards), default=0)
+    query = max((t_gates(each.encoder) for each in task.loaded.made.values()), default=0)
     return Metered(result, sum(meter.spent) + task.loaded.bill.shots * query)
 
 

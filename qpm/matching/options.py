@@ -15,14 +15,16 @@ class SearchOptions:
     """How to search. These are the keywords of `Database.search`.
 
     Attributes:
-        method: `best`, `steered`, `exact-grover`, or a `qpm.methods.SearchMethod`. None takes
-            `best` where the database is indexed, unless noise rules it out or an option below
-            belongs to another.
+        method: `best`, `pairwise`, `steered`, `exact-grover`, or a `qpm.methods.SearchMethod`. None
+            takes `pairwise` where each item has its own circuit, and `best` where the database is
+            indexed, unless noise rules it out or an option below belongs to another method.
         top: How many of the best items to return: one by default, or all that pass `above`.
-        effort: For `best`: more calls for more accuracy. 1 by default.
-        above: For `best`: return every item whose overlap passes this.
-        shots: For `steered`: all its shots, pilots too. 0 gives exact probabilities.
+        effort: For `best` and `pairwise`: more calls for more accuracy. 1 by default.
+        above: For `best` and `pairwise`: return every item whose overlap passes this.
+        shots: For `steered`: all its shots, pilots too; 0 gives exact probabilities. For
+            `pairwise`: a budget.
         iterations: For `steered`: Grover steps in each shot, or `auto` to choose by pilot shots.
+            For `pairwise`: the most steps.
         amplify: For `steered`: `grover`, `d2p` or `fixed-point`.
         form: For `steered`: 12 or 13, the figure of the paper whose circuit runs.
         checks: For `steered`: how many of its leading items to check classically.
@@ -30,6 +32,8 @@ class SearchOptions:
         mirror: Also try it mirrored, left to right.
         turns: Also try its quarter turns; only the half turn, where the items are not square.
         bits: For `exact-grover`, which also takes `effort` and `above`: the bits of each value.
+        max_checks: For every method: a hard cap on the classical overlaps of one query.
+        table_size: For `exact-grover`: the items in one table. By default, those of a shard.
     """
 
     method: str | SearchMethod | None = None
@@ -45,6 +49,8 @@ class SearchOptions:
     mirror: bool = False
     turns: bool = False
     bits: int | None = None
+    max_checks: int | None = None
+    table_size: int | None = None
 
     def __post_init__(self) -> None:
         methods_for(vars(self))

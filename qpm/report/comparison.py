@@ -70,13 +70,14 @@ def cost_figure(comparison: Comparison) -> "Figure":
 
     rows = [row for row in contenders(comparison) if row.total_cnots]
     methods = list(dict.fromkeys(row.method for row in rows))
-    best = max((row.agreement for row in rows), default=0)
+    credited = [row for row in rows if not comparison.leans_on_checks(row)]
+    best = max((row.agreement for row in credited), default=0)
     figure = new_figure(5.2, 3.9 + 0.1 * len(rows))
     axis = figure.subplots()
     for row in rows:
         colour = _COLOURS.get(row.loader, INK)
         marker = _MARKERS[methods.index(row.method) % len(_MARKERS)]
-        fill = colour if row.agreement == best else "none"
+        fill = colour if row.agreement == best and row in credited else "none"
         axis.plot(row.wires, row.total_cnots, marker, c=colour, mfc=fill, ms=7, label=name_of(row))
     if told := [r for r in comparison.rows if r.loader == TOLD and r.total_cnots]:
         floor = min(told, key=lambda row: row.total_cnots)

@@ -147,14 +147,16 @@ def headline(result: SearchResult) -> str:
 
 
 def evidence(match: Match) -> str:
-    """Return what is known of one item: its overlap, or its share of the kept shots."""
+    """Return what is known of one item: its overlap, or what its shots suggest."""
     if match.overlap is not None:
         return f"overlap {match.overlap:.3f}"
-    return f"{match.probability or 0:.1%} of kept"
+    if match.estimate is not None:
+        return f"about {match.estimate:.2f}"
+    return "" if match.probability is None else f"{match.probability:.1%} of kept"
 
 
 def draw_evidence(axis: Any, result: SearchResult, exact: np.ndarray | None = None) -> None:
-    """Draw the histogram with its intervals, or the overlaps that `best` checked."""
+    """Draw the histogram or the estimated overlaps with their intervals, or the checked ones."""
     matches = sorted(result.ranking[:_MOST_BARS], key=lambda match: match.item)
     places = np.arange(len(matches))
     colours = [ORANGE if match.item == result.item else GREY for match in matches]
@@ -178,8 +180,10 @@ def draw_evidence(axis: Any, result: SearchResult, exact: np.ndarray | None = No
         cut = len(result.ranking) > _MOST_BARS
         axis.set(xlabel=f"item (the {_MOST_BARS} likeliest)" if cut else "item")
         axis.set(ylabel="share of kept shots")
+    elif any(match.estimate is not None for match in matches):
+        _draw_estimates(axis, result, matches)
     else:
-        axis.bar(places, [match.overlap for match in matches], color=colours, width=0.6)
+        axis.bar(places, [match.overlap or 0 for match in matches], color=colours, width=0.6)
         lowest = min([0.0, *(1.1 * (match.overlap or 0) for match in matches)])
         cut = len(result.ranking) > _MOST_BARS
         axis.set(xlabel=f"item checked (the best {_MOST_BARS})" if cut else "item checked")
@@ -190,6 +194,19 @@ def draw_evidence(axis: Any, result: SearchResult, exact: np.ndarray | None = No
     axis.set_xticks(places[::every], [str(match.item) for match in matches[::every]])
     axis.tick_params(labelsize=8)
     axis.spines[["top", "right"]].set_visible(False)
+
+
+def _draw_estimates(axis: Any, result: SearchResult, matches: list[Match]) -> None:
+    """Draw each overlap as its shots show it, and as a diamond where a check computed it."""
+    for place, match in enumerate(matches):
+        colour = ORANGE if match.item == result.item else GREY if match.overlap is None else BLUE
+        axis.plot([place, place], [max(match.low or 0, 0), match.high], c=colour, lw=1.2)
+        axis.plot(place, match.estimate, "." if match.overlap is None else "D", c=colour, ms=4.5)
+    axis.plot([], [], ".-", c=GREY, label="from shots, 95% interval")
+    axis.plot([], [], "D", c=BLUE, ms=4.5, label="checked")
+    axis.legend(ncols=2, fontsize=8, frameon=False, loc="lower right", bbox_to_anchor=(1, 0.97))
+    cut = len(result.ranking) > _MOST_BARS
+    axis.set(xlabel=f"item (the {_MOST_BARS} likeliest)" if cut else "item", ylabel="overlap")
 
 
 def evidence_figure(result: SearchResult, exact: np.ndarray | None = None) -> "Figure":

@@ -23,7 +23,7 @@ def save_results_csv(results: Sequence[SearchResult], path: PathLike) -> None:
     """Write a row for each match of each query, or one empty row where nothing matched."""
     rows = []
     for result in results:
-        first = _answer(result) | dict.fromkeys(("rank", "probability", "low", "high"))
+        first = _answer(result) | dict.fromkeys(("rank", "probability", "low", "high", "estimate"))
         ranked = enumerate(result.matches, start=1)
         rows += [first | asdict(match) | {"rank": rank} for rank, match in ranked] or [first]
     _write(path, rows)

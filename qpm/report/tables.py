@@ -98,6 +98,8 @@ def verdict_lines(result: "SearchResult") -> list[str]:
     if result.probabilities is not None:
         work = work if result.shots else ["exact probabilities"]
         work += [counted(result.iterations or 0, "iteration"), f"{result.kept or 0:.1%} kept"]
+    elif result.iterations:
+        work.append(f"up to {counted(result.iterations, 'iteration')}")
     device = "analytic (closed form)" if result.device == "analytic" else result.device
     where = f" on {device}" if device else ""
     lines = [
@@ -110,6 +112,11 @@ def verdict_lines(result: "SearchResult") -> list[str]:
 def bill_line(found: Any) -> str:
     """Return the whole cost of a search or a location, quantum and classical."""
     quantum = f"{counted(found.total_cnots, 'CNOT')} in all on {counted(found.wires, 'wire')}"
+    if found.jobs and not found.shots:
+        # Exact probabilities take no shot, so there is no total.
+        quantum = (
+            f"{counted(found.cnots, 'CNOT')} in the circuit, on {counted(found.wires, 'wire')}"
+        )
     classical = counted(found.multiplications, "classical multiplication")
     return f"{quantum}, {counted(found.jobs, 'job')}, {classical}"
 
@@ -123,7 +130,8 @@ def remarks(result: "SearchResult") -> list[str]:
 
 def ranking_grid(result: "SearchResult") -> Grid:
     """Return the leading items."""
-    matches = result.ranking[: max(_RANKED, len(result.matches))]
+    # One match is shown with its runners-up. Several were asked for, and stand alone.
+    matches = result.matches if len(result.matches) > 1 else result.ranking[:_RANKED]
     columns = {"item": [str(m.item) for m in matches], "name": [m.name for m in matches]}
     if any(match.label is not None for match in matches):
         columns["label"] = [match.label or "" for match in matches]
@@ -136,9 +144,12 @@ def ranking_grid(result: "SearchResult") -> Grid:
             columns["95% interval"] = [f"{m.low:.4f} to {m.high:.4f}" for m in matches]
     if any(match.overlap is not None for match in matches):
         columns["overlap"] = [_number(match.overlap, ".4f") for match in matches]
-    if len(result.matches) > 1:
-        chosen = {match.item for match in result.matches}
-        columns["match"] = ["yes" if match.item in chosen else "" for match in matches]
+    if any(match.overlap is None and match.estimate is not None for match in matches):
+        unchecked = [None if match.overlap is not None else match for match in matches]
+        columns["from shots"] = [_number(m and m.estimate, ".3f") for m in unchecked]
+        columns["95% interval"] = [
+            f"{m.low:.3f} to {m.high:.3f}" if m else _BLANK for m in unchecked
+        ]
     return Grid(list(columns), list(zip(*columns.values(), strict=True)), labels)
 
 

@@ -6,6 +6,7 @@ from math import log
 from qpm.common.text import counted
 from qpm.matching.compare import Comparison
 from qpm.matching.rows import CLASSICAL, TOLD, Row
+from qpm.search.exact_grover.method import SCAN
 from qpm.search.registry import METHODS
 
 _MOST_NAMES = 5
@@ -20,9 +21,19 @@ def verdict(comparison: Comparison) -> list[str]:
     )
     if not any(row.total_cnots for row in rows):
         return ["No search ran a two-qubit gate, so there are no costs to weigh.", brute_force]
-    best = max(row.agreement for row in rows)
-    leaders = [row for row in rows if row.agreement == best]
-    sentences = [_right(rows, leaders, queries), _cheapest(leaders), _training(comparison)]
+    carried = [row for row in rows if comparison.leans_on_checks(row)]
+    if not (credited := [row for row in rows if row not in carried]):
+        return [f"{_carried(carried)}", _error_rates(comparison), brute_force]
+    best = max(row.agreement for row in credited)
+    leaders = [row for row in credited if row.agreement == best]
+    # The scan holds no superposition, so it is set beside the quantum searches, not among them.
+    quantum = [row for row in leaders if row.method != SCAN] or leaders
+    sentences = [
+        _right(credited, leaders, queries, every=not carried),
+        _carried(carried),
+        _cheapest(quantum),
+    ]
+    sentences += [_scan(rows, quantum), _training(comparison)]
     return [*filter(None, sentences), _error_rates(comparison), brute_force]
 
 
@@ -33,7 +44,8 @@ def contenders(comparison: Comparison) -> list[Row]:
 
 def name_of(row: Row) -> str:
     """Return a row's method, with its loader unless it can have only that one."""
-    sole = row.method in METHODS and METHODS[row.method].own_loader == row.loader
+    own = {kind.name: kind.own_loader for kind in METHODS.values()} | {SCAN: row.loader}
+    sole = own.get(row.method) == row.loader
     return row.method if sole else f"{row.method} ({row.loader})"
 
 
@@ -42,11 +54,11 @@ def error_rate_needed(row: Row) -> str:
     return f"{log(2) / row.cnots:.0e}".replace("e-0", "e-") if row.cnots else "any"
 
 
-def _right(rows: Sequence[Row], leaders: Sequence[Row], queries: int) -> str:
+def _right(rows: Sequence[Row], leaders: Sequence[Row], queries: int, *, every: bool) -> str:
     def score(row: Row) -> str:
         return f"{round(row.agreement * queries):,} of {counted(queries, 'query')}"
 
-    if len(leaders) == len(rows):
+    if every and len(leaders) == len(rows):
         return f"Every method agreed with brute force on {score(rows[0])}."
     names = [name_of(row) for row in sorted(leaders, key=lambda row: row.total_cnots)]
     worst = min(rows, key=lambda row: row.agreement)
@@ -77,8 +89,28 @@ def _cheapest(leaders: Sequence[Row]) -> str:
     return text
 
 
+def _carried(rows: Sequence[Row]) -> str | None:
+    if not rows:
+        return None
+    return (
+        f"No credit goes to {_listed([name_of(row) for row in rows])}: classical checks covered "
+        "more than a quarter of the items."
+    )
+
+
+def _scan(rows: Sequence[Row], leaders: Sequence[Row]) -> str | None:
+    scan = next((row for row in rows if row.method == SCAN and row not in leaders), None)
+    if scan is None or scan.total_cnots >= min(row.total_cnots for row in leaders):
+        return None
+    return (
+        f"A classical scan in reversible gates takes fewer still: {scan.total_cnots:,.0f} CNOTs "
+        f"on {counted(scan.wires, 'wire')}."
+    )
+
+
 def _training(comparison: Comparison) -> str | None:
-    totals = {(row.method, row.loader): row.total_cnots for row in comparison.rows}
+    rows = [row for row in comparison.rows if not comparison.leans_on_checks(row)]
+    totals = {(row.method, row.loader): row.total_cnots for row in rows}
     changes = []
     for method in comparison.methods:
         if (method, "trained") in totals and totals.get((method, "exact")):

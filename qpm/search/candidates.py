@@ -8,6 +8,9 @@ import numpy as np
 
 from qpm.search.results import TIE, Answer, Match
 
+# Among fewer items, even the matches alone can be a quarter.
+_FEWEST_ITEMS = 16
+
 
 def scores(products: np.ndarray, *, signed: bool) -> np.ndarray:
     """Return inner products as overlaps: magnitudes, with the real part's sign if `signed`.
@@ -18,13 +21,20 @@ def scores(products: np.ndarray, *, signed: bool) -> np.ndarray:
     return np.abs(products) * np.where(signed & (np.real(products) < -TIE), -1, 1)
 
 
+class OutOfChecks(Exception):
+    """The next check would pass the cap."""
+
+
 class Checker:
     """Computes `overlap(item)` on demand, and counts the distinct items asked for.
 
     Attributes:
         moves: How many numbers in a row stand for one item, each under another move of the query.
         signed: Whether an overlap may be negative. Circuits show only its magnitude.
+        cap: The most checks. One more raises `OutOfChecks`.
     """
+
+    cap: int | None = None
 
     def __init__(
         self, overlap: Callable[[int], float], moves: int = 1, *, signed: bool = False
@@ -49,6 +59,8 @@ class Checker:
     def __call__(self, item: int) -> float:
         item = int(item)
         if item not in self.seen:
+            if len(self.seen) == self.cap:
+                raise OutOfChecks
             self.seen[item] = self._overlap(item)
         return self.seen[item]
 
@@ -56,6 +68,11 @@ class Checker:
     def count(self) -> int:
         """The number of checks so far."""
         return len(self.seen)
+
+
+def leans_on_checks(checked: float, items: int) -> bool:
+    """Return whether so many checked items would make a search more classical than it looks."""
+    return items >= _FEWEST_ITEMS and checked > items / 4
 
 
 def matches_wanted(top: int | None, above: float | None) -> int | None:

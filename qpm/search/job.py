@@ -44,6 +44,8 @@ class Job:
 
     def size(self, backend: Backend) -> tuple[int, int]:
         """Return the two-qubit gates and the wires of one shot on this device."""
+        if (gates := self.built.plain) is not None:
+            return gates.cnots, gates.qubits
         room = backend.work_wires(self.built.qubits)
         run, wires = outline(self.built, work_wires=room, any_angles=True)
         return run.cnots, wires

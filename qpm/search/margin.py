@@ -27,6 +27,9 @@ class Margin:
         """Return the margin of A and B together."""
         return cls(items.angles + query.angles, items.weights * query.weights)
 
+    def __getitem__(self, slots: np.ndarray) -> "Margin":
+        return Margin(self.angles[slots], self.weights[slots])
+
     def lowest_shown(self, overlap: float | np.ndarray) -> np.ndarray:
         """Return the least that each slot can show, if its true overlap is this or more."""
         return self.weights * np.cos(np.minimum(_angle(overlap) + self.angles, pi / 2))

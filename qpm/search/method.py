@@ -54,6 +54,7 @@ class SearchMethod(ABC):
         automatic: Whether it may run without being asked for.
         own_loader: What a comparison calls its way to load the items, if it does not use A.
         top: How many of the best items to return.
+        max_checks: A hard cap on the classical overlaps of one query.
     """
 
     name: ClassVar[str] = ""
@@ -61,6 +62,7 @@ class SearchMethod(ABC):
     automatic: ClassVar[bool] = False
     own_loader: ClassVar[str | None] = None
     top: int | None = None
+    max_checks: int | None = None
 
     def __init_subclass__(cls) -> None:
         cls.name = vars(cls).get("name", cls.__name__.lower())
@@ -68,6 +70,8 @@ class SearchMethod(ABC):
     def __post_init__(self) -> None:
         if self.top is not None:
             object.__setattr__(self, "top", whole("top", self.top, 1))
+        if self.max_checks is not None:
+            object.__setattr__(self, "max_checks", whole("max_checks", self.max_checks))
 
     @property
     def moves(self) -> Moves:
@@ -105,6 +109,15 @@ class SearchMethod(ABC):
     def refusal(self, index: Index) -> str | None:
         """Say why it cannot search this index, and what would help."""
         return None
+
+    def needs_checks(self) -> str | None:
+        """Return the `refusal` of a method that finds nothing without checks."""
+        if self.max_checks != 0:
+            return None
+        return (
+            f"the {self.name} method sets its threshold by checks, so it cannot run with "
+            "`max_checks=0`. Raise it, or use `method='pairwise'` or `method='steered'`."
+        )
 
     def too_noisy(self, task: SearchTask, execution: Execution) -> str | None:
         """Say why the device's noise should keep it from running unasked."""

@@ -48,7 +48,7 @@ class Policy:
         harmonic = 1 + log(min(count, wanted or count))
         risk = min(0.2, risk_at(self.effort)) / min(wanted or np.inf, shards * harmonic)
         # Among a handful of items a shot is so cheap that no risk is worth taking.
-        return self.share * float(risk if count > 8 else risk / 200)
+        return self.share * float(risk if count * shards > 8 else risk / 200)
 
     def floor(self, margin: Margin) -> float:
         """Return the lowest overlap, as the circuits show it, that a filter looks for."""

@@ -9,28 +9,39 @@ from qpm.common.validation import one_of
 from qpm.search.best import Best
 from qpm.search.exact_grover import ExactGrover
 from qpm.search.method import SearchMethod
+from qpm.search.pairwise import Pairwise
 from qpm.search.steered import Steered
 
 # In order of preference.
-METHODS: dict[str, type[SearchMethod]] = {kind.name: kind for kind in (Best, Steered, ExactGrover)}
+METHODS: dict[str, type[SearchMethod]] = {
+    kind.name: kind for kind in (Best, Steered, Pairwise, ExactGrover)
+}
 
 
 class Unstated(int):
     """A default that a caller hands on without having chosen it. It selects no method."""
 
 
-def methods_for(options: Mapping[str, Any], **defaults: Any) -> list[SearchMethod]:
+def methods_for(
+    options: Mapping[str, Any], *, lone_items: bool = False, **defaults: Any
+) -> list[SearchMethod]:
     """Return the methods that `options` leave open, in order of preference.
 
     An option selects the methods that have it. One that only repeats its default, as `form=12`
     does, gives way to any other. `defaults` go to the methods that have them, and select none.
+    `pairwise` is the default for a database of `lone_items`, where no option selects another.
 
     >>> [[method.name for method in methods_for(given)] for given in ({}, {"form": 12})]
     [['best', 'steered'], ['steered']]
     """
     given = {k: v for k, v in options.items() if v is not None and not isinstance(v, Unstated)}
     asked = given.pop("method", None)
-    kinds = list(METHODS.values()) if asked is None else [_kind_of(asked)]
+    # `pairwise` has options of both the released methods, and none of them selects it.
+    kinds = (
+        [_kind_of(asked)]
+        if asked is not None
+        else [k for k in METHODS.values() if k is not Pairwise]
+    )
     usual = {
         each.name: each.default for kind in (*METHODS.values(), *kinds) for each in fields(kind)
     }
@@ -43,6 +54,8 @@ def methods_for(options: Mapping[str, Any], **defaults: Any) -> list[SearchMetho
         return [replace(asked, **chosen)]
     for name in filter(repeated.get, repeated):
         kinds = [kind for kind in kinds if name in _options_of(kind)] or kinds
+    if lone_items and {Best, Steered} <= set(kinds):
+        kinds = [Pairwise]
     kinds = [kind for kind in kinds if kind.automatic] or kinds[:1]
     return [with_options(kind, defaults | given) for kind in kinds]
 

@@ -19,9 +19,11 @@ class Match:
     """One item in a ranking.
 
     Attributes:
-        item: The user's number for it.
+        item, name, label: The user's number for it, its name and any label.
         overlap: `|<query|item>|`, with its sign if signs count, where a check computed it.
         probability: Its share of the kept shots (`steered`), with a 95% interval `low` to `high`.
+        estimate: The overlap that its shots suggest (`pairwise`). Then `low` to `high` is a 95%
+            interval on the overlap. Shots show no sign, so where signs count it runs from `-high`.
         mirrored, turns, shift: In a search over moves, the one that these figures are for.
     """
 
@@ -35,6 +37,7 @@ class Match:
     mirrored: bool | None = None
     turns: int | None = None
     shift: tuple[int, int] | None = None
+    estimate: float | None = None
 
     @property
     def move(self) -> Move | None:
@@ -137,7 +140,7 @@ class SearchResult(ShownInNotebooks):
         jobs: Circuits sent to a device, each with its shots.
         multiplications: Classical ones that combine this query with stored data: in checks, and
             in a projection on components or a change of basis.
-        iterations: Amplification steps in each shot (`steered`).
+        iterations: Amplification steps in each shot (`steered`), or the most (`pairwise`).
         kept: The share of shots in which the data register matched (`steered`).
         probabilities: By item, the chance of that item given a kept shot (`steered`).
         shots_to_decide: About how many shots would settle an undecided winner (`steered`).

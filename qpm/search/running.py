@@ -11,10 +11,10 @@ from qpm.common.errors import InputError
 from qpm.index.index import Index
 from qpm.search.budget import OutOfJobs
 from qpm.search.calibration import calibrate, calibration_bill, can_calibrate
-from qpm.search.candidates import Candidates
+from qpm.search.candidates import Candidates, OutOfChecks, leans_on_checks
 from qpm.search.execution import Execution
 from qpm.search.method import SearchMethod
-from qpm.search.query import training_note
+from qpm.search.query import train_together, training_note
 from qpm.search.results import TIE, Answer, Bill, SearchPlan, SearchResult, result_of
 from qpm.search.task import SearchTask
 from qpm.search.weak import is_weak
@@ -35,12 +35,20 @@ def require_room(task: SearchTask, method: SearchMethod, execution: Execution) -
     execution.backend.require(sum(method.registers(task, widest).values()))
 
 
+def prepare_queries(tasks: Sequence[SearchTask], method: SearchMethod) -> None:
+    """Train the B of all these tasks together, if the method will need them."""
+    if not method.own_loader and (method.per_item or not method.moves):
+        vectors = np.concatenate([task.vectors for task in tasks])
+        train_together(tasks[0].index, vectors, tasks[0].training)
+
+
 def search_all(
     tasks: Sequence[SearchTask], methods: Methods, execution: Execution
 ) -> list[SearchResult]:
     """Answer each task by the first of the methods that suits the index and the device."""
     methods = able_methods(methods, tasks[0].index)
     require_room(tasks[0], methods[0], execution)
+    prepare_queries(tasks, methods[0])
     execution, note = calibrated(tasks, methods, execution)
     # The first query bears the cost of the mirror circuits, which serve them all.
     work = [partial(search_one, tasks[0], methods, execution, execution.bill, note)]
@@ -78,10 +86,10 @@ def search_one(
     else:
         answer = method.no_match(index)
         notes.append("Nothing of the query is left after encoding, so no circuit ran.")
-    notes += answer.notes
+    notes += [*answer.notes, *_remarks_on_checks(task, method, answer)]
     if shots := task.loaded.bill.shots:
         notes.append(f"{training_note(task.training)} That took {shots:,} of the shots.")
-    query_fidelity = min((shard.query.fidelity for shard in task.loaded.shards), default=1.0)
+    query_fidelity = min((each.encoder.fidelity for each in task.loaded.made.values()), default=1.0)
     if index.encoding.features:
         notes.append(index.encoding.features.note)
     if index.encoding.components:
@@ -139,17 +147,33 @@ def _run_within_limits(
     """Run a method. What the cap on jobs cut short, or unknown noise may have made, is open."""
     method, refusals = methods[0], execution.budget.refusals
     task.loaded.execution = execution
+    notes: list[str] = []
     try:
         method, notes = _choose(task, methods, execution)
+        task.checker.cap = method.max_checks
         answer = method.run(task, execution)
-    except OutOfJobs:
-        met, notes = Candidates(task.checker, method.top, getattr(method, "above", None)), []
+    except (OutOfJobs, OutOfChecks):
+        met = Candidates(task.checker, method.top, getattr(method, "above", None))
         for item in list(task.checker.seen):
             met.check(item)
         answer = met.answer(decided=False)
     open_because = execution.doubt(refusals)
     notes += [*answer.notes, *filter(None, [open_because])]
     return method, replace(answer, decided=answer.decided and not open_because, notes=tuple(notes))
+
+
+def _remarks_on_checks(task: SearchTask, method: SearchMethod, answer: Answer) -> list[str]:
+    """Say so if the cap on checks left the answer open, or checks did much of the work."""
+    notes, checks = [], task.checker.count
+    if not answer.decided and checks == method.max_checks:
+        notes.append(f"It stopped at the cap, `max_checks={checks}`. More checks may settle it.")
+    items = len({pair // task.checker.moves for pair in task.checker.seen})
+    if leans_on_checks(items, len(task.index)):
+        notes.append(
+            f"{items:,} of the {len(task.index):,} items were checked classically, which is more "
+            "than a quarter. `max_checks` shows what the shots achieve without that."
+        )
+    return notes
 
 
 def _open_if_unchecked(task: SearchTask, answer: Answer) -> Answer:

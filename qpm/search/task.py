@@ -2,6 +2,7 @@
 
 import hashlib
 from collections import Counter
+from collections.abc import Set as AbstractSet
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -14,10 +15,10 @@ from qpm.index.index import Index
 from qpm.search.candidates import Checker
 from qpm.search.moves import UNMOVED, MovedQuery, Moves
 from qpm.search.pairs import PairCircuits, folded
-from qpm.search.query import QueryCircuits
+from qpm.search.query import Query, QueryCircuits, train_together
 from qpm.search.registers import ShardCircuits
 from qpm.search.results import Answer, Pictures
-from qpm.trainer import EXACT, TrainingOptions
+from qpm.trainer import TrainingOptions
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,11 +76,7 @@ class SearchTask:
     @property
     def shards(self) -> list[ShardCircuits]:
         """Each shard's A, with B trained for it when it is first needed."""
-        if not self.vector.any():
-            raise InputError(
-                f"nothing of {self.name} is left after encoding, so it has no circuit. "
-                "Train with more `components`."
-            )
+        self._require_vector()
         return self._circuits
 
     @property
@@ -93,7 +90,26 @@ class SearchTask:
         """The classical ones so far that combined this query with stored data."""
         directions = self.index.encoding.directions
         projection = 0 if directions is None else directions.size
-        return projection + self.loaded.multiplications + self.checker.count * len(self.vector)
+        rotations = sum(basis.multiplications for basis in self._bases if basis)
+        return projection + len(self.vectors) * rotations + self.checker.count * len(self.vector)
+
+    @property
+    def _bases(self) -> AbstractSet[Basis | None]:
+        return self.loaded.rotations
+
+    def lone_queries(self) -> list[Query]:
+        """Return a B for each of its `vectors`, for an index with a circuit for each item."""
+        self._require_vector()
+        train_together(self.index, self.vectors, self.training)
+        loader = self.index.shards[0].loader
+        return [self.loaded.query(self.index, loader, row, self.training) for row in self.vectors]
+
+    def _require_vector(self) -> None:
+        if not self.vector.any():
+            raise InputError(
+                f"nothing of {self.name} is left after encoding, so it has no circuit. "
+                "Train with more `components`."
+            )
 
     def by_item(self, answer: Answer) -> Answer:
         """Return a method's answer, which is about slots, as one about items."""
@@ -110,15 +126,15 @@ class SearchTask:
     @property
     def costliest_shard(self) -> int:
         """The number of the shard whose A has the most CNOTs."""
-        return int(np.argmax([shard.loader.encoder.cnots for shard in self.index.shards]))
+        return int(np.argmax([shard.cnots for shard in self.index.shards]))
 
 
 @dataclass(frozen=True, eq=False)
 class MovedTask(SearchTask):
     """One query under several moves. Its shards and its checker number pairs: see `pairs.py`.
 
-    B is exact, since training it for every query would take as long as training a database. It is
-    large and quick to make, so `replace(task)` does not keep it.
+    The B of its `shards` is exact, since training it would take as long as training a database. It
+    is large and quick to make, so `replace(task)` does not keep it.
     """
 
     moves: Moves = UNMOVED
@@ -126,7 +142,9 @@ class MovedTask(SearchTask):
     @classmethod
     def of(cls, task: SearchTask, moves: Moves) -> "MovedTask":
         """Return the task over these moves."""
-        moved = cls(**vars(replace(task, training=TrainingOptions(ansatz=EXACT.name))), moves=moves)
+        # No move's B is trained from shots.
+        training = replace(task.training, loss="fidelity", fine_tune=False)
+        moved = cls(**vars(replace(task, training=training)), moves=moves)
         # The components may see a moved query, though they see nothing of it unmoved.
         return moved if task.vector.any() else replace(moved, vector=moved.vectors[0])
 
@@ -145,15 +163,14 @@ class MovedTask(SearchTask):
 
     @property
     def multiplications(self) -> int:
-        bases = sum(basis.multiplications for basis in self._bases if basis)
-        return super().multiplications + self.moved.multiplications + len(self.moved.moves) * bases
+        return super().multiplications + self.moved.multiplications
 
     def by_item(self, answer: Answer) -> Answer:
         return folded(answer, self.moved.moves)
 
     @property
-    def _bases(self) -> set[Basis | None]:
-        return {shard.loader.basis for shard in self.index.shards}
+    def _bases(self) -> AbstractSet[Basis | None]:
+        return {shard.basis for shard in self.index.shards}
 
     @cached_property
     def _circuits(self) -> list[ShardCircuits]:

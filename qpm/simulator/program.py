@@ -2,7 +2,7 @@
 
 import cmath
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from qpm.simulator.terms import expand, number_rotations
 
 NO_DIRECTION = "target: expected finite numbers that are not all zero"
 _LEAST_SQUARE, _MOST_SQUARE = 1e-200, 1e200
+_MOST_SHARED_GATES = 2**13  # many items have a short circuit of one layout
 _MOST_FUSED_BITS = 17  # larger states gain more from the huge pages that NumPy asks for
 
 
@@ -167,8 +168,11 @@ def run(circuit: GateList, state: Any = None) -> np.ndarray:
     >>> (run(encoder.inverse, [0.6, 0, 0, -0.8]).round(3) + 0).tolist()
     [1.0, 0.0, 0.0, 0.0]
     """
-    if state is None:
+    if state is None and len(circuit.gates) > _MOST_SHARED_GATES:
         return Program(circuit).state(circuit.angles)
+    if state is None:
+        made = _shared_program(circuit.qubits, circuit.layout).state(circuit.angles)
+        return _scaled(made, phase_factor(circuit.phase))
     vector = _vector(state, circuit.qubits, "state")
     layout = BitLayout(wire_order(circuit), is_real=circuit.is_real and vector.dtype.kind != "c")
     terms, weights = expand(circuit.gates, layout.places, layout.imaginary)
@@ -178,6 +182,12 @@ def run(circuit: GateList, state: Any = None) -> np.ndarray:
     layout.write(vector, inside[0])
     passes.apply(inside, table)
     return _scaled(layout.read(inside[0]), phase_factor(circuit.phase))
+
+
+@lru_cache(maxsize=256)
+def _shared_program(qubits: int, layout: bytes) -> Program:
+    gates = np.frombuffer(layout, np.int32).reshape(-1, 3)
+    return Program(GateList(qubits, gates, np.zeros(len(gates))))
 
 
 def marginal(state: np.ndarray, wires: Sequence[int]) -> np.ndarray:

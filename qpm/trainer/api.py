@@ -33,6 +33,7 @@ from qpm.trainer.target import Target
 
 # B is far cheaper than A, and its error touches every overlap, so it is held this much tighter.
 _QUERY_ERROR_SHARE = 0.1
+_QUERY_FLOOR = 1e-4
 _QUERY_EFFORT = 0.05
 _ENCODER_EFFORT = 1.5
 
@@ -86,12 +87,21 @@ def train_query(
     target = unit_vector(vector)
     qubits = first_wire + qubits_for(len(target))
     pairs = data_pairs(options.pairs(qubits), first_wire, qubits)
-    options = replace(options.without_code(), ansatz=options.builder.query_builder, max_cnots=None)
-    if not options.from_shots:
-        fidelity = 1 - _QUERY_ERROR_SHARE * (1 - options.fidelity)
-        options = replace(options, fidelity=fidelity, restarts=None)
+    options = query_options(options)
     run = TrainingRun("Training B", _QUERY_EFFORT, on_shots=on_shots, search_backend=search_backend)
     return _train(target[None], options, pairs, run).encoder
+
+
+def query_options(options: TrainingOptions) -> TrainingOptions:
+    """Return the options for B, given those of A."""
+    own = replace(options.without_code(), ansatz=options.builder.query_builder, max_cnots=None)
+    if own.from_shots:
+        return own
+    # Under this floor B's error hardly widens a search's margin, yet it costs ever more gates.
+    error = max(
+        _QUERY_ERROR_SHARE * (1 - options.fidelity), min(1 - options.fidelity, _QUERY_FLOOR)
+    )
+    return replace(own, fidelity=1 - error, restarts=None)
 
 
 def train_encoder(

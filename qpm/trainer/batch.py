@@ -2,18 +2,18 @@
 
 from dataclasses import dataclass
 from math import ceil, log, pi
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from qpm.common.aliases import Pairs
-from qpm.encoders import Encoder, GateList, qubits_for
+from qpm.encoders import Encoder, qubits_for
 from qpm.simulator import run
 from qpm.simulator.batched import LaneProgram
 from qpm.simulator.batched_descent import descend
 from qpm.trainer.layers import LayerPattern, product_state, unfold
 from qpm.trainer.target import Target
-from qpm.trainer.variational import libraries
+from qpm.trainer.variational import FREE, libraries
 
 Seeds = list[tuple[int, int]]
 
@@ -25,6 +25,8 @@ _FAINT = 1e-3  # Schmidt weights under this hardly count towards the load of a l
 _LEAST_LOAD = 0.2  # a link that the sample leaves idle may serve other items
 _GROWTH = 1.08  # from one size of ladder to the next
 _ROUNDING = 1e-5  # of an infidelity in single precision
+_FINEST = 1e-4  # a finer goal is reached in double precision, from a batch that came near
+_NEAR, _POLISHES, _SPARE = 5e-4, 10, 0.99
 _RACED_CNOTS = 8  # for each wire, at most
 _MOST_CNOTS = 2048
 _PATHS = 3  # items that propose an order of the wires
@@ -122,7 +124,9 @@ def train_sized(
                 ladders.program(sizes[place]),
             )
             angles, losses = hop(program, vectors[rows], [seeds[row] for row in rows], effort)
-            met = losses <= 1 - fidelity - _ROUNDING
+            if 1 - fidelity < _FINEST:
+                losses = _polished(program, angles, losses, vectors[rows], 1 - fidelity)
+            met = losses <= 1 - fidelity - (_ROUNDING if 1 - fidelity >= _FINEST else 0)
             high[rows[met]], low[rows[~met]] = place, place + 1
             kept = met | (sizes[place] == most)
             found.update(
@@ -133,15 +137,40 @@ def train_sized(
 
 def _encoders(program: LaneProgram, angles: np.ndarray, vectors: np.ndarray) -> list[Encoder]:
     """Return the circuits, with the fidelities that their gates give in double precision."""
-    gates, encoders = program.gates, []
+    layout, encoders = _layout(program), []
     for turns, vector in zip(angles, vectors, strict=True):
-        every = np.zeros(len(gates))
-        every[gates[:, 2] < 0] = turns
-        overlap = float((run(GateList(program.qubits, gates, every)) * vector).sum())
+        every = np.zeros(len(layout.gates))
+        every[layout.gates[:, 2] < 0] = turns
+        overlap = float((run(layout.with_angles(every.copy())) * vector).sum())
         if overlap < 0:
             every[0] += 2 * pi  # a full turn negates the state
-        encoders.append(Encoder(program.qubits, gates, every, 0.0, min(overlap**2, 1.0), "free"))
+        encoders.append(layout.with_angles(every, fidelity=min(overlap**2, 1.0)))
     return encoders
+
+
+def _layout(program: LaneProgram) -> Encoder:
+    return Encoder(program.qubits, program.gates, np.zeros(len(program.gates)), ansatz=FREE.name)
+
+
+def _polished(
+    program: LaneProgram, angles: np.ndarray, losses: np.ndarray, vectors: np.ndarray, goal: float
+) -> np.ndarray:
+    """Take those rows of `angles` that are near their vectors further. Return all infidelities."""
+    from qpm.trainer.descent import optimise
+    from qpm.trainer.optimiser import Bfgs
+
+    layout, losses = _layout(program), losses.copy()
+    settings: dict[str, Any] = {
+        "evaluations": _POLISHES * program.angle_count,
+        "goal": _SPARE**2 * goal,
+    }
+    for row in np.flatnonzero(losses < _NEAR):
+        every = np.zeros(len(layout.gates))
+        every[layout.gates[:, 2] < 0] = angles[row]
+        target = Target(vectors[row][None], np.zeros(1, int))
+        end = optimise(layout.with_angles(every), target, Bfgs, **settings)
+        angles[row], losses[row] = end.angles, end.infidelity / _SPARE
+    return losses
 
 
 def hop(

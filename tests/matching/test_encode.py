@@ -10,7 +10,7 @@ from sklearn.datasets import load_digits
 
 import qpm
 from qpm.index.archive import Archive, write_archive
-from qpm.matching.encode.plan import Plan
+from qpm.trainer.sets import SetPlan
 
 DIGITS = load_digits()
 STORED = Path(__file__).parent / "stored" / "circuits-v1.npz"
@@ -86,7 +86,7 @@ def test_a_batch_broadcasts_through_a_qnode(shared):
 
 
 def test_a_stopped_run_resumes_and_ends_as_an_unbroken_one(shared, tmp_path, monkeypatch):
-    train, firsts = Plan.train, []
+    train, firsts = SetPlan.train, []
 
     def stopping(plan, vectors, first):
         firsts.append(first)
@@ -94,7 +94,7 @@ def test_a_stopped_run_resumes_and_ends_as_an_unbroken_one(shared, tmp_path, mon
             raise KeyboardInterrupt
         return train(plan, vectors, first)
 
-    monkeypatch.setattr(Plan, "train", stopping)
+    monkeypatch.setattr(SetPlan, "train", stopping)
     terms = {"max_cnots": 14, "coupling": "line", "output": tmp_path / "resumed.npz"}
     with pytest.raises(KeyboardInterrupt):
         qpm.encode("digits:0:40", **terms)

@@ -29,7 +29,7 @@ def test_a_record_holds_pairs_and_neither_a_path_nor_a_secret(tmp_path):
 @pytest.mark.parametrize(
     "choice",
     [
-        {"ansatz": "deep"},
+        {"ansatz": 3},
         {"fidelity": 0},
         {"fidelity": float("nan")},
         {"fidelity": "0.9"},
@@ -99,3 +99,9 @@ def test_the_reference_recipes_are_valid(path):
     assert settings["output"] == path.with_suffix(".qpm")
     known = TrainingOptions().to_record()
     TrainingOptions.from_record({key: settings[key] for key in settings if key in known})
+
+
+def test_an_unknown_ansatz_is_refused_unless_a_file_names_it():
+    with pytest.raises(InputError, match="ansatz"):
+        TrainingOptions(ansatz="deep")
+    assert TrainingOptions.from_record({"ansatz": "deep"}).builder.name == "deep"

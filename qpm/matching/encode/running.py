@@ -23,12 +23,11 @@ from qpm.images import ImageSet, read_items
 from qpm.index.archive import Archive, DamagedFile, ForeignFile
 from qpm.index.checkpoints import checkpoint_folder, discard_checkpoints
 from qpm.matching.encode.circuit_set import FORMAT, CircuitSet, Entry, is_rotation, make_folder
-from qpm.matching.encode.plan import Plan
 from qpm.trainer import AnsatzLike, TrainingOptions
 from qpm.trainer.api import descent_remark
 from qpm.trainer.choice import MOST_BATCHED_QUBITS
+from qpm.trainer.sets import SetPlan, sample_rows
 
-_SAMPLE = 16  # items that the layout is fitted to
 _SURVEYED_VALUES = 2**18  # amplitudes in memory at once
 _MOST_EFFORT = 1000
 
@@ -97,11 +96,10 @@ def encode(
             full_size=True,
         )
         fitted = Encoding.fit(items, encoding)
-        plan = Plan(options.resolved(fitted.qubits), effort)
+        plan = SetPlan(options.resolved(fitted.qubits), effort)
         key, real = _survey(items, fitted, plan)
-        if real:
-            rows = np.unique(np.linspace(0, len(items) - 1, _SAMPLE).astype(int))
-            plan = plan.batched(fitted.encode(items.select(rows)).real, len(items))
+        if real and len(items) > 1:
+            plan = plan.batched(fitted.encode(items.select(sample_rows(len(items)))))
         notes = (*items.notes, *fitted.notes, *_remarks(items, plan))
         display.remark(notes)
         if qasm is not None:
@@ -132,7 +130,7 @@ def _check_replaceable(output: PathLike) -> None:
     )
 
 
-def _survey(items: ImageSet, encoding: Encoding, plan: Plan) -> tuple[str, bool]:
+def _survey(items: ImageSet, encoding: Encoding, plan: SetPlan) -> tuple[str, bool]:
     """Refuse a bad item before any training. Return a key of the job, and whether it is real."""
     key, real = hashlib.sha256(repr((VERSION, plan, encoding.qubits)).encode()), True
     step = max(1, _SURVEYED_VALUES >> encoding.qubits)
@@ -149,7 +147,7 @@ def _survey(items: ImageSet, encoding: Encoding, plan: Plan) -> tuple[str, bool]
     return key.hexdigest()[:24], real
 
 
-def _remarks(items: ImageSet, plan: Plan) -> list[str]:
+def _remarks(items: ImageSet, plan: SetPlan) -> list[str]:
     notes, shape = [], items.layout.shape
     if len(shape) > 1 and shape[1] & (shape[1] - 1):
         sides = "x".join(str(2 ** round(np.log2(side))) for side in shape[:2])
@@ -168,7 +166,7 @@ def _remarks(items: ImageSet, plan: Plan) -> list[str]:
 
 
 def _trained(
-    items: ImageSet, encoding: Encoding, plan: Plan, workers: Workers, stem: Path | None
+    items: ImageSet, encoding: Encoding, plan: SetPlan, workers: Workers, stem: Path | None
 ) -> tuple[Entry, ...]:
     """Train the parts that no checkpoint holds. Checkpoints are named `stem-FIRST.shard`."""
     starts = range(0, len(items), plan.part)
@@ -209,7 +207,7 @@ class _Tasks(Sequence[Callable[[], CircuitSet]]):
 
     items: ImageSet
     encoding: Encoding
-    plan: Plan
+    plan: SetPlan
     starts: list[int]
 
     def __len__(self) -> int:
@@ -221,9 +219,9 @@ class _Tasks(Sequence[Callable[[], CircuitSet]]):
         return partial(_train_part, items, self.encoding, self.plan, first)
 
 
-def _train_part(items: ImageSet, encoding: Encoding, plan: Plan, first: int) -> CircuitSet:
+def _train_part(items: ImageSet, encoding: Encoding, plan: SetPlan, first: int) -> CircuitSet:
     vectors, entries = encoding.encode(items), []
-    for each in plan.train(vectors.real if plan.ladders else vectors, first):
+    for each in plan.train(vectors, range(first, first + len(vectors))):
         angles = each.angles[is_rotation(each.gates)]
         entries.append(Entry(each.gates, angles, each.phase, each.fidelity, each.ansatz, "", None))
     return CircuitSet(encoding.qubits, tuple(entries), encoding.name, encoding.shape)

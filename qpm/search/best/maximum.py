@@ -166,8 +166,7 @@ class FilterFinder(MaximumFinder):
         if (left := search.left).any() and not search.trusted:
             self.unsettled.add(Unsettled.NOISE)
         elif left.any() and lowest < level:
-            rest = Margin(margin.angles[left], margin.weights[left])
-            self._remainders.append(_Remainder(search.shard.items[left], rest, level))
+            self._remainders.append(_Remainder(search.shard.items[left], margin[left], level))
         return True
 
     def _clear(self, search: AmplifiedSearch) -> bool:

@@ -38,7 +38,7 @@ class Best(ThresholdMethod, MovingMethod):
 
     def refusal(self, index: Index) -> str | None:
         if index.indexed:
-            return None
+            return self.needs_checks()
         cause = f"this one has the {index.training.builder.name} ansatz"
         if index.training.from_shots:
             cause = "training from shots made none"

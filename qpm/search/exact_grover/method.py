@@ -1,7 +1,7 @@
 """`exact-grover` as a search method: its options, and the cost of a typical search."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from math import log, sqrt
 from typing import ClassVar
 
@@ -20,12 +20,13 @@ from qpm.search.exact_grover.oracle import Scorer
 from qpm.search.exact_grover.rounding import round_items, round_query
 from qpm.search.exact_grover.shots import Simulation, shot_circuit
 from qpm.search.execution import Execution
-from qpm.search.method import Estimate, ThresholdMethod
+from qpm.search.method import Estimate, SearchMethod, ThresholdMethod
 from qpm.search.policy import Policy
-from qpm.search.results import Answer
+from qpm.search.results import Answer, SearchResult
 from qpm.search.schedule import iteration_schedule
 from qpm.search.task import SearchTask
 
+SCAN = "scan"
 DEFAULT_BITS, MOST_BITS = 5, 16
 # Where a typical search on digits ends, and what each item found costs, in full schedules.
 _LEVEL = 0.9
@@ -40,25 +41,37 @@ class ExactGrover(ThresholdMethod):
 
     Attributes:
         bits: Those of each value of the items and of the query, beside its sign.
+        table_size: The items in one table; by default those of a shard. With 1 there is no
+            superposition, and the search is a classical scan in reversible gates.
     """
 
     name: ClassVar[str] = "exact-grover"
     own_loader: ClassVar[str | None] = "table"
     bits: int | None = None
+    table_size: int | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.bits is not None:
             object.__setattr__(self, "bits", whole("bits", self.bits, 1, MOST_BITS))
+        if self.table_size is not None:
+            object.__setattr__(self, "table_size", whole("table_size", self.table_size, 1))
 
     def circuit(self, task: SearchTask, shard: int) -> Circuit:
         """Return the deepest circuit of a search, at a typical threshold and before any check."""
-        items = task.index.shards[shard].items
+        tables = self.tables(task.index)
+        items = tables[min(shard, len(tables) - 1)]
         oracle = self.scorers(task)(items).oracle(self._level)
-        return shot_circuit(len(items), oracle.mark, self._schedule(task.index, len(items))[-1])
+        return shot_circuit(len(items), oracle.mark, self._schedule(len(items), len(tables))[-1])
+
+    def refusal(self, index: Index) -> str | None:
+        return self.needs_checks()
 
     def registers(self, task: SearchTask, shard: int) -> dict[str, int]:
-        return {"index": qubits_for(len(task.index.shards[shard])), "flag": 1}
+        return {
+            "index": qubits_for(len(self.tables(task.index)[0 if self.table_size else shard])),
+            "flag": 1,
+        }
 
     def left_out(self, task: SearchTask, execution: Execution) -> str | None:
         if reason := super().left_out(task, execution):
@@ -74,6 +87,12 @@ class ExactGrover(ThresholdMethod):
             )
         return None
 
+    def compared(
+        self, earlier: Sequence[SearchResult], *, baseline: bool
+    ) -> Mapping[str, SearchMethod | None]:
+        """Add the scan, which tests the items one by one."""
+        return {SCAN: replace(self, table_size=1), self.name: self}
+
     def compared_on(self, execution: Execution) -> Execution:
         """No real device is sent hundreds of wires unasked."""
         return (
@@ -85,15 +104,16 @@ class ExactGrover(ThresholdMethod):
 
     def plan(self, task: SearchTask, execution: Execution) -> Estimate:
         index, wanted = task.index, matches_wanted(self.top, self.above)
+        tables = self.tables(index)
         if wanted is None:
             finds = float((index.mutual_overlaps >= self._level).mean()) * len(index)
         else:
             finds = min(wanted, len(index)) * (1 + log(max(1, len(index) / wanted)))
-        runs = 1 + _RUNS_PER_FIND * finds / len(index.shards)
-        schedules = [self._schedule(index, len(shard)) for shard in index.shards]
+        runs = 1 + _RUNS_PER_FIND * finds / len(tables)
+        schedules = [self._schedule(len(table), len(tables)) for table in tables]
         shots = sum(map(len, schedules)) + 2 * finds
         calls = runs * sum(steps + 1 for schedule in schedules for steps in schedule)
-        deepest = self.circuit(task, int(np.argmax([len(shard) for shard in index.shards])))
+        deepest = self.circuit(task, int(np.argmax([len(table) for table in tables])))
         try:
             Simulation.on(execution.backend, deepest.qubits)
             notes = ["These figures are for a typical search. A call is one of the oracle."]
@@ -104,8 +124,14 @@ class ExactGrover(ThresholdMethod):
     def run(self, task: SearchTask, execution: Execution) -> Answer:
         candidates = Candidates(task.checker, self.top, self.above)
         finder = self._finder(candidates, execution)
-        finder.search([shard.items for shard in task.index.shards], self.scorers(task))
+        finder.search(self.tables(task.index), self.scorers(task))
         return candidates.answer(decided=finder.decided, notes=[*finder.notes, *finder.simulations])
+
+    def tables(self, index: Index) -> list[np.ndarray]:
+        """Return the numbers of the items in each table."""
+        if self.table_size is None:
+            return [shard.items for shard in index.shards]
+        return np.split(np.arange(len(index)), range(self.table_size, len(index), self.table_size))
 
     def scorers(self, task: SearchTask) -> Callable[[np.ndarray], Scorer]:
         """Return the function that builds the query's `Scorer` for the items of these numbers."""
@@ -125,7 +151,7 @@ class ExactGrover(ThresholdMethod):
     def _level(self) -> float:
         return _LEVEL if self.above is None else self.above
 
-    def _schedule(self, index: Index, count: int) -> tuple[int, ...]:
+    def _schedule(self, count: int, tables: int) -> tuple[int, ...]:
         wanted = matches_wanted(self.top, self.above)
-        risk = run_risk(Policy(self.effort or 1), count, wanted, len(index.shards))
+        risk = run_risk(Policy(self.effort or 1), count, wanted, tables)
         return iteration_schedule(1 / sqrt(count), risk) if count > 1 else (0,)

@@ -21,9 +21,9 @@ _FAINT_OVERLAP, _MOST_CHECKED = 0.25, 64
 _MORE_SHOTS = [2 ** (half / 2) for half in range(1, 17)]
 # Shots that are just expected to decide would do so only half the time.
 _SAFETY = 1.5
-_SIGN_UNSEEN = (
+SIGN_UNSEEN = (
     "Shots do not show an overlap's sign, so a leader that was not checked may be an opposite. "
-    "Search with `checks`, or accept that with `sign_blind`."
+    "Allow it a check, or accept that with `sign_blind`."
 )
 
 
@@ -53,7 +53,7 @@ class Decision:
         ceiling = float(bounds.high[order[0]])
         found = replace(found, matches=ranking[: self.top], ties=ties, ceiling=ceiling)
         if self.index.signed and not set(order[: self.top]) <= set(checked):
-            return replace(found, notes=(_SIGN_UNSEEN,))
+            return replace(found, notes=(SIGN_UNSEEN,))
         rival = bounds.last_rival(order, self.top, self.moves)
         if self.index.twins(order[0] // self.moves) or found.ties:
             return found

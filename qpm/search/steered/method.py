@@ -12,6 +12,7 @@ from qpm.common.text import counted
 from qpm.common.validation import one_of, whole
 from qpm.index.index import Index
 from qpm.search.budget import OutOfJobs
+from qpm.search.candidates import OutOfChecks
 from qpm.search.execution import Execution
 from qpm.search.method import Estimate, MovingMethod, SearchMethod
 from qpm.search.results import Answer, SearchResult
@@ -112,8 +113,14 @@ class Steered(MovingMethod):
             Evidence(p.runner.shard.items, p.runner.shard.margin, p.runner.batches) for p in pilots
         ]
         decision = Decision(task.index, histogram, shards, self.top or 1, task.checker.moves)
-        decision.check(task.checker, self.checks)
-        return replace(decision.answer(task.checker.seen), iterations=steps, kept=kept)
+        try:
+            decision.check(task.checker, self.checks)
+            answer = decision.answer(task.checker.seen)
+        except OutOfChecks:
+            answer = decision.answer(task.checker.seen)
+            # A cap of 0 asks what the shots alone prove. Any other has cut the search short.
+            answer = replace(answer, decided=answer.decided and not self.max_checks)
+        return replace(answer, iterations=steps, kept=kept)
 
     def no_match(self, index: Index) -> Answer:
         return Answer(decided=True, iterations=0, kept=0.0, probabilities=(0.0,) * len(index))
@@ -123,7 +130,10 @@ class Steered(MovingMethod):
     ) -> Mapping[str, SearchMethod | None]:
         """Add a row with as many checks as the first method made, and the other amplifiers."""
         checking = replace(self, checks=earlier[0].checks) if earlier else None
-        others = {f"steered+{name}": replace(self, amplify=name) for name in AMPLIFIERS[1:]}
+        others = {
+            f"steered+{name}": replace(self, amplify=name, iterations="auto")
+            for name in AMPLIFIERS[1:]
+        }
         return {"steered": self, "steered+checks": checking} | ({} if baseline else others)
 
     @property

@@ -1,0 +1,116 @@
+"""The steered circuit of each pair of an item and a move, as plain gates."""
+
+from collections.abc import Sequence
+from functools import lru_cache, partial
+from math import acos, cos
+
+import numpy as np
+from pennylane.queuing import QueuingManager
+
+from qpm.circuits import Circuit, lower
+from qpm.devices import Backend
+from qpm.encoders import Encoder, GateList, Loader
+from qpm.index.shards import Loading, slot_states
+from qpm.search.job import Job
+from qpm.search.margin import Margin
+from qpm.search.registers import ShardCircuits
+from qpm.search.steered.circuit import steered_circuit
+from qpm.search.task import SearchTask
+
+_ONLY = np.zeros(1, dtype=int)
+# Noisier shots with iterations rule out less, for their gates, than plain ones do.
+_LEAST_SURVIVAL = 0.9
+
+
+class PairJobs:
+    """Makes the jobs of one task. With V moves, pair `k V + v` is item k under move v.
+
+    Attributes:
+        moves: V.
+        margin: How far the angle that each pair's circuit shows can be from the true one.
+        costliest: The pair with the most gates.
+        work, survivals: For each number of iterations that is worth a try, that pair's CNOTs over
+            those with none, and its chance to meet no error.
+    """
+
+    def __init__(self, task: SearchTask, backend: Backend, most_iterations: int) -> None:
+        self._shards, self._queries, self._backend = task.index.shards, task.lone_queries(), backend
+        self.moves = len(self._queries)
+        items, queries = _joined(task.index.loading), _joined([q.loading for q in self._queries])
+        angles = np.add.outer(items.angles, queries.angles).ravel()
+        self.margin = Margin(angles, np.outer(items.weights, queries.weights).ravel())
+        move = np.argmax([query.encoder.cnots for query in self._queries])
+        self.costliest = task.costliest_shard * self.moves + int(move)
+        sizes = [
+            self.job(self.costliest, steps).size(backend) for steps in range(most_iterations + 1)
+        ]
+        survivals = [backend.survival(*size) for size in sizes]
+        kinds = max(1, sum(survival >= _LEAST_SURVIVAL for survival in survivals))
+        # A circuit with no two-qubit gate still costs a shot.
+        gates = np.array([cnots + 2 * steps + 1 for steps, (cnots, _) in enumerate(sizes[:kinds])])
+        self.work, self.survivals = gates / gates[0], np.array(survivals[:kinds])
+        self._jobs: dict[int, tuple[int, Job]] = {}
+
+    def jobs(self, pairs: np.ndarray, iterations: np.ndarray) -> list[Job]:
+        """Return a round's jobs. Those of the last round are reused, as a simulator knows them."""
+        before, self._jobs = self._jobs, {}
+        for pair, steps in zip(pairs.tolist(), iterations.tolist(), strict=True):
+            known = before.get(pair)
+            self._jobs[pair] = (
+                known if known and known[0] == steps else (steps, self.job(pair, steps))
+            )
+        return [job for _, job in self._jobs.values()]
+
+    def job(self, pair: int, iterations: int) -> Job:
+        """Return the job that reads all zeros with chance `cos^2((2 iterations + 1) angle)`."""
+        item, move = divmod(pair, self.moves)
+        loader, query = self._shards[item].loader, self._queries[move].encoder
+        qubits = loader.encoder.qubits + query.ancillas
+        shapes = _shape(loader.encoder), _shape(query)
+        layout, sources, signs = _lowered(*shapes, iterations, self._backend.work_wires(qubits))
+        own = np.concatenate([[0.0], loader.encoder.angles, query.angles])
+        gates = layout.with_angles(layout.angles + signs * own[sources])
+        with QueuingManager.stop_recording():
+            circuit = Circuit(gates.qubits, (gates(),), tuple(range(qubits)))
+        closed_form = partial(_closed_form, loader, self._queries[move].loader, iterations)
+        return Job(circuit=circuit, calls=2 * iterations + 1, closed_form=closed_form)
+
+
+def _joined(parts: Sequence[Loading]) -> Loading:
+    angles = np.concatenate([part.angles for part in parts])
+    return Loading(angles, np.concatenate([part.weights for part in parts]))
+
+
+def _closed_form(item: Loader, query: Loader, iterations: int) -> np.ndarray:
+    shown = abs(np.vdot(slot_states(query), slot_states(item)))
+    chance = cos((2 * iterations + 1) * acos(min(shown, 1.0))) ** 2
+    return np.array([[chance, 1 - chance]])
+
+
+def _shape(encoder: Encoder) -> tuple[bytes, int, int]:
+    return encoder.layout, encoder.qubits, encoder.ancillas
+
+
+@lru_cache(maxsize=4096)
+def _lowered(
+    item: tuple[bytes, int, int], query: tuple[bytes, int, int], iterations: int, work_wires: int
+) -> tuple[GateList, np.ndarray, np.ndarray]:
+    """Lower the circuit once for all encoders of these two layouts.
+
+    Return it at angles of 0, and for each gate the number and the sign of the encoders' angle that
+    it takes. Those are found by lowering it again, with each angle set to its own number.
+    """
+
+    def lowered(scale: int) -> GateList:
+        encoders, first = [], 1
+        for layout, qubits, ancillas in (item, query):
+            gates = np.frombuffer(layout, np.int32).reshape(-1, 3)
+            numbers = scale * (first + np.arange(len(gates)))
+            encoders.append(Encoder(qubits, gates, numbers, ancillas=ancillas))
+            first += len(gates)
+        pair = ShardCircuits(Loader(encoders[0], _ONLY), encoders[1], _ONLY, Margin(_ONLY, _ONLY))
+        return lower(steered_circuit(pair, iterations), work_wires=work_wires)
+
+    blank = lowered(0)
+    numbers = np.rint(lowered(1).angles - blank.angles).astype(np.int32)
+    return blank, np.abs(numbers), np.sign(numbers).astype(np.int8)
