@@ -32,6 +32,8 @@ class Cost:
 def cost(circuit: Circuit, *, work_wires: int = 1) -> Cost:
     """Return the size of `lower(circuit, work_wires=work_wires)`, however often blocks repeat.
 
+    `lower` explains `circuit` and `work_wires`.
+
     >>> from qpm.circuits import BitPhase, Block
     >>> cost(Circuit(14, (Block([BitPhase(0.3, range(14))], times=10**9),))).cnots
     72000000000
@@ -45,7 +47,7 @@ def cost(circuit: Circuit, *, work_wires: int = 1) -> Cost:
 
 
 def survival(cnots: int, error_rate: float) -> float:
-    """Return the chance that none of `cnots` two-qubit gates fails.
+    """Return the chance that none of `cnots` two-qubit gates fails, each at `error_rate`.
 
     >>> round(survival(100, 0.01), 3)
     0.366

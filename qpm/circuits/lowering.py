@@ -63,7 +63,7 @@ Piece = Placed | Run
 
 
 def lower(circuit: Circuit, *, work_wires: int = 0) -> GateList:
-    """Return the circuit as plain gates, with its exact global phase.
+    """Return `circuit` as plain gates, with its exact global phase.
 
     Of the `work_wires` on offer it takes one, and only if that saves CNOTs. That wire comes last,
     and starts and ends in |0>.

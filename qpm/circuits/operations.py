@@ -8,6 +8,8 @@ from typing import Any
 import pennylane as qml
 from pennylane.operation import Operation, Operator
 from pennylane.queuing import QueuingManager
+from pennylane.typing import TensorLike
+from pennylane.wires import WiresLike
 
 from qpm.common.errors import InputError
 from qpm.common.validation import whole
@@ -23,7 +25,7 @@ def is_angle(angle: Any, wanted: float) -> bool:
 class BitPhase(Operation):
     """Multiplies the states whose `wires` hold `bits` (all 0 by default) by `exp(i angle)`.
 
-    The global phase is exact, so it may be controlled. An angle of pi is the sign flip.
+    The global phase is exact, so it may be controlled. An `angle` of pi is the sign flip.
 
     >>> from math import pi
     >>> flip = BitPhase(pi, wires=[0, 1], bits=[1, 0])
@@ -36,7 +38,9 @@ class BitPhase(Operation):
     grad_method = "A"
     parameter_frequencies = [(1,)]  # noqa: RUF012 (PennyLane expects a list)
 
-    def __init__(self, angle: Any, wires: Any, bits: Iterable[int | str] | None = None) -> None:
+    def __init__(
+        self, angle: TensorLike, wires: WiresLike, bits: Iterable[int | str] | None = None
+    ) -> None:
         wires = qml.wires.Wires(wires)
         values = (0,) * len(wires) if bits is None else tuple(bits)
         if not len(wires):
@@ -52,7 +56,10 @@ class BitPhase(Operation):
         return self.hyperparameters["bits"]
 
     @staticmethod
-    def compute_decomposition(angle: Any, wires: Any, bits: tuple[int, ...]) -> list[Operator]:
+    def compute_decomposition(
+        angle: TensorLike, wires: WiresLike, bits: tuple[int, ...]
+    ) -> list[Operator]:
+        """Return the phase `angle`, where `wires` hold `bits`, as PennyLane's own gates."""
         # PennyLane's own controlled phases become dense matrices; MultiControlledX never does.
         wires = list(wires)
 
@@ -80,7 +87,10 @@ class BitPhase(Operation):
     def _controlled(self, wire: Hashable) -> "BitPhase":
         return BitPhase(self.data[0], [wire, *self.wires], (1, *self.bits))
 
-    def label(self, decimals: Any = None, base_label: Any = None, cache: Any = None) -> str:
+    def label(
+        self, decimals: int | None = None, base_label: str | None = None, cache: dict | None = None
+    ) -> str:
+        """Return what drawings show. `decimals`, `base_label` and `cache` are PennyLane's."""
         pattern = "".join(map(str, self.bits))
         if is_angle(self.data[0], pi):
             return base_label or f"Flip {pattern}"
@@ -91,6 +101,11 @@ class Block(Operation):
     """A run of operations, in time order, repeated `times` times, as one immutable operation.
 
     Simulators and gate counts work on each distinct block once, however often it is used.
+
+    Args:
+        operations: One repeat, in time order.
+        name: What drawings call it.
+        times: The number of repeats.
 
     >>> step = Block([qml.RY(0.25, 0), qml.RY(0.5, 0)], name="Step", times=4)
     >>> bool(qml.math.allclose(qml.matrix(step), qml.RY(3.0, 0).matrix()))
@@ -119,9 +134,9 @@ class Block(Operation):
 
     @classmethod
     def of(
-        cls, function: Callable[..., Any], *args: Any, name: str = "Block", **kwargs: Any
+        cls, function: Callable[..., object], *args: object, name: str = "Block", **kwargs: object
     ) -> "Block":
-        """Return the operations that the quantum function `function(*args, **kwargs)` applies."""
+        """Return a block called `name`, of what the quantum `function(*args, **kwargs)` applies."""
         with qml.queuing.AnnotatedQueue() as queue:
             function(*args, **kwargs)
         return cls(queue.queue, name=name)
@@ -163,6 +178,7 @@ class Block(Operation):
         return qml.apply(block) if QueuingManager.recording() else block
 
     def map_wires(self, wire_map: Mapping[Hashable, Hashable]) -> "Block":
+        """Return the block with each wire that is a key of `wire_map` moved to its value."""
         places = tuple(wire_map.get(wire, wire) for wire in self.wires)
         if places == self.wires.labels:
             return self
@@ -173,7 +189,10 @@ class Block(Operation):
             self._known.update(places=places, moved=moved)
         return self._known["moved"]
 
-    def label(self, decimals: Any = None, base_label: Any = None, cache: Any = None) -> str:
+    def label(
+        self, decimals: int | None = None, base_label: str | None = None, cache: dict | None = None
+    ) -> str:
+        """Return what drawings show. `decimals`, `base_label` and `cache` are PennyLane's."""
         return base_label or (self.title if self.times == 1 else f"{self.title} x{self.times}")
 
     def __repr__(self) -> str:

@@ -1,6 +1,7 @@
 """Diffusions for Tulsi's framework: the user's own, and the built-in ones."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from functools import cached_property
 from math import sqrt
 from typing import Any
@@ -16,6 +17,8 @@ from qpm.grover.gates import hadamards, within
 from qpm.grover.spectrum import NO_WEIGHT, ZERO_PHASE, wrapped
 from qpm.grover.states import is_circuit, record
 from qpm.grover.targets import square_matrix
+
+Phases = Sequence[float] | np.ndarray
 
 MOST_DENSE_QUBITS = 10
 # The built-in band has the eigenphase 1 + 0.2 (j mod 8) at index j.

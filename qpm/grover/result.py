@@ -2,12 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from qpm.circuits import Circuit
+from qpm.circuits import Circuit
 
 _LONGEST_JSON_LIST = 4096
 
@@ -55,7 +54,7 @@ class GroverResult:
     readings: np.ndarray | None = field(default=None, repr=False)
     details: Mapping[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
-    circuit: "Circuit | None" = field(default=None, repr=False)
+    circuit: Circuit | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         for array in (self.probabilities, self.readings):

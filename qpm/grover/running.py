@@ -11,6 +11,7 @@ import numpy as np
 from pennylane.operation import Operator
 
 from qpm.circuits import Block, Circuit
+from qpm.common.aliases import DeviceLike
 from qpm.common.defaults import DEFAULT_DEVICE
 from qpm.common.errors import InputError
 from qpm.common.progress import shown, task
@@ -65,18 +66,19 @@ class VariantSpec:
 
 
 class Runner:
-    """The variant's name, and the device, shots and seed of one call."""
+    """One call of a variant. Its keywords are those that all share, which `standard` explains."""
 
     def __init__(
         self,
         variant: str,
         *,
-        device: Any = DEFAULT_DEVICE,
+        device: DeviceLike = DEFAULT_DEVICE,
         shots: int | None = None,
         seed: int = 0,
         predict: bool = False,
+        progress: bool = False,
     ) -> None:
-        self.variant, self.predict = variant, bool(predict)
+        self.variant, self.predict, self.progress = variant, bool(predict), progress
         self.seed = whole("seed", seed)
         if predict and (shots or device != DEFAULT_DEVICE):
             raise InputError("a prediction runs nothing. Leave out the device and the shots.")
@@ -219,25 +221,24 @@ class Runner:
 def variant(function: Callable[..., GroverResult]) -> Callable[..., GroverResult]:
     """Make `function(runner, ...)` public: in place of `runner` it takes the keywords of `Runner`.
 
-    It also takes `progress`, and its `iterations`, if it has them, arrive checked.
+    Its `iterations`, if it has them, arrive checked.
     """
     _, *own = inspect.signature(function).parameters.values()
     _, *shared = inspect.signature(Runner).parameters.values()
-    bars = inspect.Parameter(
-        "progress", inspect.Parameter.KEYWORD_ONLY, default=False, annotation=bool
-    )
 
     @wraps(function)
-    def public(*args: Any, progress: bool = False, **keywords: Any) -> GroverResult:
+    def public(*args: Any, **keywords: Any) -> GroverResult:
         running = {each.name: keywords.pop(each.name, each.default) for each in shared}
         runner = Runner(function.__name__.replace("_", "-"), **running)
         if keywords.get("iterations") is not None:
             keywords["iterations"] = whole("iterations", keywords["iterations"], 0, MOST_STEPS)
-        with shown(progress):
+        with shown(runner.progress):
             return function(runner, *args, **keywords)
 
-    signature = inspect.Signature([*own, *shared, bars], return_annotation=GroverResult)
+    signature = inspect.Signature([*own, *shared], return_annotation=GroverResult)
     public.__signature__ = signature  # type: ignore[attr-defined]
+    public.__annotations__ = {each.name: each.annotation for each in (*own, *shared)}
+    public.__annotations__["return"] = GroverResult
     return public
 
 

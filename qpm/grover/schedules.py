@@ -29,6 +29,8 @@ _LONGEST_LIST = 10**7
 def grover_iterations(share: float) -> int:
     """Return the step count of plain Grover's first peak, `floor(pi / (4 asin sqrt(share)))`.
 
+    `share` is the probability that the start state is found marked.
+
     >>> grover_iterations(1 / 4), grover_iterations(2**-20)
     (1, 804)
     """
@@ -41,8 +43,13 @@ def d2p_schedule(
 ) -> list[Step]:
     """Return steps that succeed for certain with a fixed oracle (Roy, Jiang and Schuster, 2022).
 
-    Two diffusion phases alternate. `queries` defaults to the least count that has a solution.
-    That count grows without bound near a share of 1/2, where a sign flip has no solution.
+    Two diffusion phases alternate.
+
+    Args:
+        share: The probability that the start state is found marked.
+        oracle_phase: The phase that the oracle gives the marked states.
+        queries: The number of steps. By default, the least that has a solution. That grows without
+            bound near a share of 1/2, where a sign flip has no solution.
 
     >>> schedule = d2p_schedule(1 / 8)
     >>> len(schedule), round(schedule_success(schedule, 1 / 8), 12)
@@ -53,6 +60,10 @@ def d2p_schedule(
 
 def long_schedule(share: float, *, queries: int | None = None) -> list[Step]:
     """Return steps that succeed for certain with an adjustable oracle (Long, 2001).
+
+    Args:
+        share: The probability that the start state is found marked.
+        queries: The number of steps. By default, the least that succeeds for certain.
 
     >>> round(schedule_success(long_schedule(1 / 2), 1 / 2), 12)
     1.0
@@ -65,6 +76,10 @@ def fixed_point_schedule(least_share: float, failure: float) -> list[Step]:
 
     The phases are those of Yoder, Low and Chuang (2014), whose delta is `sqrt(failure)`.
 
+    Args:
+        least_share: A lower bound on the probability that the start state is found marked.
+        failure: The most that the search may fail.
+
     >>> schedule = fixed_point_schedule(0.05, 0.01)
     >>> len(schedule), all(schedule_success(schedule, s) >= 0.99 for s in (0.05, 0.3, 0.9))
     (7, True)
@@ -73,7 +88,11 @@ def fixed_point_schedule(least_share: float, failure: float) -> list[Step]:
 
 
 def schedule_success(schedule: Schedule, share: float) -> float:
-    """Return the closed-form probability of a marked outcome. An int is so many Grover steps.
+    """Return the closed-form probability of a marked outcome.
+
+    Args:
+        schedule: The steps. An int is so many Grover steps.
+        share: The probability that the start state is found marked.
 
     >>> round(schedule_success(2, 1 / 8), 7)
     0.9453125
@@ -83,6 +102,8 @@ def schedule_success(schedule: Schedule, share: float) -> float:
 
 def schedule_failure(schedule: Schedule, share: float) -> float:
     """Return 1 less `schedule_success`, keeping its digits where it is far below 1e-16.
+
+    `schedule_success` explains `schedule` and `share`.
 
     >>> schedule_failure(d2p_schedule(2**-20), 2**-20) < 1e-20
     True

@@ -19,6 +19,9 @@ from qpm.encoders import exact_encoder
 from qpm.grover.gates import bits_of, hadamards, within
 from qpm.grover.marking import LabelMarking, Marking, label_runs
 from qpm.grover.states import ProductState, State, orthonormal_states, require_vector, vector_state
+from qpm.grover.targets import LabelsLike, StateLike
+
+SourcesLike = LabelsLike | StateLike | Iterable[StateLike]
 
 MOST_SOURCES = 1024
 COMPILED_NOTE = "The continuous evolution is compiled from the marked set, so no call is counted."

@@ -45,6 +45,9 @@ class State:
 class ProductState(State):
     """The state `RY(angle)|0>` on each wire. Predictions from it work at any number of qubits.
 
+    Args:
+        angles: One for each wire, in radians.
+
     >>> from math import pi
     >>> ProductState([pi, pi / 2]).vector.round(3).tolist()
     [0.0, 0.0, 0.707, 0.707]

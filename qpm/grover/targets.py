@@ -1,10 +1,12 @@
-"""The ways in which a user says what is marked."""
+"""The ways in which a user says what is marked, and gives a state or a unitary."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, get_args
+from typing import Any, TypeAlias, get_args
 
 import numpy as np
+from numpy.typing import ArrayLike
+from pennylane.operation import Operator
 
 from qpm.common.errors import InputError
 from qpm.common.validation import one_of, unmasked, whole
@@ -14,6 +16,11 @@ from qpm.grover.predicates import accepted_labels, is_predicate
 from qpm.grover.states import State, is_circuit, orthonormal_states
 
 MOST_QUBITS = 256
+
+LabelsLike = int | Iterable[int | range]
+CircuitLike: TypeAlias = Callable[..., object] | Operator  # an `Encoder` is callable
+StateLike = ArrayLike | CircuitLike | State
+UnitaryLike = ArrayLike | CircuitLike
 
 
 @dataclass(frozen=True)
@@ -30,7 +37,7 @@ class Labels:
     1
     """
 
-    labels: Any
+    labels: LabelsLike
     _: KW_ONLY
     wires: Sequence[int] | None = None
     bit_flip: bool = False
@@ -49,13 +56,16 @@ class Subspace:
     1.0
     """
 
-    states: Iterable[Any]
+    states: Iterable[StateLike] | StateLike
     _: KW_ONLY
     wires: Sequence[int] | None = None
 
     @classmethod
-    def from_kernel(cls, kernel: Any, *, wires: Sequence[int] | None = None) -> "Subspace":
-        """Return the subspace on which a steering kernel, the matrix `<x|P|x'>`, projects."""
+    def from_kernel(cls, kernel: ArrayLike, *, wires: Sequence[int] | None = None) -> "Subspace":
+        """Return the subspace on which a steering `kernel`, the matrix `<x|P|x'>`, projects.
+
+        `wires` is the sub-register that it acts on.
+        """
         matrix = square_matrix("kernel", kernel)
         if not np.allclose(matrix @ matrix.conj().T, matrix, rtol=0, atol=1e-9):
             raise InputError("kernel: expected a projector, which is Hermitian and its own square.")
@@ -83,10 +93,13 @@ class Oracle:
     3
     """
 
-    function: Any
+    function: CircuitLike
     _: KW_ONLY
     kind: OracleKind = "phase"
     wires: Sequence[int] | None = None
+
+
+Marked = LabelsLike | CircuitLike | State | Labels | Subspace | Oracle | Marking
 
 
 def as_marking(qubits: int, marked: Any) -> Marking:

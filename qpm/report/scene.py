@@ -6,6 +6,7 @@ import numpy as np
 from rich.console import RenderableType
 
 from qpm.common.text import counted
+from qpm.matching.locate import LocatePlan, Location
 from qpm.matching.locate.pictures import ENCODINGS
 from qpm.report.drawing import Drawing
 from qpm.report.figures import BLUE, ORANGE, new_figure
@@ -14,12 +15,11 @@ from qpm.report.tables import Grid, bill_line
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from qpm.matching.locate import LocatePlan, Location
 
 _SHOWN_TIES = 5
 
 
-def location_headline(found: "Location") -> str:
+def location_headline(found: Location) -> str:
     """Return the answer in one line."""
     if found.overlap is None:
         return "No match" + ("" if found.decided else " (not decided)")
@@ -30,7 +30,7 @@ def location_headline(found: "Location") -> str:
     return f"Row {found.row}, column {found.column}: {meaning} {found.overlap:.4f}, {verdict}"
 
 
-def location_lines(found: "Location") -> list[str]:
+def location_lines(found: Location) -> list[str]:
     """Return the answer, what was chosen to find it, and what it cost."""
     lines = [location_headline(found)]
     for rank, match in enumerate(found.matches[1:], start=2):
@@ -62,7 +62,7 @@ def location_lines(found: "Location") -> list[str]:
     ]
 
 
-def plan_parts(plan: "LocatePlan") -> list[RenderableType]:
+def plan_parts(plan: LocatePlan) -> list[RenderableType]:
     """Return the costs of a dry run, for `cli.common.show`."""
     rows = []
     for each in plan.estimates:
@@ -76,14 +76,17 @@ def plan_parts(plan: "LocatePlan") -> list[RenderableType]:
     ]
 
 
-def draw_scene_loader(plan: "LocatePlan") -> Drawing:
-    """Return one call of the scene loader in blocks. Show it with `.text()` or `.figure()`."""
+def draw_scene_loader(plan: LocatePlan) -> Drawing:
+    """Return one call of the scene loader in blocks. Show it with `.text()` or `.figure()`.
+
+    `plan` is what `plan_locate` returned.
+    """
     names = [f"{name}{bit}" for name, wires in plan.registers.items() for bit in range(len(wires))]
     return Drawing(plan.circuit().operations, tuple(names))
 
 
 def scene_figure(
-    scene: np.ndarray, template: np.ndarray, found: "Location", mask: np.ndarray | None = None
+    scene: np.ndarray, template: np.ndarray, found: Location, mask: np.ndarray | None = None
 ) -> "Figure":
     """Return the scene with a box on each match, beside the template and the best window."""
     figure = new_figure(8, 6.4 * min(1.0, max(0.55, scene.shape[0] / scene.shape[1])))
@@ -107,7 +110,7 @@ def scene_figure(
     return figure
 
 
-def _other_ties(found: "Location") -> list[tuple[int, int]]:
+def _other_ties(found: Location) -> list[tuple[int, int]]:
     listed = {(match.row, match.column) for match in found.matches}
     return [corner for corner in found.ties if corner not in listed]
 
@@ -122,7 +125,7 @@ def _draw(axis: Any, pixels: np.ndarray, title: str, mask: np.ndarray | None = N
     axis.tick_params(labelsize=8)
 
 
-def _box(axis: Any, row: int, column: int, found: "Location", colour: str) -> None:
+def _box(axis: Any, row: int, column: int, found: Location, colour: str) -> None:
     from matplotlib.patches import Rectangle
 
     corner = column - 0.5, row - 0.5

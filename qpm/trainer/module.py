@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import torch
+from numpy.typing import ArrayLike
 
 from qpm.common.errors import InputError
 from qpm.common.validation import whole
@@ -25,6 +26,9 @@ class EncoderModule(torch.nn.Module):
     Calling it returns the state, shape (2^qubits,), with wire 0 as the most significant bit. The
     state is real unless the circuit has phases. It is computed in double precision on the CPU, and
     returned in the precision and on the device of the angles, which start as float64.
+
+    Args:
+        circuit: An `Encoder`, or any other list of gates, to start from.
 
     Attributes:
         angles: The parameter: one angle for each RY and RZ, in time order.
@@ -62,8 +66,12 @@ class EncoderModule(torch.nn.Module):
     ) -> "EncoderModule":
         """Return a fresh circuit at small random angles, with `layers * (qubits - 1)` CNOTs.
 
-        Each wire starts with an RY. A layer is then a chain of CZs on neighbouring wires, each
-        followed by an RY on both. With `phases` an RZ follows each RY, and the state is complex.
+        Args:
+            qubits: The number of wires. Each starts with an RY.
+            layers: How many chains of CZs on neighbouring wires follow, each CZ with an RY on both
+                of its wires after it.
+            phases: Whether an RZ follows each RY, which makes the state complex.
+            seed: Seeds the angles.
         """
         qubits, layers = whole("qubits", qubits, 1), whole("layers", layers)
         rng, builder = np.random.default_rng(seed), GateBuilder(qubits)
@@ -90,24 +98,24 @@ class EncoderModule(torch.nn.Module):
                 return _State.apply(angles, self.program)
         return _States.apply(angles, self.program)
 
-    def fidelity(self, target: Any, angles: torch.Tensor | None = None) -> torch.Tensor:
+    def fidelity(self, target: ArrayLike, angles: torch.Tensor | None = None) -> torch.Tensor:
         """Return `|<target|state>|^2`, with `target` normalised; faster than from the state.
 
-        Angles of shape (..., P) give fidelities of shape (...). Their target is one vector, or has
-        shape (..., 2^qubits).
+        `angles` stand in for the module's own, and of shape (..., P) give fidelities of shape
+        (...). Their target is one vector, or has shape (..., 2^qubits).
         """
         angles = self._checked(angles)
-        is_tensor = isinstance(target, torch.Tensor)
-        if angles.ndim == 1 and not (is_tensor and target.requires_grad):
+        tensor = target if isinstance(target, torch.Tensor) else None
+        if angles.ndim == 1 and (tensor is None or not tensor.requires_grad):
             # Inside `torch.func` a tensor has no memory of its own to read.
             with suppress(RuntimeError):
-                given = _array(angles), _array(target) if is_tensor else target
+                given = _array(angles), target if tensor is None else _array(tensor)
                 if angles.requires_grad and torch.is_grad_enabled():
                     return _Known.apply(angles, self.program.fidelity_gradient(*given))
                 return angles.new_tensor(self.program.fidelity(*given))
         return _fidelities(self(angles), target)
 
-    def to_encoder(self, target: Any = None) -> Encoder:
+    def to_encoder(self, target: ArrayLike | None = None) -> Encoder:
         """Return the circuit at the present angles, for a QNode or for OpenQASM.
 
         Its `fidelity` is with `target`, normalised and padded, or 1 if there is none.

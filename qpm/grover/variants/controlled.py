@@ -1,31 +1,33 @@
 """Search whose diffusion and oracle are controlled by ancillas (Tulsi, 2012)."""
 
 from math import pi
-from typing import Any
 
-from qpm.grover.diffusions import as_unitary
+from qpm.grover.diffusions import Phases, as_unitary
 from qpm.grover.framework import ANCILLA_FIX, search_of, small_marking
 from qpm.grover.result import GroverResult
 from qpm.grover.running import Runner, variant
+from qpm.grover.targets import Marked, StateLike, UnitaryLike
 
 
 @variant
 def controlled(
     runner: Runner,
     qubits: int,
-    marked: Any,
+    marked: Marked,
     *,
     algorithm: int | str = "both",
     zeta: float | None = None,
-    diffusion: Any = None,
-    eigenphases: Any = None,
-    start: Any = None,
+    diffusion: UnitaryLike | None = None,
+    eigenphases: Phases | None = None,
+    start: StateLike | None = None,
     iterations: int | None = None,
 ) -> GroverResult:
     """Run `general` with a plain sign-flip oracle, fixing a poor diffusion with ancillas.
 
-    The faster lattice search is `lattice(..., ancilla=True)`. The other arguments are those of
-    `general`.
+    The faster lattice search is `lattice(..., ancilla=True)`.
+
+    `general` explains `marked`, `diffusion`, `eigenphases`, `start` and `iterations`. `standard`
+    explains `qubits`, `device`, `shots`, `seed`, `predict` and `progress`.
 
     Args:
         algorithm: 1 applies D and its inverse in superposition, which removes A. 2 tilts the target

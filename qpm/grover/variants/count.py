@@ -13,11 +13,17 @@ from qpm.grover.gates import phase_estimation
 from qpm.grover.plane import mean_success, reading_weights, start_angle
 from qpm.grover.result import GroverResult, likeliest
 from qpm.grover.running import MOST_BITS, Runner, VariantSpec, variant
+from qpm.grover.targets import Marked, StateLike
 
 
 @variant
 def count(
-    runner: Runner, qubits: int, marked: Any, *, start: Any = None, bits: int | None = None
+    runner: Runner,
+    qubits: int,
+    marked: Marked,
+    *,
+    start: StateLike | None = None,
+    bits: int | None = None,
 ) -> GroverResult:
     """Estimate how much is marked, by phase estimation of the Grover step.
 
@@ -27,7 +33,13 @@ def count(
     reading is off by one. Pass the result as `share` to `standard`, `steered`, `d2p` or `long`.
 
     `success` keeps its meaning, the chance of a marked label, which counting leaves near 1/2.
-    The other arguments are those of `steered`.
+
+    `steered` explains `start`. `standard` explains `qubits`, `marked`, `device`, `shots`, `seed`,
+    `predict` and `progress`.
+
+    Args:
+        bits: The wires of the estimate. By default `qubits + 2`, up to 9, or `qubits // 2 + 3` if
+            that is more.
 
     >>> from qpm.grover import d2p
     >>> estimate = count(4, [2, 7, 11])
@@ -43,7 +55,7 @@ def count(
     size = 2**bits
     wires = range(marking.width(), marking.width() + bits)
 
-    def build() -> list[Any]:
+    def build() -> list[Block]:
         register = range(marking.qubits)
         prepare, step = amplify(
             problem.start.operation, marking.oracle, 1, wires=register

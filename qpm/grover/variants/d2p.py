@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from math import asin, pi, sin, sqrt
-from typing import Any
 
 import numpy as np
 import pennylane as qml
@@ -18,6 +17,7 @@ from qpm.grover.plane import Cycle, final_weights
 from qpm.grover.result import GroverResult
 from qpm.grover.running import Runner, VariantSpec, variant
 from qpm.grover.schedules import d2p_cycle, long_cycle
+from qpm.grover.targets import Marked, StateLike
 from qpm.grover.two_phases import alternating, fewest_exact_queries
 
 
@@ -25,9 +25,9 @@ from qpm.grover.two_phases import alternating, fewest_exact_queries
 def d2p(
     runner: Runner,
     qubits: int,
-    marked: Any,
+    marked: Marked,
     *,
-    start: Any = None,
+    start: StateLike | None = None,
     oracle_phase: float = pi,
     iterations: int | None = None,
     share: Share = None,
@@ -36,7 +36,10 @@ def d2p(
 ) -> GroverResult:
     """Find a marked state for certain, by alternating two diffusion phases.
 
-    The marked share must be known exactly. The other arguments are those of `steered`.
+    The marked share must be known exactly.
+
+    `steered` explains `start`. `standard` explains `qubits`, `marked`, `share`, `device`, `shots`,
+    `seed`, `predict` and `progress`.
 
     Args:
         oracle_phase: The phase that the oracle gives the marked states.
@@ -89,7 +92,7 @@ def _thinned(problem: MarkedStart, steps: int) -> VariantSpec:
     kept = min(1.0, sin(pi / (4 * steps + 2)) ** 2 / problem.assumed)
     ancilla = marking.width()
 
-    def build() -> list[Any]:
+    def build() -> list[Block]:
         tilt = qml.RY(2 * asin(sqrt(kept)), ancilla)
         prepare = Block([problem.start.operation, tilt], name="Start")
         oracle = controlled(marking.oracle(pi), ancilla)

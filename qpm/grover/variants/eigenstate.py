@@ -1,14 +1,13 @@
 """Prepares the eigenstate of a known eigenvalue (Tulsi, 2012)."""
 
 from math import pi
-from typing import Any
 
 import numpy as np
 
 from qpm.circuits import Block, reflection
 from qpm.common.errors import InputError
 from qpm.common.validation import finite, whole
-from qpm.grover.diffusions import Unitary, as_unitary
+from qpm.grover.diffusions import Phases, Unitary, as_unitary
 from qpm.grover.framework import ANCILLA_FIX, MOST_QUBITS, GeneralSearch, Parts, rephased
 from qpm.grover.gates import bits_of
 from qpm.grover.marking import StateMarking, label_runs
@@ -16,16 +15,17 @@ from qpm.grover.result import GroverResult
 from qpm.grover.running import Runner, variant
 from qpm.grover.spectrum import ZERO_PHASE, Spectrum, wrapped
 from qpm.grover.states import ProductState, State, Uniform, as_state, vector_state
+from qpm.grover.targets import StateLike, UnitaryLike
 
 
 @variant
 def eigenstate(
     runner: Runner,
     qubits: int,
-    start: Any,
+    start: int | StateLike,
     *,
-    unitary: Any = None,
-    eigenphases: Any = None,
+    unitary: UnitaryLike | None = None,
+    eigenphases: Phases | None = None,
     eigenphase: float | None = None,
     algorithm: int | str = "both",
     zeta: float | None = None,
@@ -34,8 +34,10 @@ def eigenstate(
     """Run `controlled` backwards, from a known state to an eigenstate of `unitary`.
 
     `success` is the register's fidelity with that eigenstate; for a degenerate eigenvalue, with the
-    projection of the start. `calls` counts reflections about the start. The other arguments are
-    those of `controlled`.
+    projection of the start. `calls` counts reflections about the start.
+
+    `controlled` explains `zeta`, and `general` explains `iterations`. `standard` explains `qubits`,
+    `device`, `shots`, `seed`, `predict` and `progress`.
 
     Args:
         start: A label, or any state, that overlaps the eigenstate.
@@ -73,7 +75,7 @@ def eigenstate(
     return search.run(runner, iterations, ANCILLA_FIX, backward=True)
 
 
-def _basis_state(label: Any, qubits: int) -> State:
+def _basis_state(label: object, qubits: int) -> State:
     first = label_runs("start", label, 2**qubits)[0][0][0]
     return ProductState(pi * bit for bit in bits_of(first, qubits))
 

@@ -15,6 +15,7 @@ from qpm.grover.schedules import (
     fixed_point_steps,
     fixed_point_width,
 )
+from qpm.grover.targets import Marked, StateLike
 
 # Any phase but pi: what the oracle needs for one of them, it needs for all.
 _TYPICAL_PHASE = 1.0
@@ -25,9 +26,9 @@ _MOST_STEPS_BUILT = 50_000
 def fixed_point(
     runner: Runner,
     qubits: int,
-    marked: Any,
+    marked: Marked,
     *,
-    start: Any = None,
+    start: StateLike | None = None,
     least_share: float | None = None,
     failure: float = 0.01,
     iterations: int | None = None,
@@ -35,7 +36,9 @@ def fixed_point(
     """Search without overshooting, knowing only a lower bound on the marked share.
 
     It takes about `ln(2 / sqrt(failure)) / (2 sqrt(least_share))` steps of an adjustable oracle.
-    The other arguments are those of `steered`.
+
+    `steered` explains `start`. `standard` explains `qubits`, `marked`, `device`, `shots`, `seed`,
+    `predict` and `progress`.
 
     Args:
         least_share: The lower bound. By default, that of one label.

@@ -1,22 +1,21 @@
 """Search with any diffusion that fixes the start (Tulsi, 2012)."""
 
-from typing import Any
-
-from qpm.grover.diffusions import as_unitary
+from qpm.grover.diffusions import Phases, as_unitary
 from qpm.grover.framework import search_of, small_marking
 from qpm.grover.result import GroverResult
 from qpm.grover.running import Runner, variant
+from qpm.grover.targets import Marked, StateLike, UnitaryLike
 
 
 @variant
 def general(
     runner: Runner,
     qubits: int,
-    marked: Any,
+    marked: Marked,
     *,
-    diffusion: Any = None,
-    eigenphases: Any = None,
-    start: Any = None,
+    diffusion: UnitaryLike | None = None,
+    eigenphases: Phases | None = None,
+    start: StateLike | None = None,
     phi: float | None = None,
     iterations: int | None = None,
 ) -> GroverResult:
@@ -24,7 +23,10 @@ def general(
 
     D is rephased so that it fixes the start. `details` holds Tulsi's A, B, eigenphases and
     estimates, and `notes` warns outside their range. `predicted` is exact, from the spectrum,
-    unless a note says otherwise. The other arguments are those of `steered`.
+    unless a note says otherwise.
+
+    `steered` explains `start`. `standard` explains `qubits`, `device`, `shots`, `seed`, `predict`
+    and `progress`.
 
     Args:
         marked: One label or one target state.

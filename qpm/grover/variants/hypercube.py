@@ -1,7 +1,5 @@
 """Walk search on the hypercube (Shenvi, Kempe and Whaley, 2003)."""
 
-from typing import Any
-
 import numpy as np
 
 from qpm.circuits import Block
@@ -11,7 +9,7 @@ from qpm.grover.gates import bits_of, hadamards, toggle
 from qpm.grover.result import GroverResult
 from qpm.grover.running import Runner, variant
 from qpm.grover.spectrum import binomial_weights
-from qpm.grover.targets import as_marking
+from qpm.grover.targets import Marked, as_marking
 from qpm.grover.walks import marked_site, walk_search, walk_spectrum, with_ancilla
 
 
@@ -19,7 +17,7 @@ from qpm.grover.walks import marked_site, walk_search, walk_spectrum, with_ancil
 def hypercube(
     runner: Runner,
     qubits: int,
-    marked: Any,
+    marked: Marked,
     *,
     ancilla: bool = False,
     zeta: float | None = None,
@@ -27,8 +25,10 @@ def hypercube(
 ) -> GroverResult:
     """Search for one corner of a hypercube of dimension `qubits`, flipping one bit a step.
 
-    Success tends to 1/2, after about `(pi / 2) sqrt(N / 2)` steps. The other arguments are those
-    of `lattice`.
+    Success tends to 1/2, after about `(pi / 2) sqrt(N / 2)` steps.
+
+    `marked` is the corner's label, or an oracle that marks it. `lattice` explains `ancilla`, `zeta`
+    and `iterations`. `standard` explains `device`, `shots`, `seed`, `predict` and `progress`.
 
     >>> result = hypercube(4, [9])
     >>> result.iterations, round(result.success, 6)

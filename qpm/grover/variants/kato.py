@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from math import atan2, pi, tan
-from typing import Any
 
 import numpy as np
 import pennylane as qml
@@ -17,13 +16,14 @@ from qpm.grover.gates import hadamards, within
 from qpm.grover.result import GroverResult
 from qpm.grover.running import Runner, variant
 from qpm.grover.spectrum import binomial_weights
+from qpm.grover.targets import Marked
 
 
 @variant
 def kato(
     runner: Runner,
     qubits: int,
-    marked: Any,
+    marked: Marked,
     *,
     phi: float = pi / 2,
     gamma: float | None = None,
@@ -31,7 +31,10 @@ def kato(
 ) -> GroverResult:
     """Run `general` with `H diag(1, exp(-2i gamma)) H` on each wire, and no CNOT, as the diffusion.
 
-    Success tends to 1 as `1 - O(1/n)`. The other arguments are those of `general`.
+    Success tends to 1 as `1 - O(1/n)`.
+
+    `general` explains `marked` and `iterations`. `standard` explains `qubits`, `device`, `shots`,
+    `seed`, `predict` and `progress`.
 
     Args:
         phi: The oracle's phase. It must stay somewhat below pi.

@@ -18,7 +18,7 @@ from qpm.grover.result import GroverResult
 from qpm.grover.running import Runner, variant
 from qpm.grover.spectrum import Spectrum
 from qpm.grover.states import is_circuit
-from qpm.grover.targets import Labels, Oracle, Subspace, as_marking
+from qpm.grover.targets import Labels, Marked, Oracle, Subspace, as_marking
 from qpm.grover.walks import marked_site, walk_search, walk_spectrum, with_ancilla
 
 _LONGEST_SIDE = 2**22
@@ -29,7 +29,7 @@ _LONGEST_LISTED_SIDE = 512
 def lattice(
     runner: Runner,
     side: int,
-    marked: Any,
+    marked: Marked,
     *,
     ancilla: bool = False,
     zeta: float | None = None,
@@ -38,12 +38,17 @@ def lattice(
     """Search for one site of a `side` by `side` torus, moving only between neighbours.
 
     The site (x, y) has the label `x * side + y`. The register holds the bits of x, then those of y,
-    and a user's oracle acts on that. The other arguments are those of `general`.
+    and a user's oracle acts on that.
+
+    `standard` explains `device`, `shots`, `seed`, `predict` and `progress`.
 
     Args:
+        side: The sites along each axis.
+        marked: The site's label, or an oracle that marks that one site.
         ancilla: Whether to use Tulsi's Algorithm 2. It holds success near 2/3, where the plain
             walk's falls as `1 / ln N`, and lowers the expected cost to the order of `sqrt(N ln N)`.
         zeta: The ancilla's tilt. By default, the one with the least expected cost.
+        iterations: The steps of the walk. By default, Tulsi's q_m.
 
     >>> [round(lattice(8, [29], ancilla=ancilla).success, 2) for ancilla in (False, True)]
     [0.33, 0.67]

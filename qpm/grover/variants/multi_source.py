@@ -1,7 +1,6 @@
 """Search that reflects about several source states (Byrnes, Forster and Tessler, 2018)."""
 
 from math import pi
-from typing import Any
 
 import numpy as np
 
@@ -12,17 +11,17 @@ from qpm.grover.plane import rounding_notes
 from qpm.grover.result import GroverResult
 from qpm.grover.running import MOST_STEPS, Runner, VariantSpec, variant
 from qpm.grover.schedules import grover_iterations
-from qpm.grover.sources import COMPILED_NOTE, Sources
-from qpm.grover.targets import as_marking
+from qpm.grover.sources import COMPILED_NOTE, Sources, SourcesLike
+from qpm.grover.targets import Marked, as_marking
 
 
 @variant
 def multi_source(
     runner: Runner,
     qubits: int,
-    marked: Any,
+    marked: Marked,
     *,
-    sources: Any = (0, 1),
+    sources: SourcesLike = (0, 1),
     source: int | None = None,
     principal: int | None = None,
     iterations: int | None = None,
@@ -33,7 +32,10 @@ def multi_source(
 
     Principal state n succeeds with probability `sin^2((2k + 1) asin c_n)` after k steps, and
     `1 - (1 - c_n^2) cos^2(c_n t)` at time t. Making it needs the marked set, so it is a diagnostic;
-    `phase_estimation` is the search. The other arguments are those of `standard`.
+    `phase_estimation` is the search.
+
+    `standard` explains `qubits`, `marked`, `iterations`, `device`, `shots`, `seed`, `predict` and
+    `progress`.
 
     Args:
         sources: Labels j, for the states `H^n |j>`; or orthogonal vectors, encoders or functions.

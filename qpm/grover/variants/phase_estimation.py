@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from math import ceil, log2, pi
-from typing import Any
 
 import numpy as np
 
@@ -12,17 +11,17 @@ from qpm.grover import gates
 from qpm.grover.plane import mean_success, reading_weights
 from qpm.grover.result import GroverResult, likeliest
 from qpm.grover.running import MOST_BITS, Runner, VariantSpec, variant
-from qpm.grover.sources import COMPILED_NOTE, Sources
-from qpm.grover.targets import as_marking
+from qpm.grover.sources import COMPILED_NOTE, Sources, SourcesLike
+from qpm.grover.targets import Marked, as_marking
 
 
 @variant
 def phase_estimation(
     runner: Runner,
     qubits: int,
-    marked: Any,
+    marked: Marked,
     *,
-    sources: Any = None,
+    sources: SourcesLike | None = None,
     source: int = 0,
     bits: int | None = None,
     continuous: bool = False,
@@ -30,8 +29,10 @@ def phase_estimation(
     """Estimate the phase of the multi-source step on one source, then flag what is marked.
 
     The estimate leaves the register near an eigenstate, which is about half marked. `success` is
-    the chance that the flag reads 1, and then the register is marked for certain. The other
-    arguments are those of `multi_source`.
+    the chance that the flag reads 1, and then the register is marked for certain.
+
+    `multi_source` explains `sources` and `source`. `standard` explains `qubits`, `marked`,
+    `device`, `shots`, `seed`, `predict` and `progress`.
 
     Args:
         sources: By default the labels 0 and 1, or only 0 unless several labels are marked.

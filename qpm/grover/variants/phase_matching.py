@@ -1,7 +1,6 @@
 """Search with a phase of its own in the oracle and in the diffusion."""
 
 from math import pi
-from typing import Any
 
 from qpm.common.validation import whole
 from qpm.grover.amplifying import MarkedStart
@@ -10,24 +9,31 @@ from qpm.grover.plane import Cycle
 from qpm.grover.result import GroverResult
 from qpm.grover.running import Runner, variant
 from qpm.grover.spectrum import Analysis, Spectrum
+from qpm.grover.targets import Marked, StateLike
 
 
 @variant
 def phase_matching(
     runner: Runner,
     qubits: int,
-    marked: Any,
+    marked: Marked,
     *,
     phi: float | None = None,
     varphi: float | None = None,
-    start: Any = None,
+    start: StateLike | None = None,
     iterations: int | None = None,
 ) -> GroverResult:
     """Repeat `R_s(varphi) R_t(phi)`, which works if the phases differ by under about 4 alpha.
 
     This is `general` for a diffusion with two eigenphases, so any marked set will do. A phase
-    that is left out matches the other; both default to pi/2. The other arguments are those of
-    `steered`.
+    that is left out matches the other; both default to pi/2.
+
+    `general` explains `iterations`, and `steered` explains `start`. `standard` explains `qubits`,
+    `marked`, `device`, `shots`, `seed`, `predict` and `progress`.
+
+    Args:
+        phi: The oracle's phase.
+        varphi: The diffusion's phase.
 
     >>> [round(phase_matching(8, [77], phi=phi, varphi=2.0).success, 2) for phi in (2.1, 2.8)]
     [0.82, 0.07]

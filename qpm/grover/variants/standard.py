@@ -1,17 +1,21 @@
 """Textbook Grover search."""
 
-from typing import Any
-
 from qpm.grover.amplifying import MarkedStart, Share
 from qpm.grover.plane import start_angle
 from qpm.grover.result import GroverResult
 from qpm.grover.running import Runner, VariantSpec, variant
 from qpm.grover.schedules import grover_iterations
+from qpm.grover.targets import Marked
 
 
 @variant
 def standard(
-    runner: Runner, qubits: int, marked: Any, *, iterations: int | None = None, share: Share = None
+    runner: Runner,
+    qubits: int,
+    marked: Marked,
+    *,
+    iterations: int | None = None,
+    share: Share = None,
 ) -> GroverResult:
     """Search from the uniform state by repeating `(2|s><s| - 1)(1 - 2P)`.
 

@@ -1,10 +1,9 @@
 """Search from any start state for any subspace (Singleton, Rogers and Ostby, 2021)."""
 
-from typing import Any
-
 from qpm.grover.amplifying import MarkedStart, Share
 from qpm.grover.result import GroverResult
 from qpm.grover.running import Runner, variant
+from qpm.grover.targets import Marked, StateLike
 from qpm.grover.variants.standard import grover_steps
 
 
@@ -12,16 +11,18 @@ from qpm.grover.variants.standard import grover_steps
 def steered(
     runner: Runner,
     qubits: int,
-    marked: Any,
+    marked: Marked,
     *,
-    start: Any = None,
+    start: StateLike | None = None,
     iterations: int | None = None,
     share: Share = None,
 ) -> GroverResult:
     """Amplify the marked part of a start state g by repeating `(2|g><g| - 1)(1 - 2P)`.
 
-    This is `standard`, whose arguments it shares, with `sin gamma = |P g|`. The ratios between
-    marked amplitudes never change.
+    This is `standard` with `sin gamma = |P g|`. The ratios between marked amplitudes never change.
+
+    `standard` explains `qubits`, `marked`, `iterations`, `share`, `device`, `shots`, `seed`,
+    `predict` and `progress`.
 
     Args:
         start: A vector, an `Encoder`, a quantum function of `wires` or a `ProductState`.

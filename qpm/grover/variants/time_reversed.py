@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from math import pi
-from typing import Any
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from qpm.common.errors import InputError
 from qpm.common.validation import whole
 from qpm.grover.diffusions import (
     BAND_NOTE,
+    Phases,
     as_unitary,
     band_gates,
     band_levels,
@@ -26,7 +26,7 @@ from qpm.grover.result import GroverResult
 from qpm.grover.running import Runner, VariantSpec, variant
 from qpm.grover.spectrum import NO_WEIGHT, ZERO_PHASE, Analysis, Spectrum, wrapped
 from qpm.grover.states import State, as_state, vector_state
-from qpm.grover.targets import as_marking
+from qpm.grover.targets import Marked, StateLike, UnitaryLike, as_marking
 
 _MOST_BAND_TARGETS = 2**16
 
@@ -35,19 +35,21 @@ _MOST_BAND_TARGETS = 2**16
 def time_reversed(
     runner: Runner,
     qubits: int,
-    marked: Any = None,
+    marked: Marked | None = None,
     *,
-    oracle: Any = None,
-    eigenphases: Any = None,
-    start: Any = None,
+    oracle: UnitaryLike | None = None,
+    eigenphases: Phases | None = None,
+    start: StateLike | None = None,
     varphi: float | None = None,
     iterations: int | None = None,
 ) -> GroverResult:
     """Repeat `R_s(varphi) D_t`, for any unitary oracle D_t that fixes the targets and only them.
 
     This is `general` with the roles of start and target exchanged, and it allows several targets.
-    Give exactly one of `marked`, `oracle` and `eigenphases`. The other arguments are those of
-    `steered`.
+    Give exactly one of `marked`, `oracle` and `eigenphases`.
+
+    `general` explains `iterations`, and `steered` explains `start`. `standard` explains `qubits`,
+    `device`, `shots`, `seed`, `predict` and `progress`.
 
     Args:
         marked: The target labels. Every other label x gets the phase `1 + 0.2 (x mod 8)`.
@@ -112,7 +114,7 @@ class _Phased:
     weights: np.ndarray
 
 
-def _from_unitary(qubits: int, oracle: Any, start: State) -> _Phased:
+def _from_unitary(qubits: int, oracle: UnitaryLike, start: State) -> _Phased:
     unitary = as_unitary("oracle", oracle, None, qubits)
     # Only the start's own part of the fixed space is ever reached.
     fixed = unitary.eigenspace(0.0)

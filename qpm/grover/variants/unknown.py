@@ -16,6 +16,7 @@ from qpm.grover.marking import LabelMarking
 from qpm.grover.plane import final_weights, mean_success
 from qpm.grover.result import GroverResult
 from qpm.grover.running import Runner, gate_count, variant, with_flag
+from qpm.grover.targets import Marked, StateLike
 
 _GROWTH = 6 / 5
 # Once the range of steps is wide enough for the share, a round fails at most this often.
@@ -29,9 +30,9 @@ Round = Callable[[int, int], np.ndarray]
 def unknown(
     runner: Runner,
     qubits: int,
-    marked: Any,
+    marked: Marked,
     *,
-    start: Any = None,
+    start: StateLike | None = None,
     least_share: float | None = None,
     failure: float = 0.001,
 ) -> GroverResult:
@@ -42,7 +43,10 @@ def unknown(
 
     `success` is the chance that this schedule ends on a marked label. `iterations` and `calls` are
     those of one search; with shots, each shot is a search, and they are the means. A prediction
-    averages over all schedules. The other arguments are those of `steered`.
+    averages over all schedules.
+
+    `steered` explains `start`. `standard` explains `qubits`, `marked`, `device`, `shots`, `seed`,
+    `predict` and `progress`.
 
     Args:
         least_share: The smallest share worth finding. By default, that of one label.

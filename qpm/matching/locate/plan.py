@@ -33,8 +33,10 @@ class LocatePlan:
 
     Attributes:
         loader: The loader that would run.
+        device: The name of the device that it would run on.
         windows: How many windows the scene has.
         estimates: For each loader its `qubits`, `cnots_per_call`, `calls` and `total_cnots`.
+        notes: Remarks for the user.
         pictures: What it was made for; not in the JSON.
     """
 

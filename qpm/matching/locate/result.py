@@ -14,6 +14,7 @@ class Level:
         windows: How many windows it searched.
         shards: How many circuits A held them, or how many bands the scene loader searched.
         qubits: The wires of its widest circuit.
+        calls, checks, shots, multiplications, cnots_per_call: As in `Location`, for this search.
     """
 
     grid: tuple[int, int]
@@ -30,7 +31,7 @@ class Level:
 
 @dataclass(frozen=True)
 class Place:
-    """One copy of the template: its window's top left corner, and its overlap."""
+    """One copy of the template: its window's top `row` and left `column`, and its `overlap`."""
 
     row: int
     column: int
@@ -57,6 +58,8 @@ class Location:
         weak: Whether the best window is likely no real match, and only the least unlike.
         loader: `scene` or `windows`.
         ties: The (row, column) of other windows that the search met and that match as well.
+        encoding, ansatz: As they were asked for.
+        device: The name of the device that ran the circuits.
         levels: The searches that ran, in order.
         notes: Remarks for the user.
     """

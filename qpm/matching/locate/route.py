@@ -31,7 +31,12 @@ _SCENE_CALLS, _WINDOW_CALLS = 650, 300
 
 @dataclass(frozen=True)
 class Estimate:
-    """What one loader would take to search every window."""
+    """What one `loader` would take to search every window.
+
+    Attributes:
+        qubits: The wires of its widest circuit.
+        cnots_per_call, calls, total_cnots: As in `Location`, but estimated.
+    """
 
     loader: str
     qubits: int
