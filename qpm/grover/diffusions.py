@@ -15,7 +15,7 @@ from qpm.common.errors import InputError
 from qpm.common.validation import unmasked
 from qpm.grover.gates import hadamards, within
 from qpm.grover.spectrum import NO_WEIGHT, ZERO_PHASE, wrapped
-from qpm.grover.states import is_circuit, record
+from qpm.grover.states import State, is_circuit, record, vector_state
 from qpm.grover.targets import square_matrix
 
 Phases = Sequence[float] | np.ndarray
@@ -56,6 +56,12 @@ class Unitary(ABC):
         """Return the eigenvectors of that eigenphase, as columns."""
         phases, vectors = self.eigensystem
         return vectors[:, np.abs(wrapped(phases - phase)) < ZERO_PHASE]
+
+    def projection(self, state: State, phase: float) -> State | None:
+        """Return the state's part of that eigenphase, normalised; None if it has no such part."""
+        space = self.eigenspace(phase)
+        part = space @ (space.conj().T @ state.vector)
+        return vector_state(part / size) if (size := np.linalg.norm(part)) > 1e-10 else None
 
 
 class _Given(Unitary):

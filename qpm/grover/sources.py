@@ -48,7 +48,9 @@ class Sources:
         else:
             self.states = orthonormal_states("sources", given, self.qubits)
         squares, principal = np.linalg.eigh(self._gram())
-        squares = np.where(squares > max(1e-13 * squares[-1], self._noise), squares, 0.0)
+        # Labels against labels are sums of signs, with none of a simulation's rounding.
+        noise = 0.0 if self.labels and isinstance(marking, LabelMarking) else 1e-24
+        squares = np.where(squares > max(1e-13 * squares[-1], noise), squares, 0.0)
         self.overlaps = np.sqrt(np.minimum(squares, 1.0))[::-1]
         self.principal = principal[:, ::-1]
 
@@ -122,14 +124,6 @@ class Sources:
             f"A weight of {stuck:.3g} of the start has c_n = 0 and never reaches a marked state. "
             "Use fewer or other sources."
         ]
-
-    @property
-    def _by_parity(self) -> bool:
-        return self.labels is not None and isinstance(self.marking, LabelMarking)
-
-    @property
-    def _noise(self) -> float:
-        return 0.0 if self._by_parity else 1e-24
 
     @cached_property
     def _rows(self) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Iterable, Sequence
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from math import cos, pi, prod, sin
 from typing import Any
 
@@ -155,8 +155,7 @@ def record_freely(name: str, function: Any, wires: list[int], *leading: Any) -> 
         if isinstance(function, Operator):
             parts: Sequence[Operator] = [function]
         else:
-            args, keywords = _arguments(function, leading, wires)
-            parts = Block.of(function, *args, **keywords).operations
+            parts = _applied(function, leading, wires).operations
         # The wires of `qml.allocate` count as any other scratch wires.
         gates = [part for part in parts if part.name not in ("Allocate", "Deallocate")]
         return Block(map(_as_unitary, gates), name=name.capitalize())
@@ -189,21 +188,15 @@ def require_vector(qubits: int) -> None:
         )
 
 
-def _arguments(
-    function: Callable[..., Any], leading: tuple[Any, ...], wires: list[int]
-) -> tuple[tuple[Any, ...], dict[str, Any]]:
+def _applied(function: Callable[..., Any], leading: tuple[Any, ...], wires: list[int]) -> Block:
+    """Call `function` with the wires by name, or else by position, or else without them."""
     signature = inspect.signature(function)
-    forms: list[tuple[tuple[Any, ...], dict[str, Any]]] = [
-        (leading, {"wires": wires}),
-        ((*leading, wires), {}),
-        (leading, {}),
-    ]
-    for args, keywords in forms:
+    for args, keywords in ((leading, {"wires": wires}), ((*leading, wires), {}), (leading, {})):
         try:
             signature.bind(*args, **keywords)
         except TypeError:
             continue
-        return args, keywords
+        return Block.of(partial(function, *args, **keywords))
     wanted = "(angle, wires)" if leading else "(wires)"
     raise InputError(f"expected a function of {wanted}, got one of {signature}.")
 

@@ -63,19 +63,18 @@ def count(
         powers = [Block([step], name="Grover", times=2**power) for power in range(bits)]
         return [prepare, phase_estimation(powers, wires)]
 
-    result = runner.run(
-        VariantSpec(
-            marking=marking,
-            iterations=size - 1,
-            calls=size - 1,
-            predicted=mean_success(size, problem.share),
-            wires=wires.stop,
-            build=build,
-            reading_wires=wires,
-            readings=lambda: reading_weights([2 * gamma, -2 * gamma], [0.5, 0.5], bits),
-            details={**problem.details, "bits": bits},
-        )
+    spec = VariantSpec(
+        marking=marking,
+        iterations=size - 1,
+        calls=size - 1,
+        predicted=mean_success(size, problem.share),
+        wires=wires.stop,
+        build=build,
+        reading_wires=wires,
+        readings=lambda: reading_weights([2 * gamma, -2 * gamma], [0.5, 0.5], bits),
+        details={**problem.details, "bits": bits},
     )
+    result = runner.run(spec)
     if result.readings is None:
         reading, chance = round(size * gamma / pi), None
     else:

@@ -14,7 +14,7 @@ from qpm.grover.marking import StateMarking, label_runs
 from qpm.grover.result import GroverResult
 from qpm.grover.running import Runner, variant
 from qpm.grover.spectrum import ZERO_PHASE, Spectrum, wrapped
-from qpm.grover.states import ProductState, State, Uniform, as_state, vector_state
+from qpm.grover.states import ProductState, State, Uniform, as_state
 from qpm.grover.targets import StateLike, UnitaryLike
 
 
@@ -85,15 +85,13 @@ def _only_the_first(phases: np.ndarray, phase: float) -> bool:
 
 
 def _projection(operator: Unitary, phase: float, known: State) -> State:
-    space = operator.eigenspace(phase)
-    if not space.shape[1]:
+    if not operator.eigenspace(phase).size:
         phases = operator.eigensystem[0]
         nearest = phases[np.abs(wrapped(phases - phase)).argmin()]
         raise InputError(
             f"eigenphase: the unitary has no eigenvalue exp(i {phase:.10g}). "
             f"Its nearest eigenphase is {nearest:.12g}."
         )
-    part = space @ (space.conj().T @ known.vector)
-    if (size := np.linalg.norm(part)) < 1e-10:
+    if (part := operator.projection(known, phase)) is None:
         raise InputError("start: it is orthogonal to the eigenstate. Start from another state.")
-    return vector_state(part / size)
+    return part

@@ -71,14 +71,13 @@ def fixed_point(
         return problem.amplified(fixed_point_steps(steps, failure)).build()
 
     details = {"failure": missed, "failure_bound": failure, "least_share": width}
-    return runner.run(
-        replace(
-            problem.amplified(0, details),
-            iterations=steps,
-            calls=steps * marking.calls(_TYPICAL_PHASE),
-            predicted=1 - missed,
-            wires=marking.width([_TYPICAL_PHASE]),
-            build=build,
-            distribution=lambda: problem.distribution(fixed_point_steps(steps, failure)),
-        )
+    spec = replace(
+        problem.amplified(0, details),
+        iterations=steps,
+        calls=steps * marking.calls(_TYPICAL_PHASE),
+        predicted=1 - missed,
+        wires=marking.width([_TYPICAL_PHASE]),
+        build=build,
+        distribution=lambda: problem.distribution(fixed_point_steps(steps, failure)),
     )
+    return runner.run(spec)

@@ -90,15 +90,14 @@ def multi_source(
         "time": time,
         "transfer_time": pi / (2 * float(overlaps[0])) if overlaps[0] else None,
     }
-    return runner.run(
-        VariantSpec(
-            marking=marking,
-            iterations=steps,
-            calls=steps,
-            predicted=after_steps(steps) if time is None else at_time(time),
-            wires=marking.width(),
-            build=build,
-            details=details,
-            notes=notes + rounding_notes(float(overlaps[0]) * (time or steps)),
-        )
+    spec = VariantSpec(
+        marking=marking,
+        iterations=steps,
+        calls=steps,
+        predicted=after_steps(steps) if time is None else at_time(time),
+        wires=marking.width(),
+        build=build,
+        details=details,
+        notes=notes + rounding_notes(float(overlaps[0]) * (time or steps)),
     )
+    return runner.run(spec)

@@ -72,21 +72,20 @@ def phase_estimation(
         return [space.prepare(mixture), gates.phase_estimation(powers, wires)]
 
     details = {"bits": bits, "weights": weights.tolist(), "success_limit": float(weights @ limits)}
-    result = runner.run(
-        VariantSpec(
-            marking=marking,
-            iterations=size - 1,
-            calls=1 if continuous else size,
-            predicted=weights @ means,
-            wires=wires.stop,
-            build=build,
-            reading_wires=wires,
-            readings=lambda: reading_weights(phases, np.tile(weights, 2) * parts, len(wires)),
-            flagged=True,
-            details={**space.details(), **details},
-            notes=space.notes(weights) + ([COMPILED_NOTE] if continuous else []),
-        )
+    spec = VariantSpec(
+        marking=marking,
+        iterations=size - 1,
+        calls=1 if continuous else size,
+        predicted=weights @ means,
+        wires=wires.stop,
+        build=build,
+        reading_wires=wires,
+        readings=lambda: reading_weights(phases, np.tile(weights, 2) * parts, len(wires)),
+        flagged=True,
+        details={**space.details(), **details},
+        notes=space.notes(weights) + ([COMPILED_NOTE] if continuous else []),
     )
+    result = runner.run(spec)
     if result.readings is None:
         return result
     reading = likeliest(result.readings, 1)[0][0]

@@ -25,7 +25,7 @@ from qpm.grover.marking import LabelMarking, Marking, StateMarking
 from qpm.grover.result import GroverResult
 from qpm.grover.running import Runner, VariantSpec, variant
 from qpm.grover.spectrum import NO_WEIGHT, ZERO_PHASE, Analysis, Spectrum, wrapped
-from qpm.grover.states import State, as_state, vector_state
+from qpm.grover.states import State, as_state
 from qpm.grover.targets import Marked, StateLike, UnitaryLike, as_marking
 
 _MOST_BAND_TARGETS = 2**16
@@ -89,19 +89,18 @@ def time_reversed(
         return [amplify(source.operation, lambda _: gates, schedule, wires=range(count))]
 
     forecast = analysis.forecast(steps, f"Use varphi = {matched:.10g}, the default.")
-    return runner.run(
-        VariantSpec(
-            marking=phased.marking,
-            iterations=steps,
-            calls=steps,
-            predicted=forecast.success,
-            exact=forecast.exact,
-            wires=count,
-            build=build,
-            details={"varphi": angle, **forecast.details},
-            notes=forecast.notes if marked is None else [BAND_NOTE, *forecast.notes],
-        )
+    spec = VariantSpec(
+        marking=phased.marking,
+        iterations=steps,
+        calls=steps,
+        predicted=forecast.success,
+        exact=forecast.exact,
+        wires=count,
+        build=build,
+        details={"varphi": angle, **forecast.details},
+        notes=forecast.notes if marked is None else [BAND_NOTE, *forecast.notes],
     )
+    return runner.run(spec)
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,12 +116,8 @@ class _Phased:
 def _from_unitary(qubits: int, oracle: UnitaryLike, start: State) -> _Phased:
     unitary = as_unitary("oracle", oracle, None, qubits)
     # Only the start's own part of the fixed space is ever reached.
-    fixed = unitary.eigenspace(0.0)
-    part = fixed @ (fixed.conj().T @ start.vector)
-    size = np.linalg.norm(part)
-    marking = StateMarking(
-        qubits, [vector_state(part / size)] if size > 1e-10 else [], range(qubits)
-    )
+    part = unitary.projection(start, 0.0)
+    marking = StateMarking(qubits, [] if part is None else [part], range(qubits))
     phases, weights = unitary.eigensystem[0], unitary.weights(start.vector)
     return _Phased(marking, unitary.operation, phases, weights)
 
