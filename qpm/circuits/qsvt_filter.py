@@ -62,15 +62,13 @@ class StepFilter:
 
     def _on_grid(self, weights: np.ndarray) -> np.ndarray:
         """The series at angles from 0 to pi, under 0.1 / degree apart."""
-        series = np.zeros(64 << self.degree.bit_length())
-        series[self._orders] = weights
-        return np.fft.rfft(series).real
+        return np.fft.rfft(self._series(weights), 64 << self.degree.bit_length()).real
 
     def __call__(self, overlaps: np.ndarray | float) -> np.ndarray:
         """Return P at each overlap from -1 to 1."""
         overlaps = np.clip(overlaps, -1.0, 1.0)
         if np.size(overlaps) > _MANY:
-            return np.polynomial.chebyshev.chebval(overlaps, self._series)
+            return np.polynomial.chebyshev.chebval(overlaps, self._series(self.coefficients))
         return np.cos(np.multiply.outer(np.arccos(overlaps), self._orders)) @ self.coefficients
 
     @cached_property
@@ -81,17 +79,17 @@ class StepFilter:
         """
         from nlft_qsp import ChebyshevQSPPhaseFactors, ChebyshevTExpansion
 
-        solved = ChebyshevQSPPhaseFactors.solve(ChebyshevTExpansion(self._series.tolist()))
+        expansion = ChebyshevTExpansion(self._series(self.coefficients).tolist())
+        solved = ChebyshevQSPPhaseFactors.solve(expansion)
         first, *inner, last = (float(np.real(angle)) for angle in solved.phi)
         # The solver's signal is i exp(-i pi Z/4) R exp(-i pi Z/4). Its two outer phases both meet
         # |0>, so they merge.
         outer = first + last + (self.degree - 1) * pi / 2
         return (outer, *(angle - pi / 2 for angle in inner))
 
-    @property
-    def _series(self) -> np.ndarray:
+    def _series(self, weights: np.ndarray) -> np.ndarray:
         series = np.zeros(self.degree + 1)
-        series[self._orders] = self.coefficients
+        series[self._orders] = weights
         return series
 
     @property

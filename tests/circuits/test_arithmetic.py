@@ -10,15 +10,17 @@ import pytest
 from qiskit import qasm2
 
 from qpm.circuits import BitPhase, Block, Circuit, cost, lower
-from qpm.circuits.arithmetic import (
+from qpm.circuits.arithmetic.lookup import look_up
+from qpm.circuits.arithmetic.reversible import (
+    AND,
+    CNOT,
+    UNAND,
     ReversibleBuilder,
-    at_least,
-    look_up,
+    X,
+    Z,
     run_on_all_inputs,
-    sum_of_squares,
-    weighted_sum,
 )
-from qpm.circuits.arithmetic.reversible import AND, CNOT, UNAND, X, Z
+from qpm.circuits.arithmetic.sums import at_least, sum_of_squares, weighted_sum
 from qpm.circuits.t_count import ROTATION_PRECISION, TCounter, t_gates
 from tests.circuits.dense import gate_matrix
 

@@ -7,8 +7,7 @@ import pytest
 
 from qpm import Database, InputError, grover
 from qpm.circuits import lower
-from qpm.circuits.arithmetic import Reversible
-from qpm.circuits.arithmetic.reversible import X
+from qpm.circuits.arithmetic.reversible import Reversible, X
 from qpm.circuits.t_count import t_gates
 from qpm.devices import Backend, open_backend
 from qpm.matching.exchange import export_qasm

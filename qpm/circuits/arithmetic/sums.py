@@ -35,15 +35,15 @@ def weighted_sum(builder: ReversibleBuilder, terms: Iterable[Term], most: int) -
             groups[odd].append((wire, weight // odd))
     powers, offset = groups.pop(1, []), 0
     for odd, group in groups.items():
-        part, digits = _sum_of_powers(builder, group), list(_signed_digits(odd))
-        offset += odd * part.offset
-        for place, bit in enumerate(part.wires):
+        (bits, shift), digits = _sum_of_powers(builder, group), list(_signed_digits(odd))
+        offset += odd * shift
+        for place, bit in enumerate(bits):
             if bit is not None:
                 copies = [bit, *(builder.copy(bit) for _ in digits[1:])]
                 powers += zip(copies, (digit << place for digit in digits), strict=True)
-    total = _sum_of_powers(builder, powers, most - offset)
-    wires = tuple(builder.fresh() if wire is None else wire for wire in total.wires)
-    return Number(wires, offset + total.offset)
+    bits, shift = _sum_of_powers(builder, powers, most - offset)
+    wires = tuple(builder.fresh() if wire is None else wire for wire in bits)
+    return Number(wires, offset + shift)
 
 
 def sum_of_squares(builder: ReversibleBuilder, numbers: Sequence[Number], most: int) -> Number:
@@ -70,18 +70,13 @@ def at_least(builder: ReversibleBuilder, number: Number, least: int) -> int:
     return passes
 
 
-@dataclass(frozen=True)
-class _Sparse:
-    """A `Number` with None for each bit that is always 0."""
-
-    wires: list[int | None]
-    offset: int
-
-
 def _sum_of_powers(
     builder: ReversibleBuilder, terms: Sequence[Term], most: int | None = None
-) -> _Sparse:
-    """Sum terms whose weights are powers of two or their negatives, column by column."""
+) -> tuple[list[int | None], int]:
+    """Sum terms whose weights are powers of two or their negatives, column by column.
+
+    Return the wires and the offset of a `Number`, with None for each bit that is always 0.
+    """
     columns: dict[int, deque[int]] = defaultdict(deque)
     for wire, weight in terms:
         if weight < 0:  # -x = (not x) - 1
@@ -103,7 +98,7 @@ def _sum_of_powers(
                 columns[place + 1].append(builder.both(a, b))
                 builder.add(CNOT, b, a)
             column.append(b)
-    return _Sparse([next(iter(columns[place]), None) for place in range(width)], offset)
+    return [next(iter(columns[place]), None) for place in range(width)], offset
 
 
 def _full_adder(builder: ReversibleBuilder, a: int, b: int, c: int) -> tuple[int, int]:

@@ -9,16 +9,15 @@ import numpy as np
 import pennylane as qml
 
 from qpm.circuits import BitPhase, Block, inverse
-from qpm.circuits.arithmetic import (
+from qpm.circuits.arithmetic.lookup import look_up
+from qpm.circuits.arithmetic.reversible import (
+    AND,
     Reversible,
     ReversibleBuilder,
-    at_least,
-    look_up,
+    Z,
     run_on_all_inputs,
-    sum_of_squares,
-    weighted_sum,
 )
-from qpm.circuits.arithmetic.reversible import AND, Z
+from qpm.circuits.arithmetic.sums import at_least, sum_of_squares, weighted_sum
 from qpm.encoders import qubits_for
 from qpm.search.exact_grover.rounding import Rounded
 from qpm.search.margin import Margin
