@@ -81,32 +81,28 @@ class Searcher:
         return result
 
 
+@dataclass(eq=False)
 class _LazyShards(Sequence[ShardCircuits]):
     """Builds each shard's circuits when the search reaches it, so only one is ever in memory."""
 
-    def __init__(
-        self,
-        source: WindowVectors,
-        shards: list[np.ndarray],
-        training: TrainingOptions,
-        report: progress.Report,
-    ) -> None:
-        self._source = source
-        self._shards = shards
-        self._training = training
-        self._report = report
+    source: WindowVectors
+    shards: list[np.ndarray]
+    training: TrainingOptions
+    report: progress.Report
+
+    def __post_init__(self) -> None:
         self._built = self.most_cnots = 0
-        self._query = train_query(source.query, training)
+        self._query = train_query(self.source.query, self.training)
 
     def __len__(self) -> int:
-        return len(self._shards)
+        return len(self.shards)
 
     def __getitem__(self, shard: Any) -> Any:
-        numbers = self._shards[shard]
-        self._report(self._built / len(self), f"shard {self._built + 1} of {len(self)}")
+        numbers = self.shards[shard]
+        self.report(self._built / len(self), f"shard {self._built + 1} of {len(self)}")
         self._built += 1
-        vectors, target = self._source.vectors(numbers), self._source.query
-        loader = train_loader(vectors, self._training)
+        vectors, target = self.source.vectors(numbers), self.source.query
+        loader = train_loader(vectors, self.training)
         loading = Loading.of(loader, vectors)
         made = ShardCircuits.of(loader, loading, self._query, target, numbers[loader.order])
         self.most_cnots = max(self.most_cnots, made.signal_cnots)

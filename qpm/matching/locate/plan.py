@@ -15,7 +15,7 @@ from qpm.common.errors import InputError
 from qpm.common.validation import whole
 from qpm.matching.locate.copies import Wanted
 from qpm.matching.locate.pictures import Pictures, read_pictures
-from qpm.matching.locate.route import Estimate, choose_route, estimates
+from qpm.matching.locate.route import DeviceChoice, Estimate, choose_route, estimates
 from qpm.matching.locate.scene.bound import SceneLoader, Tuned
 from qpm.matching.locate.scene.sweep import AIMS, DEGREES, full_run, level_angle, nearest_band
 from qpm.search.best.circuit import filtered_state, shot_circuit
@@ -121,16 +121,9 @@ def plan_locate(
     ('scene', ['Band', 'Offsets', 'Add', 'Scene'])
     """
     pictures = read_pictures(scene, template, encoding, mask=mask, colour=colour)
+    wanted, choice = Wanted(top, above), DeviceChoice(device, device_options, noise)
     route = choose_route(
-        pictures,
-        Wanted(top, above),
-        loader=loader,
-        ansatz=ansatz,
-        exhaustive=exhaustive,
-        device=device,
-        device_options=device_options,
-        seed=0,
-        noise=noise,
+        pictures, wanted, choice, loader=loader, ansatz=ansatz, exhaustive=exhaustive
     )
     notes = [*pictures.notes, _ROUGH]
     if len(route.steps) > 1:

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
 from math import sqrt
 
 from qpm.common.aliases import DeviceLike
@@ -46,6 +45,26 @@ class Estimate:
 
 
 @dataclass(frozen=True)
+class DeviceChoice:
+    """The user's `device`, if any, and what it or a default one is opened with."""
+
+    device: DeviceLike | None
+    options: Mapping[str, object] | None
+    noise: float
+    seed: int = 0
+
+    @property
+    def is_made(self) -> bool:
+        """Whether the sizes have no say in it. Only gates can meet noise."""
+        return self.device is not None or bool(self.noise)
+
+    def open(self, *, gates: bool) -> Backend:
+        """Open the user's device, or else one that runs `gates`, or else the closed form."""
+        device = self.device or (DEFAULT_DEVICE if gates else "analytic")
+        return open_backend(device, options=self.options, seed=self.seed, noise=self.noise)
+
+
+@dataclass(frozen=True)
 class Route:
     """How a `locate` runs. `budget` and `steps` are the window loader's."""
 
@@ -70,41 +89,26 @@ def estimates(pictures: Pictures, budget: Budget) -> tuple[Estimate, Estimate]:
 def choose_route(
     pictures: Pictures,
     wanted: Wanted,
+    choice: DeviceChoice,
     *,
     loader: str | None,
     ansatz: str,
     exhaustive: bool,
-    device: DeviceLike | None,
-    device_options: Mapping[str, object] | None,
-    seed: int,
-    noise: float = 0.0,
 ) -> Route:
     """Take the scene loader where it can run and is cheaper, or saves a coarse search."""
     one_of("ansatz", ansatz, sorted(name for name, each in BUILDERS.items() if each.indexed))
     trained = builder_for(ansatz).trained
-    if (
-        loader is not None
-        and one_of("loader", loader, LOADERS) == SCENE
-        and (trained or exhaustive)
-    ):
-        flag = "`exhaustive`" if exhaustive else f"`ansatz='{ansatz}'`"
-        raise InputError(f"{flag} loads each window, and the scene loader does not. Drop {flag}.")
+    needs_windows = trained or exhaustive
+    if loader is not None and one_of("loader", loader, LOADERS) == SCENE and needs_windows:
+        cause = "`exhaustive`" if exhaustive else f"`ansatz='{ansatz}'`"
+        raise InputError(f"{cause} loads each window, and the scene loader does not. Drop {cause}.")
     work = Step().amplitudes(pictures.places, pictures.shape)
-    opening = partial(open_backend, options=device_options, seed=seed, noise=noise)
-    # Only gates can meet noise.
-    opened = None if device is None and not noise else opening(device or DEFAULT_DEVICE)
-    gates = opened is not None and not opened.analytic
-    if loader is None and not trained and not exhaustive:
-        budget = pyramid.GATES if gates else pyramid.ANALYTIC
-        scene, windows = estimates(pictures, budget)
-        able = pictures.scene[..., 0].size <= _MOST_PIXELS
-        if opened is not None and gates:
-            able = _has_room(opened, scene.qubits)
-        if able and (scene.total_cnots < windows.total_cnots or work > budget.direct):
-            loader = SCENE
+    opened = choice.open(gates=True) if choice.is_made else None
+    if loader is None and not needs_windows and _scene_pays(pictures, work, opened):
+        loader = SCENE
     qubits = Registers(pictures).qubits + 1
     quick = qubits <= _QUICK_WIRES if loader == SCENE else trained or work <= _QUICK_AMPLITUDES
-    backend = opened or opening(DEFAULT_DEVICE if quick else "analytic")
+    backend = opened or choice.open(gates=quick)
     budget = pyramid.TRAINED if trained else pyramid.ANALYTIC if backend.analytic else pyramid.GATES
     if loader == SCENE:
         return Route(SCENE, backend, budget, [Step()])
@@ -118,9 +122,15 @@ def choose_route(
     return Route(WINDOWS, backend, budget, steps)
 
 
-def _has_room(backend: Backend, qubits: int) -> bool:
+def _scene_pays(pictures: Pictures, work: int, backend: Backend | None) -> bool:
+    budget = pyramid.ANALYTIC if backend is None or backend.analytic else pyramid.GATES
+    scene, windows = estimates(pictures, budget)
+    if scene.total_cnots >= windows.total_cnots and work <= budget.direct:
+        return False
+    if backend is None or backend.analytic:
+        return pictures.scene[..., 0].size <= _MOST_PIXELS
     try:
-        backend.require(qubits)
+        backend.require(scene.qubits)
     except InputError:
         return False
-    return qubits <= _MOST_WIRES
+    return scene.qubits <= _MOST_WIRES

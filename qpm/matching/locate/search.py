@@ -13,7 +13,7 @@ from qpm.matching.locate.descent import STOPPED, search_windows
 from qpm.matching.locate.level import Searcher
 from qpm.matching.locate.pictures import read_pictures
 from qpm.matching.locate.result import Level, Location, Place
-from qpm.matching.locate.route import SCENE, choose_route
+from qpm.matching.locate.route import SCENE, DeviceChoice, choose_route
 from qpm.matching.locate.scene.bound import SceneLoader
 from qpm.matching.locate.scene.sweep import Sweep
 from qpm.matching.locate.vectors import WindowVectors
@@ -83,16 +83,9 @@ def locate(
     """
     policy, wanted = Policy(effort), Wanted(top, above)
     pictures = read_pictures(scene, template, encoding, mask=mask, colour=colour)
+    choice = DeviceChoice(device, device_options, noise, seed)
     route = choose_route(
-        pictures,
-        wanted,
-        loader=loader,
-        ansatz=ansatz,
-        exhaustive=exhaustive,
-        device=device,
-        device_options=device_options,
-        seed=seed,
-        noise=noise,
+        pictures, wanted, choice, loader=loader, ansatz=ansatz, exhaustive=exhaustive
     )
     training = TrainingOptions(ansatz=ansatz, fidelity=fidelity, rotate=False, seed=seed)
     limits: dict[str, Any] = {"min_shots": min_shots, "max_shots": max_shots, "max_jobs": max_jobs}

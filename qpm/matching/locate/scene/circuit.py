@@ -76,12 +76,6 @@ class Registers:
         ]
         return weighted_adder(len(self.wires["window"]), weights)
 
-    @property
-    def spread_cnots(self) -> int:
-        """The CNOTs that spread k over a band."""
-        width = len(self.wires["window"])
-        return 2**width - width - 1
-
     @cached_property
     def signal_cnots(self) -> int:
         """The CNOTs of one call."""
@@ -127,7 +121,7 @@ class Band:
 
     @property
     def spread_cnots(self) -> int:
-        return self.registers.spread_cnots
+        return 2 ** len(self.index_wires) - len(self.index_wires) - 1
 
     @property
     def signal_cnots(self) -> int:
