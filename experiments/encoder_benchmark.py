@@ -22,8 +22,8 @@ import qpm
 from experiments import datasets
 from experiments.common import print_rows, save_figure, save_rows
 from qpm.encoders import Encoder, exact_encoder
+from qpm.index.shards import Loading
 from qpm.trainer import TrainingOptions, train_encoder, train_loader, train_query
-from qpm.trainer.problem import slot_quality
 
 Row = dict[str, Any]
 
@@ -95,7 +95,7 @@ def database_row(images: Any, **training: Any) -> Row:
         "basis": loader.basis is not None,
         "cnots": exported_cnots(loader.encoder),
         "fidelity": loader.encoder.fidelity,
-        "worst item": slot_quality(loader, database.vectors)[0].min(),
+        "worst item": np.cos(Loading.of(loader, database.vectors).angles.max()) ** 2,
         "seconds": seconds,
     }
 

@@ -7,7 +7,7 @@ from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
-from itertools import count, islice, pairwise
+from itertools import compress, count, islice, pairwise, product
 from math import ceil
 from typing import Self
 
@@ -67,11 +67,11 @@ class LayerPattern:
         wires = list(range(fed, qubits))
         if pairs is None:
             if not plain and not target.rotates:
-                busy = [wire for wire in wires if mixed[wire] > _IDLE_SHARE * goal / qubits]
+                busy = list(compress(wires, mixed[fed:] > _IDLE_SHARE * goal / qubits))
                 wires = _easiest_path(tensor, fed, busy if len(busy) + fed > 1 and busy else wires)
             layer = list(pairwise(wires))
             feeds = [[wire, wires[1 if len(wires) > 3 else 0]] for wire in reversed(range(fed))]
-            own = layer + [(feed[0], wire) for feed in feeds for wire in wires]
+            own = layer + list(product(reversed(range(fed)), wires))
             anywhere = [(a, b) for b in range(controls, qubits) for a in range(b)]
         else:
             feeds = _feeds(pairs, fed, wires)

@@ -1,6 +1,5 @@
 """What a descent minimises, as torch scalars: the default loss, or the user's own."""
 
-from collections.abc import Callable
 from math import log
 from typing import Any
 
@@ -9,7 +8,7 @@ import torch
 
 from qpm.common.errors import InputError
 from qpm.trainer.evenness import loading_error
-from qpm.trainer.module import EncoderModule
+from qpm.trainer.module import EncoderModule, KnownGradient
 from qpm.trainer.problem import Loss
 from qpm.trainer.target import Target
 
@@ -41,7 +40,8 @@ class Objective:
         angles = self._module.angles
         angles.grad, self.angles[:] = None, self._position
         if self._own is None:
-            loss = _Fused.apply(angles, self._default)
+            # One node: a graph of several takes longer than a small circuit.
+            loss = KnownGradient.apply(angles, self._default())
             loss.backward()
             return loss
         state = self._module()
@@ -68,14 +68,14 @@ class Objective:
         """The factor by which uneven items raised the last error."""
         return self.error / max(-log(max(self.fidelity, _TINY)), _TINY)
 
-    def _default(self) -> tuple[float, Callable[[], np.ndarray]]:
-        """Return `loading_error`, and the function that gives its gradient by the angles."""
+    def _default(self) -> tuple[float, np.ndarray]:
+        """Return `loading_error`, and its gradient by the angles."""
         program = self._module.program
         if self.even:
             state, pull_back = program.trace(self._position)
             self.error, self.fidelity, cotangent = loading_error(self._target, state)
             self.loss = self.error
-            return self.loss, lambda: pull_back(cotangent())
+            return self.loss, pull_back(cotangent())
         if self._aim is not None:
             overlap, slope = program.overlap_gradient(self._position, self._aim)
         else:
@@ -87,7 +87,7 @@ class Objective:
         # The logarithm keeps the gradient large while the overlap is still small.
         self.loss = self.error = -2 * log(overlap)
         self.fidelity = overlap**2
-        return self.loss, lambda: slope * (-2 / overlap)
+        return self.loss, slope * (-2 / overlap)
 
 
 def own_loss(loss: Loss, state: torch.Tensor, target: Target) -> torch.Tensor:
@@ -106,19 +106,6 @@ def own_loss(loss: Loss, state: torch.Tensor, target: Target) -> torch.Tensor:
             f"{tuple(value.shape)}. End it with sum() or mean(), after abs() if it is complex."
         )
     return value.reshape(())
-
-
-class _Fused(torch.autograd.Function):
-    """A loss of the angles as one node: a graph of several takes longer than a small circuit."""
-
-    @staticmethod
-    def forward(ctx: Any, angles: torch.Tensor, evaluate: Callable[[], Any]) -> torch.Tensor:
-        value, ctx.gradient = evaluate()
-        return torch.from_numpy(np.array(value))
-
-    @staticmethod
-    def backward(ctx: Any, cotangent: torch.Tensor) -> tuple[torch.Tensor, None]:
-        return torch.from_numpy(ctx.gradient() * cotangent.item()), None
 
 
 class _Turned(torch.autograd.Function):

@@ -8,12 +8,14 @@ import torch
 from numpy.typing import ArrayLike
 
 from qpm.common.errors import InputError
+from qpm.common.graphs import line
 from qpm.common.validation import whole
-from qpm.encoders import Encoder, Gate, GateBuilder, GateList
+from qpm.encoders import Encoder, GateList
 from qpm.encoders.gates import ROTATIONS
 from qpm.encoders.vectors import unit_vector
 from qpm.simulator import Program
 from qpm.simulator.program import NO_DIRECTION, phase_factor
+from qpm.trainer.ansatz import NO_WIRE, Ansatz
 from qpm.trainer.builders import stored_builder
 
 _START_SPREAD = 0.1  # radians; small angles train far better than uniform ones
@@ -74,18 +76,11 @@ class EncoderModule(torch.nn.Module):
             seed: Seeds the angles.
         """
         qubits, layers = whole("qubits", qubits, 1), whole("layers", layers)
-        rng, builder = np.random.default_rng(seed), GateBuilder(qubits)
-
-        def rotate(*wires: int) -> None:
-            for wire in wires:
-                for kind in (Gate.RY, Gate.RZ) if phases else (Gate.RY,):
-                    builder.add(kind, wire, angle=rng.normal(scale=_START_SPREAD))
-
-        rotate(*range(qubits))
-        for wire in [*range(qubits - 1)] * layers:
-            builder.add(Gate.CZ, wire + 1, wire)
-            rotate(wire, wire + 1)
-        return cls(Encoder.of(builder.build(), ansatz="layered"))
+        blocks = np.array([(NO_WIRE, wire) for wire in range(qubits)] + [*line(qubits)] * layers)
+        blank = Ansatz(qubits, 0, blocks, np.zeros((len(blocks), 2, 2 if phases else 1)))
+        count = blank.turns[blocks != NO_WIRE].size
+        angles = np.random.default_rng(seed).normal(scale=_START_SPREAD, size=count)
+        return cls(Encoder.of(blank.with_angles(angles).circuit, ansatz="layered"))
 
     def forward(self, angles: torch.Tensor | None = None) -> torch.Tensor:
         """Return the state at the module's own angles, or at `angles` that a model computed.
@@ -111,7 +106,7 @@ class EncoderModule(torch.nn.Module):
             with suppress(RuntimeError):
                 given = _array(angles), target if tensor is None else _array(tensor)
                 if angles.requires_grad and torch.is_grad_enabled():
-                    return _Known.apply(angles, self.program.fidelity_gradient(*given))
+                    return KnownGradient.apply(angles, self.program.fidelity_gradient(*given))
                 return angles.new_tensor(self.program.fidelity(*given))
         return _fidelities(self(angles), target)
 
@@ -223,7 +218,7 @@ class _Gradients(torch.autograd.Function):
         return _Gradients.apply(*tensors, arguments[2]), 0
 
 
-class _Known(torch.autograd.Function):
+class KnownGradient(torch.autograd.Function):
     """A value whose gradient by the angles is already known."""
 
     @staticmethod

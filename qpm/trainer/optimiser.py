@@ -1,7 +1,8 @@
 """BFGS and L-BFGS for the torch module, with their vector arithmetic compiled."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 import torch
@@ -46,17 +47,7 @@ class ClosureOptimiser(torch.optim.Optimizer):
         return closure().item(), self.param_groups[0]["params"][0].grad.numpy()
 
 
-class InverseHessian(Protocol):
-    """What a quasi-Newton descent has learnt of the curvature."""
-
-    def direction(self, gradient: np.ndarray) -> tuple[np.ndarray, float]:
-        """Return the next move, and the loss's slope along it."""
-
-    def update(self, move: np.ndarray, change: np.ndarray) -> None:
-        """Learn that `move` changed the gradient by `change`."""
-
-
-class QuasiNewton(ClosureOptimiser):
+class QuasiNewton(ClosureOptimiser, ABC):
     """A quasi-Newton descent with a backtracking line search.
 
     Its settings are `evaluations` and the `goal` for the loss. With `error`, a function that
@@ -70,11 +61,11 @@ class QuasiNewton(ClosureOptimiser):
         group, position = self.param_groups[0], self._position
         limit = self.evaluations + group["evaluations"]
         loss, gradient = self._evaluate(closure)
-        inverse = self._first_guess(gradient)
+        self._first_guess(gradient)
         error = group.get("error") or (lambda: loss)
         errors, stalled = [error()], False
         while errors[-1] > group["goal"] and self.evaluations < limit and not stalled:
-            move, slope = inverse.direction(gradient)
+            move, slope = self._next_move(gradient)
             start = position.copy()
             for _ in range(_MOST_BACKTRACKS):
                 np.add(start, move, out=position)
@@ -85,7 +76,7 @@ class QuasiNewton(ClosureOptimiser):
             else:
                 position[:], stalled = start, True
                 break
-            inverse.update(move, new_gradient - gradient)
+            self._learn(move, new_gradient - gradient)
             loss, gradient = new_loss, new_gradient
             errors.append(error())
             if len(errors) > _STALL_STEPS:
@@ -94,8 +85,17 @@ class QuasiNewton(ClosureOptimiser):
         self.late_gain = 0.0 if stalled else late_gain(errors)
         return loss
 
-    def _first_guess(self, gradient: np.ndarray) -> InverseHessian:
-        raise NotImplementedError
+    @abstractmethod
+    def _first_guess(self, gradient: np.ndarray) -> None:
+        """Start the inverse Hessian afresh."""
+
+    @abstractmethod
+    def _next_move(self, gradient: np.ndarray) -> tuple[np.ndarray, float]:
+        """Return the next move, and the loss's slope along it."""
+
+    @abstractmethod
+    def _learn(self, move: np.ndarray, change: np.ndarray) -> None:
+        """Learn that `move` changed the gradient by `change`."""
 
 
 class Lbfgs(QuasiNewton):
@@ -105,34 +105,18 @@ class Lbfgs(QuasiNewton):
     their correlation. The first guess then lengthens the moves that tell the two apart.
     """
 
-    def _first_guess(self, gradient: np.ndarray) -> InverseHessian:
+    def _first_guess(self, gradient: np.ndarray) -> None:
         unlike = np.zeros(len(gradient), np.int64), np.zeros(len(gradient))
-        return _RecentSteps(gradient, self.param_groups[0].get("alike") or unlike)
-
-
-class Bfgs(QuasiNewton):
-    """BFGS with the whole matrix, in memory and time that grow as the square of the angles.
-
-    It goes on down the long, flat valleys in which `Lbfgs` stalls.
-    """
-
-    stall_share = 5e-5
-
-    def _first_guess(self, gradient: np.ndarray) -> InverseHessian:
-        return _AllSteps(len(gradient))
-
-
-class _RecentSteps:
-    def __init__(self, gradient: np.ndarray, alike: tuple[np.ndarray, np.ndarray]) -> None:
+        self.alike = self.param_groups[0].get("alike") or unlike
         self.moves, self.changes = np.zeros((2, _MEMORY, len(gradient)))
-        self.curvatures, self.stored, self.alike = np.ones(_MEMORY), 0, alike
+        self.curvatures, self.stored = np.ones(_MEMORY), 0
         self.scale = _FIRST_STEP / (np.linalg.norm(gradient) + _TINY)
 
-    def direction(self, gradient: np.ndarray) -> tuple[np.ndarray, float]:
+    def _next_move(self, gradient: np.ndarray) -> tuple[np.ndarray, float]:
         steps = self.moves, self.changes, self.curvatures, self.stored
         return _direction(gradient, *steps, self.scale, *self.alike)
 
-    def update(self, move: np.ndarray, change: np.ndarray) -> None:
+    def _learn(self, move: np.ndarray, change: np.ndarray) -> None:
         if (curvature := move @ change) > _TINY:
             row = self.stored % _MEMORY
             self.moves[row], self.changes[row], self.curvatures[row] = move, change, curvature
@@ -142,17 +126,22 @@ class _RecentSteps:
             self.scale *= 2
 
 
-class _AllSteps:
-    """The inverse Hessian is `matrix + outer(left, right) + outer(right, left)`.
+class Bfgs(QuasiNewton):
+    """BFGS with the whole matrix, in memory and time that grow as the square of the angles.
 
-    The last two terms join the matrix in the next product, so that a step takes one pass over it.
+    It goes on down the long, flat valleys in which `Lbfgs` stalls.
+
+    The inverse Hessian is `matrix + outer(left, right) + outer(right, left)`. The last two terms
+    join the matrix in the next product, so that a step takes one pass over it.
     """
 
-    def __init__(self, count: int) -> None:
-        self.matrix = _LONE_TURN * np.eye(count)
-        self.left = self.right = self.product = self.move = self.change = np.zeros(count)
+    stall_share = 5e-5
 
-    def direction(self, gradient: np.ndarray) -> tuple[np.ndarray, float]:
+    def _first_guess(self, gradient: np.ndarray) -> None:
+        self.matrix = _LONE_TURN * np.eye(len(gradient))
+        self.left = self.right = self.product = self.move = self.change = np.zeros(len(gradient))
+
+    def _next_move(self, gradient: np.ndarray) -> tuple[np.ndarray, float]:
         product = _updated_product(self.matrix, self.left, self.right, gradient)
         if (curvature := _dot(self.move, self.change)) > _TINY:
             expected, self.left = product - self.product, self.move / curvature
@@ -165,7 +154,7 @@ class _AllSteps:
         move = -product / max(1.0, _dot(product, product) ** 0.5 / _LONGEST_STEP)
         return move, _dot(move, gradient)
 
-    def update(self, move: np.ndarray, change: np.ndarray) -> None:
+    def _learn(self, move: np.ndarray, change: np.ndarray) -> None:
         self.move, self.change = move, change
 
 

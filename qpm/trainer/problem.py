@@ -234,18 +234,6 @@ class Problem:
         return Basis(np.ascontiguousarray(basis.mirrors[:, back]), basis.phases[back])
 
 
-def slot_quality(loader: Loader, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return each filled slot's fidelity with its item, and its weight over an equal one."""
-    from qpm.simulator import run
-
-    rows = loader.to_circuit_basis(vectors)[loader.order]
-    slots = run(loader.encoder)[:: 2**loader.encoder.ancillas].reshape(-1, rows.shape[1])
-    weights = np.maximum(np.square(np.abs(slots)).sum(axis=1), _ROUNDING)
-    overlaps = (rows.conj() * slots[: len(rows)]).sum(axis=1)
-    filled = weights[: len(rows)]
-    return np.abs(overlaps) ** 2 / filled, filled * len(rows) / weights.sum()
-
-
 def pairs_among(pairs: Pairs, wires: Sequence[int]) -> Pairs:
     """Return the pairs within `wires`, with `wires[i]` renamed i."""
     return tuple((wires.index(a), wires.index(b)) for a, b in pairs if a in wires and b in wires)

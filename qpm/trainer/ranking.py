@@ -3,9 +3,13 @@
 from dataclasses import dataclass
 from math import inf, isnan
 
+import numpy as np
+
 from qpm.encoders import Loader
-from qpm.trainer.problem import FINEST_GOAL, Loss, Problem, slot_quality
+from qpm.trainer.problem import FINEST_GOAL, Loss, Problem
 from qpm.trainer.target import ITEM_SLACK, LEAST_WEIGHT, Target
+
+_EMPTY = 1e-24  # the weight of a slot that holds nothing but rounding errors
 
 
 @dataclass(frozen=True)
@@ -34,9 +38,15 @@ class Ranking:
         """Return how far the worst slot is past its limits; 0 if all keep to them."""
         if not self.problem.even or not loader.encoder.curve:
             return 0.0
-        fidelities, weights = slot_quality(loader, self.problem.vectors)
+        from qpm.simulator import run
+
+        rows = loader.to_circuit_basis(self.problem.vectors)[loader.order]
+        slots = run(loader.encoder).reshape(-1, rows.shape[1])[: len(rows)]
+        weights = np.maximum(np.square(np.abs(slots)).sum(axis=1), _EMPTY)
+        fidelities = np.abs((rows.conj() * slots).sum(axis=1)) ** 2 / weights
         limit = ITEM_SLACK * max(self.problem.goal, FINEST_GOAL)
-        return max((1 - fidelities.min()) / limit, LEAST_WEIGHT / weights.min(), 1.0) - 1
+        lightest = weights.min() * len(rows)  # over an equal share
+        return max((1 - fidelities.min()) / limit, LEAST_WEIGHT / lightest, 1.0) - 1
 
     def admitted(self, rivals: list[Loader], trained: Loader) -> list[Loader]:
         """Return the rivals, less those that would overrule a loss that leads elsewhere."""

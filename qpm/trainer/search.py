@@ -125,7 +125,8 @@ class AnsatzSearch:
         if afresh:
             return self._probe(fit.refitted(), size, rng)
         # The dynamics are an optimiser of their own, with their heat in the default loss's units.
-        self.annealing = 2 * (self.descent == DEFAULT_DESCENT and self.effort.anneals(fit.ansatz))
+        if self.descent == DEFAULT_DESCENT and self.effort.anneals(fit.ansatz):
+            self.annealing = 2
         if self.annealing and abs(size - fit.cnots) > _CUT_SHARE * fit.cnots:
             # Gates added later are worth less than a layer's own, and heat undoes a polish anyway.
             fit = self._probe(fit.refitted(), size, rng)

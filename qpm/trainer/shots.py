@@ -132,9 +132,8 @@ def _fresh_starts(
             # A tree that falls short is held back by shot noise, so later starts take longer.
             return [replace(tree, steps=tree.steps << min(number, 2)) for number in numbers]
     restarts = options.restarts or _LAYERED_RESTARTS
-    sizes = (_LAYERED_SIZES + _LAYERED_SIZES[-1:] * restarts)[:restarts]
     # With few restarts, the shallow starts are the ones to go without.
-    sizes = _LAYERED_SIZES[-restarts:] if restarts < len(_LAYERED_SIZES) else sizes
+    sizes = _LAYERED_SIZES[-restarts:] + _LAYERED_SIZES[-1:] * (restarts - len(_LAYERED_SIZES))
     most = 2 * len(aim) if options.max_cnots is None else options.max_cnots
     return [layered_start(qubits, min(ceil(size * len(aim)), most), pairs) for size in sizes]
 
@@ -168,7 +167,8 @@ def _descend(
     mmd = MmdLoss(start.encoder, free, aim, backend.reseeded(draws), options.train_shots, on_shots)
     steps = (options.train_steps or start.steps) if free.size else 0
     first = start.encoder.angles.copy()
-    first[free] += start.fresh * _JITTER * jitter.normal(size=free.size)
+    if start.fresh:
+        first[free] += _JITTER * jitter.normal(size=free.size)
     # Adam's steps ignore the gradient's scale, so angles in these units each get their own rate.
     moves = torch.zeros(free.size, dtype=torch.float64)
     adam = torch.optim.Adam([moves], lr=1.0, betas=(0.9, 0.99), eps=1e-12)

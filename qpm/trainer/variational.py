@@ -72,19 +72,22 @@ class FreeBuilder(LoaderBuilder):
             rank.reaches(t) and t.encoder.cnots << width > _DENSE_WORK for t in thinned
         ):
             feasible, binding = min(feasible, _GLANCE_WORK >> width), False
-        restart = partial(self._search, problem, feasible, binding)
-        if run.parallel is not None and run.restarts > 1:
-            apart = replace(run, checkpoint=None, parallel=None)
-            found = run.parallel(restart, [(apart, n, {}) for n in range(run.restarts)])
-        else:
-            saved = (run.checkpoint and run.checkpoint.load()) or {}
-            found = [restart(run, number, saved) for number in range(run.restarts)]
-        trained = min(found, key=rank)
+        trained = min(self._restarts(problem, feasible, binding, run), key=rank)
         poor = 3 * trained.encoder.cnots > 2 * exact_cnots or rank(exact) <= rank(trained)
         # A thinned tree owes most to the exact loader, and little to a user's loss or optimiser.
         if poor and usual and not costly:
             thinned = self._thinned(problem, run)
         return min([*rank.admitted([exact, *thinned], trained), trained], key=rank)
+
+    def _restarts(
+        self, problem: Problem, most: int, binding: bool, run: TrainingRun
+    ) -> list[Loader]:
+        restart = partial(self._search, problem, most, binding)
+        if run.parallel is not None and run.restarts > 1:
+            apart = replace(run, checkpoint=None, parallel=None)
+            return run.parallel(restart, [(apart, n, {}) for n in range(run.restarts)])
+        saved = (run.checkpoint and run.checkpoint.load()) or {}
+        return [restart(run, number, saved) for number in range(run.restarts)]
 
     def _search(
         self, problem: Problem, most: int, binding: bool, run: TrainingRun, n: int, saved: Arrays
@@ -92,21 +95,13 @@ class FreeBuilder(LoaderBuilder):
         """Run restart `n`. `saved` holds the state of every restart, under its number."""
         from qpm.trainer.search import AnsatzSearch
 
-        fixed, goal = self.fixed_layers, search_goal(problem)
+        fixed, goal, effort = self.fixed_layers, search_goal(problem), Effort(run.effort)
         with libraries().limit(limits=1, user_api="blas"), progress.task(run.title) as report:
             target = problem.target(indexed=self.indexed)
             pattern = LayerPattern.fit(target, problem.training_pairs, goal=goal, plain=fixed)
             editable = not fixed and not np.iscomplexobj(target.rows)
             search = AnsatzSearch(
-                target,
-                pattern,
-                goal,
-                most,
-                (run.seed, n),
-                editable,
-                Effort(run.effort),
-                binding,
-                run.descent,
+                target, pattern, goal, most, (run.seed, n), editable, effort, binding, run.descent
             )
             mark = f"even{n}_" if problem.even else f"{n}_"
             if own := {name[len(mark) :]: saved[name] for name in saved if name.startswith(mark)}:
