@@ -37,12 +37,8 @@ def _lbfgs(plan: tuple, memory: np.ndarray, work: np.ndarray, evaluations: int) 
     """
     count, row, kept = work.shape[1] - 2, work.shape[1] * VECTOR_BYTES, (len(work) - 5) // 2
     position = np.int64(work.ctypes.data)
-    gradient, trial, slope, move = (
-        position + row,
-        position + 2 * row,
-        position + 3 * row,
-        position + 4 * row,
-    )
+    gradient, trial = position + row, position + 2 * row
+    slope, move = position + 3 * row, position + 4 * row
     history, target = position + 5 * row, np.int64(memory.ctypes.data)
     zero, one, tiny = splat(0.0), splat(1.0), splat(_TINY)
     best, scale, length = splat(-1.0), zero, one

@@ -5,7 +5,7 @@ import numpy as np
 from qpm.simulator.layout import BitLayout
 from qpm.simulator.memory import Memory, allocate
 from qpm.simulator.passes import Passes
-from qpm.simulator.terms import CONSTANT, SOURCE
+from qpm.simulator.terms import CONSTANT, SOURCE, number_rotations
 
 
 class BatchProgram:
@@ -35,9 +35,8 @@ class BatchProgram:
         self._layout, self._start, self._strides = layout, start.T, strides
         self._shape = batch, 1 << layout.qubits, 1 if layout.is_real else 2
         # The kernels give each angle to one term.
-        turning = np.flatnonzero(terms[:, SOURCE] != CONSTANT)
-        self._angles = terms[turning, SOURCE]
-        terms[turning, SOURCE] = np.arange(len(turning))
+        self._angles = terms[terms[:, SOURCE] != CONSTANT, SOURCE]
+        number_rotations(terms)
         self._terms = terms, weights
 
     def states(self, values: np.ndarray) -> np.ndarray:

@@ -23,8 +23,7 @@ _SUFFIX = f"_{zlib.crc32(_SOURCES):08x}"
 class _Notice(event.Listener):
     """Says once why the first run is slow."""
 
-    def __init__(self) -> None:
-        self.said = False
+    said = False
 
     def on_start(self, started: Any) -> None:
         name = getattr(started.data["dispatcher"].py_func, "__qualname__", "")

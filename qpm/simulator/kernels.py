@@ -250,18 +250,10 @@ def multiply(state: int, targets: int, columns: int, matrix: int, buffer: int) -
             upper, lower = load(matrix, 0), load(matrix, row_bytes)
             x0, x1 = load(source, 0), load(source, VECTOR_BYTES)
             x2, x3 = load(source, 2 * VECTOR_BYTES), load(source, 3 * VECTOR_BYTES)
-            a0, a1, b0, b1 = (
-                fma(upper, x0, a0),
-                fma(upper, x1, a1),
-                fma(lower, x0, b0),
-                fma(lower, x1, b1),
-            )
-            a2, a3, b2, b3 = (
-                fma(upper, x2, a2),
-                fma(upper, x3, a3),
-                fma(lower, x2, b2),
-                fma(lower, x3, b3),
-            )
+            a0, b0 = fma(upper, x0, a0), fma(lower, x0, b0)
+            a1, b1 = fma(upper, x1, a1), fma(lower, x1, b1)
+            a2, b2 = fma(upper, x2, a2), fma(lower, x2, b2)
+            a3, b3 = fma(upper, x3, a3), fma(lower, x3, b3)
             matrix += VECTOR_BYTES
             source += 4 * VECTOR_BYTES
         matrix += row_bytes

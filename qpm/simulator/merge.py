@@ -36,7 +36,7 @@ def merge(
     turn_weights = np.empty(end)
     after = np.empty(end + 1, np.int64)  # a ring of the waiting terms, closed by `end`
     for index in range(end + 1):
-        after[index] = index + 1 if index < end else 0
+        after[index] = (index + 1) % (end + 1)
     count = used = 0
     while after[end] != end:
         lead = _choose_lead(terms, after, imaginary)
@@ -50,17 +50,11 @@ def merge(
             is_turn, own = terms[index, term.KIND] == TURN, 1 << terms[index, term.TARGET]
             involved = own | terms[index, term.PARITY]
             others = involved & ~bit
-            rows = 1 << count_bits((controls | others) & ~LANE_MASK)
             if (
                 (own == bit and not signs_only if is_turn else involved & bit != 0)
-                and terms[index, term.GUARD] == guard
-                and terms[index, term.VALUE] == value
+                and (terms[index, term.GUARD], terms[index, term.VALUE]) == (guard, value)
                 and not (others | guard) & unsettled
-                and (
-                    not taken
-                    or not others & ~controls
-                    or rows <= max(free_rows, 4 * (used - first))
-                )
+                and (not taken or _fits(controls, others, max(free_rows, 4 * (used - first))))
             ):
                 if is_turn:
                     # Moving a rotation ahead of the Z gates so far reverses it where they act.
@@ -88,6 +82,12 @@ def merge(
         row[GUARD], row[VALUE], row[FIRST], row[STOP] = guard, value, first, used
         count += 1
     return multiplexers[:count], turns[:used], turn_weights[:used]
+
+
+@internal
+def _fits(controls: int, more: int, most_rows: int) -> bool:
+    """Whether a table with `more` controls is no larger than before, or than `most_rows`."""
+    return not more & ~controls or 1 << count_bits((controls | more) & ~LANE_MASK) <= most_rows
 
 
 @internal

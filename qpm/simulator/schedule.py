@@ -138,10 +138,8 @@ def encode(
             record[records.START] = 8 * pack(value & tile, kept)
             record[records.INNER] = 8 * pack(inner, kept)
             record[records.FREE] = 8 * pack(tile & ~(bit | controls | guard), kept)
-            record[records.GUARD], record[records.VALUE] = (
-                8 * (guard & beyond),
-                8 * (value & beyond),
-            )
+            record[records.GUARD] = 8 * (guard & beyond)
+            record[records.VALUE] = 8 * (value & beyond)
             record[records.OUTER], record[records.ROW] = 8 * outer, rows
             record[records.ROWS] = 1 << count_bits(controls >> LANE_BITS)
             record[records.ROW_SIGNS] = pack(signs, inner) | pack(signs, outer) << shift

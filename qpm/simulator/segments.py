@@ -2,6 +2,7 @@
 
 import threading
 from collections import OrderedDict
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,13 +48,12 @@ class _Cache:
         self._lock = threading.Lock()
         self.size = 0
 
-    def get(self, key: Any) -> Segment | None:
+    def fetch(self, key: Any, make: Callable[[], Segment]) -> Segment:
         with self._lock:
             if key in self._segments:
                 self._segments.move_to_end(key)
-            return self._segments.get(key)
-
-    def put(self, key: Any, segment: Segment) -> Segment:
+                return self._segments[key]
+        segment = make()
         with self._lock:
             if key not in self._segments:
                 self._segments[key] = segment
@@ -85,17 +85,11 @@ def of_gates(circuit: GateList, placement: Placement, *, uses: int) -> Segment:
     The choice never depends on what is cached, so a circuit always rounds the same way.
     """
     key = circuit.digest, placement
-    passes = cache.get(key) or cache.put(key, _as_passes(circuit, placement))
-    shape = passes.shape
-    if (
-        shape is None
-        or uses == 1
-        or not shape.repays(int(passes.tape[:, records.COUNT].sum()), uses)
-    ):
+    passes = cache.fetch(key, lambda: _as_passes(circuit, placement))
+    shape, counts = passes.shape, passes.tape[:, records.COUNT]
+    if shape is None or uses == 1 or not shape.repays(int(counts.sum()), uses):
         return passes
-    return cache.get((*key, shape)) or cache.put(
-        (*key, shape), _as_matrices(circuit, placement, shape)
-    )
+    return cache.fetch((*key, shape), lambda: _as_matrices(circuit, placement, shape))
 
 
 def _as_passes(circuit: GateList, placement: Placement) -> Segment:
