@@ -5,14 +5,17 @@ from typing import Any
 
 import numpy as np
 import torch
+from numpy.typing import ArrayLike
 
 from qpm.common.errors import InputError
+from qpm.common.graphs import line
 from qpm.common.validation import whole
-from qpm.encoders import Encoder, Gate, GateBuilder, GateList
+from qpm.encoders import Encoder, GateList
 from qpm.encoders.gates import ROTATIONS
 from qpm.encoders.vectors import unit_vector
 from qpm.simulator import Program
 from qpm.simulator.program import NO_DIRECTION, phase_factor
+from qpm.trainer.ansatz import NO_WIRE, Ansatz
 from qpm.trainer.builders import stored_builder
 
 _START_SPREAD = 0.1  # radians; small angles train far better than uniform ones
@@ -25,6 +28,9 @@ class EncoderModule(torch.nn.Module):
     Calling it returns the state, shape (2^qubits,), with wire 0 as the most significant bit. The
     state is real unless the circuit has phases. It is computed in double precision on the CPU, and
     returned in the precision and on the device of the angles, which start as float64.
+
+    Args:
+        circuit: An `Encoder`, or any other list of gates, to start from.
 
     Attributes:
         angles: The parameter: one angle for each RY and RZ, in time order.
@@ -62,22 +68,19 @@ class EncoderModule(torch.nn.Module):
     ) -> "EncoderModule":
         """Return a fresh circuit at small random angles, with `layers * (qubits - 1)` CNOTs.
 
-        Each wire starts with an RY. A layer is then a chain of CZs on neighbouring wires, each
-        followed by an RY on both. With `phases` an RZ follows each RY, and the state is complex.
+        Args:
+            qubits: The number of wires. Each starts with an RY.
+            layers: How many chains of CZs on neighbouring wires follow, each CZ with an RY on both
+                of its wires after it.
+            phases: Whether an RZ follows each RY, which makes the state complex.
+            seed: Seeds the angles.
         """
         qubits, layers = whole("qubits", qubits, 1), whole("layers", layers)
-        rng, builder = np.random.default_rng(seed), GateBuilder(qubits)
-
-        def rotate(*wires: int) -> None:
-            for wire in wires:
-                for kind in (Gate.RY, Gate.RZ) if phases else (Gate.RY,):
-                    builder.add(kind, wire, angle=rng.normal(scale=_START_SPREAD))
-
-        rotate(*range(qubits))
-        for wire in [*range(qubits - 1)] * layers:
-            builder.add(Gate.CZ, wire + 1, wire)
-            rotate(wire, wire + 1)
-        return cls(Encoder.of(builder.build(), ansatz="layered"))
+        blocks = np.array([(NO_WIRE, wire) for wire in range(qubits)] + [*line(qubits)] * layers)
+        blank = Ansatz(qubits, 0, blocks, np.zeros((len(blocks), 2, 2 if phases else 1)))
+        count = blank.turns[blocks != NO_WIRE].size
+        angles = np.random.default_rng(seed).normal(scale=_START_SPREAD, size=count)
+        return cls(Encoder.of(blank.with_angles(angles).circuit, ansatz="layered"))
 
     def forward(self, angles: torch.Tensor | None = None) -> torch.Tensor:
         """Return the state at the module's own angles, or at `angles` that a model computed.
@@ -90,24 +93,24 @@ class EncoderModule(torch.nn.Module):
                 return _State.apply(angles, self.program)
         return _States.apply(angles, self.program)
 
-    def fidelity(self, target: Any, angles: torch.Tensor | None = None) -> torch.Tensor:
+    def fidelity(self, target: ArrayLike, angles: torch.Tensor | None = None) -> torch.Tensor:
         """Return `|<target|state>|^2`, with `target` normalised; faster than from the state.
 
-        Angles of shape (..., P) give fidelities of shape (...). Their target is one vector, or has
-        shape (..., 2^qubits).
+        `angles` stand in for the module's own, and of shape (..., P) give fidelities of shape
+        (...). Their target is one vector, or has shape (..., 2^qubits).
         """
         angles = self._checked(angles)
-        is_tensor = isinstance(target, torch.Tensor)
-        if angles.ndim == 1 and not (is_tensor and target.requires_grad):
+        tensor = target if isinstance(target, torch.Tensor) else None
+        if angles.ndim == 1 and (tensor is None or not tensor.requires_grad):
             # Inside `torch.func` a tensor has no memory of its own to read.
             with suppress(RuntimeError):
-                given = _array(angles), _array(target) if is_tensor else target
+                given = _array(angles), target if tensor is None else _array(tensor)
                 if angles.requires_grad and torch.is_grad_enabled():
-                    return _Known.apply(angles, self.program.fidelity_gradient(*given))
+                    return KnownGradient.apply(angles, self.program.fidelity_gradient(*given))
                 return angles.new_tensor(self.program.fidelity(*given))
         return _fidelities(self(angles), target)
 
-    def to_encoder(self, target: Any = None) -> Encoder:
+    def to_encoder(self, target: ArrayLike | None = None) -> Encoder:
         """Return the circuit at the present angles, for a QNode or for OpenQASM.
 
         Its `fidelity` is with `target`, normalised and padded, or 1 if there is none.
@@ -215,7 +218,7 @@ class _Gradients(torch.autograd.Function):
         return _Gradients.apply(*tensors, arguments[2]), 0
 
 
-class _Known(torch.autograd.Function):
+class KnownGradient(torch.autograd.Function):
     """A value whose gradient by the angles is already known."""
 
     @staticmethod
