@@ -30,9 +30,8 @@ def as_colour_images(batch: Batch, layout: Layout) -> Batch:
         return batch
     rows = np.array([raster.samples for raster in islice(batch.load(), _SAMPLE)]).real
     by_pixel, by_channel = (_roughness(_images(rows, size, planar)) for planar in (False, True))
-    clear = min(size) >= _LEAST_SIDE and min(by_pixel, by_channel) < _CLEAR * max(
-        by_pixel, by_channel
-    )
+    smoother, rougher = sorted((by_pixel, by_channel))
+    clear = min(size) >= _LEAST_SIDE and smoother < _CLEAR * rougher
     known = layout.row_format.planar
     fix = "Give an array of shape (items, height, width, 3) or (items, 3, height, width)"
     if not clear and known is None and length != layout.length:
@@ -63,7 +62,6 @@ def _roughness(images: np.ndarray) -> float:
     """Add up the steps between neighbours, and how much the channels differ in them."""
     if (images == images[..., :1]).all():
         return 0.0
-    steps = [
-        np.diff(np.nan_to_num(images.astype(float), posinf=0, neginf=0), axis=a) for a in (1, 2)
-    ]
+    finite = np.nan_to_num(images.astype(float), posinf=0, neginf=0)
+    steps = [np.diff(finite, axis=axis) for axis in (1, 2)]
     return float(sum(np.abs(step).sum() + np.abs(np.diff(step, axis=3)).sum() for step in steps))

@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from qpm.common.errors import InputError
 from qpm.common.text import suggestion
@@ -32,6 +33,30 @@ class ColumnHints:
 
 
 @dataclass(frozen=True)
+class Outline:
+    """A table's columns: those `used`, of which `numbers` hold numbers.
+
+    `cells` gives a column's first few entries. `packed` is one that holds a whole item in a cell.
+    """
+
+    title: str
+    header: list[str]
+    used: list[int]
+    numbers: set[int]
+    cells: Callable[[int], list[str]]
+    packed: int | None
+
+    @cached_property
+    def words(self) -> list[str]:
+        """Each column's header, as `word_of` gives it."""
+        return [*map(word_of, self.header), *[""] * (self.used[-1] + 1 - len(self.header))]
+
+    def headed(self, words: Sequence[str]) -> list[int]:
+        """Return the columns that one of these words heads."""
+        return [c for c in self.used if self.words[c] in words]
+
+
+@dataclass(frozen=True)
 class Roles:
     """Columns count from 0. `values` are the pixels in order, and `texts` all the others."""
 
@@ -54,88 +79,83 @@ def is_role_word(cell: str, *, likely: bool = False) -> bool:
     return word in (*_LABEL_WORDS, *_NAME_WORDS) or (likely and bool(_LIKELY_LABEL.fullmatch(word)))
 
 
-def assign_roles(
-    header: list[str],
-    used: list[int],
-    numbers: set[int],
-    cells: Callable[[int], list[str]],
-    title: str,
-    hints: ColumnHints,
-    packed: int | None = None,
-) -> Roles:
-    """Give a role to each of the columns `used`, of which `numbers` hold numbers.
-
-    `cells` gives a column's first few entries. `packed` is one that holds a whole item in a cell.
-    """
-    words = [word_of(cell) for cell in header] + [""] * (used[-1] + 1 - len(header))
-    label_words = _LABEL_WORDS if "x" in words else (*_LABEL_WORDS, "y")
-    free = [c for c in used if c != packed]
-    counters = [c for c in free if words[c] in _NAME_WORDS and c in numbers]
-    if header and header[used[0]] in ("", "Unnamed: 0") and len(used) > 1:
-        counters.append(used[0])
-    headed = [c for c in free if words[c] in label_words]
-    apart = {*counters, *headed, *(c for c in free if words[c] in _NAME_WORDS)}
+def assign_roles(table: Outline, hints: ColumnHints) -> Roles:
+    """Give a role to each of a table's columns."""
     asked = hints.label or hints.known.label
+    headed = table.headed(_LABEL_WORDS if "x" in table.words else (*_LABEL_WORDS, "y"))
+    apart = {*headed, *table.headed(_NAME_WORDS)}
+    if len(table.used) > 1 and table.header and table.header[table.used[0]] in ("", "Unnamed: 0"):
+        apart.add(table.used[0])
     if asked == "none":
-        apart -= numbers.intersection(headed)
-    inner = [c for c in free if c in numbers and c not in apart]
+        apart -= table.numbers.intersection(headed)
+    inner = table.numbers.intersection(table.used) - apart - {table.packed}
     # Rows that fit the database as they are hide no label.
     settled = len(inner) in hints.lengths or asked == "none"
-    label = (
-        None if asked in (None, "none") else _find(str(asked), header, free, settled, hints, title)
-    )
-
-    def is_discrete(column: int) -> bool:
-        return column not in numbers or not any(map(_is_fraction, cells(column)))
-
-    likely = [c for c in free if _LIKELY_LABEL.fullmatch(words[c]) and is_discrete(c)]
-    # A dropped label may have been the only other column.
-    guessed = [] if settled or len(inner) < 2 else [c for c in likely if c in inner]
-    inner = [c for c in inner if c != label and c not in guessed]
-    if packed is not None:
-        values = [packed]
-    elif not inner:
-        raise InputError(f"{title} has labels or names, but no columns of pixel values.")
-    else:
-        # A column of text between columns of numbers is a fault, which reading its cells reports.
-        values = [c for c in range(inner[0], inner[-1] + 1) if c not in {*apart, label, *guessed}]
-        values = sorted(set(values).intersection(used))
-        values = values if settled else _image_columns(values, words)
-    ordered, notes = _in_order(values, header, words, hints.known.columns, title, packed)
-    texts = sorted(set(used).difference(ordered))
-
-    others = [c for c in texts if c not in apart and c != label]
-    unnamed = [c for c in others if c not in numbers]
+    label = None if asked in (None, "none") else _find(str(asked), table, settled, hints)
+    values = _pixels(table, inner, {*apart, label}, settled)
+    values, notes = _ordered(values, table, hints)
+    texts = sorted(set(table.used).difference(values))
+    others = sorted(set(texts) - apart - {label})
     if label is None and asked != "none":
-        worded = [c for c in reversed(unnamed) if words[c] not in _SPLIT_WORDS]
-        odd = [
-            c for c in others if c in numbers and is_discrete(c) and words[c] not in _SPLIT_WORDS
-        ]
-        ranked = [*headed, *(c for c in likely if c in numbers), *worded, *odd, *unnamed[::-1]]
-        label = next((c for c in ranked if c in texts), None)
-    names = [c for c in texts if words[c] in _NAME_WORDS and c not in numbers]
-    names += [c for c in unnamed if packed is None and len(set(cells(c))) == len(cells(c))]
-    names += [c for c in counters if words[c] not in ("", "unnamed0") or c not in numbers]
-    name = next((c for c in names if c != label and c in texts), None)
-
-    def called(column: int) -> str:
-        return f"column {column + 1}{f' ({header[column]})' if words[column] else ''}"
-
+        label = next((c for c in headed + _likely_labels(table, others) if c in texts), None)
+    name = _name_column(table, set(texts) - {label}, others, apart.difference(headed))
     guess = "" if asked or label in headed else " (a guess; `label_column` names another, or none)"
-    roles = {label: f"holds labels{guess}", name: "holds names"}
+    said = _role_notes(table, texts, {label: f"holds labels{guess}", name: "holds names"})
+    columns = tuple(table.header[c] for c in values if c < len(table.header))
+    distinct = table.packed is None and len(set(columns) - {""}) == len(values)
+    row_format = RowFormat(columns if distinct else (), hints.label)
+    return Roles(values, texts, label, name, said + notes, row_format)
+
+
+def _pixels(table: Outline, inner: set[int], apart: set[int | None], settled: bool) -> list[int]:
+    """Return the run of columns that `inner` spans, less those with another role."""
+    if table.packed is not None:
+        return [table.packed]
+    # A dropped label may have been the only other column.
+    if not settled and len(inner) > 1:
+        apart = apart.union(_named_like_labels(table))
+    if not (inner := inner - apart):
+        raise InputError(f"{table.title} has labels or names, but no columns of pixel values.")
+    # A column of text between columns of numbers is a fault, which reading its cells reports.
+    values = sorted(set(range(min(inner), max(inner) + 1)).intersection(table.used) - apart)
+    return values if settled else _image_columns(values, table.words)
+
+
+def _named_like_labels(table: Outline) -> list[int]:
+    likely = [c for c in sorted(table.numbers) if _LIKELY_LABEL.fullmatch(table.words[c])]
+    return [c for c in likely if not any(map(_is_fraction, table.cells(c)))]
+
+
+def _likely_labels(table: Outline, others: list[int]) -> list[int]:
+    """Rank the columns that may hold labels, though no header plainly says so."""
+    text = [c for c in reversed(others) if c not in table.numbers]
+    whole = [c for c in others if c in table.numbers and not any(map(_is_fraction, table.cells(c)))]
+    unsplit = [c for c in text + whole if table.words[c] not in _SPLIT_WORDS]
+    return _named_like_labels(table) + unsplit + text
+
+
+def _name_column(table: Outline, free: set[int], others: list[int], keys: set[int]) -> int | None:
+    """Choose among the `free` columns. `keys` are headed like names, or are pandas' index."""
+    headed = table.headed(_NAME_WORDS)
+    cells = {c: table.cells(c) for c in others if c not in table.numbers and table.packed is None}
+    ranked = [c for c in headed if c not in table.numbers]
+    ranked += [c for c, texts in cells.items() if len(set(texts)) == len(texts)]
+    return next((c for c in [*ranked, *headed, *keys - table.numbers] if c in free), None)
+
+
+def _role_notes(table: Outline, texts: list[int], roles: dict[int | None, str]) -> list[str]:
+    def called(column: int) -> str:
+        return f"column {column + 1}{f' ({table.header[column]})' if table.words[column] else ''}"
+
     said = [f"{called(c)} {roles[c]}" for c in texts if c in roles]
     if left := [called(c) for c in texts if c not in roles]:
         said.append(f"{listed(left)} {'is' if len(left) == 1 else 'are'} left out")
-    columns = [header[c] for c in ordered if c < len(header)] if packed is None else []
-    distinct = len(set(columns) - {""}) == len(ordered)
-    row_format = RowFormat(tuple(columns) if distinct else (), hints.label)
-    return Roles(ordered, texts, label, name, said + notes, row_format)
+    return said
 
 
-def _find(
-    asked: str, header: list[str], used: list[int], settled: bool, hints: ColumnHints, title: str
-) -> int | None:
+def _find(asked: str, table: Outline, settled: bool, hints: ColumnHints) -> int | None:
     """Return the label column. One that the database only remembers need not be there."""
+    header, used = table.header, [c for c in table.used if c != table.packed]
     # A number is a header only as it is written, and only in rows that have a column to spare.
     matches: list[Callable[[str], str]] = [str, word_of]
     if re.fullmatch(r"-?\d+", asked):
@@ -150,7 +170,7 @@ def _find(
     if hints.label is None:
         return None
     fix = suggestion(asked, header) or f" Give a header, or a number from 1 to {used[-1] + 1}."
-    raise InputError(f"label_column: {title} has no column {asked}.{fix}")
+    raise InputError(f"label_column: {table.title} has no column {asked}.{fix}")
 
 
 def _is_fraction(cell: str) -> bool:
@@ -175,18 +195,12 @@ def _is_image_length(length: int) -> bool:
     return any(math.isqrt(length // channels) ** 2 * channels == length for channels in (1, 3))
 
 
-def _in_order(
-    values: list[int],
-    header: list[str],
-    words: list[str],
-    known: Sequence[str],
-    title: str,
-    packed: int | None,
-) -> tuple[list[int], list[str]]:
+def _ordered(values: list[int], table: Outline, hints: ColumnHints) -> tuple[list[int], list[str]]:
     """Order the pixels as the database's columns were, or else by the numbers in their headers."""
+    header, words, known = table.header, table.words, hints.known.columns
     own = _numbers_in([words[c] for c in values])
     notes = []
-    if known and header and packed is None:
+    if known and header and table.packed is None:
         wanted = [word_of(name) for name in known]
         # Where both are numbered, the numbers may start elsewhere or count another size of image.
         counts = [_numbers_in(each, bare=True) for each in (wanted, [words[c] for c in values])]
@@ -195,13 +209,14 @@ def _in_order(
                 places = {name: column for column, name in enumerate(ours)}
                 found = [places[name] for name in theirs if name in places]
                 if len(set(found)) == len(known):
-                    moved = found != sorted(found)
-                    return found, ["the columns were matched to the items' by name"] * moved
+                    if found != sorted(found):
+                        notes.append("the columns were matched to the items' by name")
+                    return found, notes
             if found and not all(counts):
                 missing = [name for name in known if word_of(name) not in places]
                 raise InputError(
-                    f"{title} lacks the items' columns {listed(missing)}. Add or rename them, or "
-                    "give the numbers without headers to have them read by position."
+                    f"{table.title} lacks the items' columns {listed(missing)}. Add or rename "
+                    "them, or give the numbers without headers to have them read by position."
                 )
         notes.append("its headers are not those of the items, so columns were read by position")
     ordered = [column for _, column in sorted(zip(own, values, strict=True))] if own else values
@@ -216,6 +231,5 @@ def _numbers_in(words: list[str], *, bare: bool = False) -> list[int]:
     numbers = [int(match[2]) for match in found]
     if len({match[1] for match in found}) != 1:
         return []
-    return (
-        numbers if sorted(numbers) == list(range(min(numbers), min(numbers) + len(words))) else []
-    )
+    gapless = sorted(numbers) == list(range(min(numbers), min(numbers) + len(words)))
+    return numbers if gapless else []

@@ -9,7 +9,7 @@ import numpy as np
 from qpm.common.errors import InputError
 from qpm.images.arrays import NamedArray, as_numbers
 from qpm.images.batch import Entry
-from qpm.images.column_roles import ColumnHints, assign_roles
+from qpm.images.column_roles import ColumnHints, Outline, assign_roles
 from qpm.images.limits import check_bytes, check_count
 from qpm.images.packed import File, PackedFile, seekable
 from qpm.images.slices import chosen_rows
@@ -103,7 +103,9 @@ def _from_columns(
     def cells(column: int) -> list[str]:
         return [text or "" for text in texts(column, SAMPLE_ROWS)]
 
-    roles = assign_roles(header, list(range(len(header))), numbers, cells, title, hints, packed)
+    roles = assign_roles(
+        Outline(title, header, [*range(len(header))], numbers, cells, packed), hints
+    )
     places = rows or range(len(arrays[0]))
     names = [name or f"{title}:{row}" for name, row in zip(texts(roles.name), places, strict=False)]
     labels = texts(roles.label)

@@ -96,11 +96,8 @@ class Layout:
             columns = tuple(record.get("columns", ()))
             label, planar = record.get("label_column"), record.get("planar")
             texts = (*columns, "" if label is None else label)
-            if not all(isinstance(text, str) for text in texts) or planar not in (
-                None,
-                True,
-                False,
-            ):
+            worded = all(isinstance(text, str) for text in texts)
+            if not worded or planar not in (None, True, False):
                 raise ValueError("its columns are not named by text")
         except (KeyError, TypeError, ValueError) as error:
             raise InputError(f"the stored image layout is damaged ({error})") from error

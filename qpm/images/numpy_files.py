@@ -60,9 +60,8 @@ def _stored(file: File) -> StoredArray:
             stream.seek(start)
             if not by_columns:
                 return read_rows(stream, shape, dtype, rows, str(file))
-            return StoredArray.of(read_rows(stream, shape[::-1], dtype, None, str(file)).T).load(
-                rows
-            )
+            whole = read_rows(stream, shape[::-1], dtype, None, str(file)).T
+            return StoredArray.of(whole).load(rows)
 
     return StoredArray(shape, load)
 

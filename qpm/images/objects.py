@@ -170,9 +170,8 @@ def _from_samples(samples: Iterable[tuple[int, Any]], count: int, title: str) ->
 
 def _image_and_label(sample: Any, title: str) -> tuple[Any, str | None]:
     if isinstance(sample, Mapping):
-        image = next(
-            (k for k in ("image", "img", "pixel_values", "x", "data") if k in sample), None
-        )
+        keys = ("image", "img", "pixel_values", "x", "data")
+        image = next((key for key in keys if key in sample), None)
         if image is None:
             raise InputError(f"{title}: a sample has the keys {list(sample)}; expected `image`.")
         label = next((sample[k] for k in ("label", "labels", "target", "y") if k in sample), None)

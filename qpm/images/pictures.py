@@ -76,8 +76,9 @@ def pillow_batch(image: "Image", title: str) -> Batch:
         raise InputError(f"{title} is empty: its size is {image.size}")
     turn = orientation_of(image)
     shape = upright_shape((image.height, image.width), turn)
-    animated = getattr(image, "is_animated", False)
-    notes = [f"{title}: only the current frame was read. Give its path for all."] * animated
+    notes = []
+    if getattr(image, "is_animated", False):
+        notes.append(f"{title}: only the current frame was read. Give its path for all.")
     return Batch(title, title, [shape], lambda: [upright(pillow_raster(image), turn)], notes=notes)
 
 

@@ -95,24 +95,22 @@ def read_mat(file: File, part: str, label_key: str | None) -> NamedArray:
         size = 0 if kind == "sparse" else math.prod(shape) * _MATLAB_BYTES.get(kind, 8)
         # MATLAB has no 1-D arrays, so a list may be one row.
         axis = -1 if last_first or (name != key and shape[:1] == (1,) and len(shape) == 2) else 0
-        return StoredArray(
-            (shape[-1], *shape[:-1]) if axis else shape, partial(load, name, size, axis)
-        )
+        turned = (shape[-1], *shape[:-1]) if axis else shape
+        return StoredArray(turned, partial(load, name, size, axis))
 
     key = None
     arrays = {name: stored(name) for name in listed}
     key, labels = image_and_label_keys(arrays, split_key(part, arrays)[0], title, label_key)
     shape = listed[key][0]
-    if labels is not None and (shape[0] == arrays[labels].shape[0]) != (
-        shape[-1] == arrays[labels].shape[0]
-    ):
-        last = shape[-1] == arrays[labels].shape[0]
+    count = None if labels is None else arrays[labels].shape[0]
+    if (shape[0] == count) != (shape[-1] == count):
+        last = shape[-1] == count
     else:
         last = len(shape) > 2 and shape[0] == shape[1] != shape[2]
         last = last or (len(shape) == 4 and shape[2] in (1, 3) and shape[3] not in (1, 3, 4))
     array = pick_array({**arrays, key: stored(key, last)}, part, title, label_key)
-    turned = [f"{title}: the last axis of {key} counts its items."] * last
-    return replace(array, notes=[*array.notes, *turned])
+    note = f"{title}: the last axis of {key} counts its items."
+    return replace(array, notes=[*array.notes, note]) if last else array
 
 
 def load_torch(file: File) -> Any:

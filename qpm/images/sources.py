@@ -116,9 +116,8 @@ class Survey:
         elif is_pillow_image(source):
             yield pillow_batch(source, title.replace("array", "image"))
         else:
-            yield from self._batches_of(
-                read_object(source, title, self._hints), title, title, alone
-            )
+            found = read_object(source, title, self._hints)
+            yield from self._batches_of(found, title, title, alone)
 
     def _open_path(self, text: str, label_folder: bool) -> Iterator[Batch]:
         if (found := _located(text)) is None:
@@ -166,9 +165,8 @@ class Survey:
                 self._first_format = found.row_format
             # In a list, a frame with named columns is still rows, and no image.
             named = not all(map(str.isdecimal, found.row_format.columns))
-            yield array_batch(
-                found, title, stem, self.layout, alone=self.alone or (alone and not named)
-            )
+            alone = self.alone or (alone and not named)
+            yield array_batch(found, title, stem, self.layout, alone=alone)
             return
         for entry in found:
             if isinstance(entry.source, PackedFile):

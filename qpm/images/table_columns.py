@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from qpm.common.errors import InputError
-from qpm.images.column_roles import ColumnHints, Roles, assign_roles, is_role_word, word_of
+from qpm.images.column_roles import ColumnHints, Outline, Roles, assign_roles, is_role_word, word_of
 from qpm.images.table_numbers import is_packed, looks_numeric
 from qpm.images.table_text import Row, packed_column
 
@@ -32,8 +32,33 @@ def is_comment(cells: list[str]) -> bool:
 def infer_columns(sample: list[Row], title: str, hints: ColumnHints) -> Columns:
     """Find the title rows, the header, and the columns of numbers, labels and names."""
     packed = packed_column(sample)
+    width, numbers, rows = _data_rows(sample, packed, title)
+    notes, (line, first), body = [], rows[0], [cells for _, cells in rows]
+    if body[1:] and packed is None and _is_column_numbers(first, body[1:], hints.label):
+        notes.append(f"line {line} numbers the columns, so it is a header")
+        line, body = rows[1][0], body[1:]
+    elif body[1:] and rows[0] == sample[0] and _counts_up(first, least=3):
+        notes.append(f"line {line} was read as an item; delete it if it numbers the columns")
+    header, titles = _header([row for row in sample if row[0] < line], width)
+    if titles:
+        notes.append(f"skipped the text on line {', '.join(titles)}")
+    # A column that is headed but empty lacks its values; it is not a trailing delimiter.
+    numbers += range(width, _width(header))
+    width = max(width, _width(header))
+    named = {c for c, cell in enumerate(header) if word_of(cell)}
+    used = [c for c in range(width) if c in named or any(c < len(r) and r[c] for r in body)]
+
+    def column(c: int) -> list[str]:
+        return ["".join(cells[c : c + 1]) for cells in body]
+
+    roles = assign_roles(Outline(title, header, used, set(numbers), column, packed), hints)
+    return Columns(line, header, roles, packed is not None, notes)
+
+
+def _data_rows(rows: list[Row], packed: int | None, title: str) -> tuple[int, list[int], list[Row]]:
+    """Return the data's width, its columns of numbers, and its rows."""
     is_value = looks_numeric if packed is None else is_packed
-    numeric = [row for row in sample if not is_comment(row[1]) and any(map(is_value, row[1]))]
+    numeric = [row for row in rows if not is_comment(row[1]) and any(map(is_value, row[1]))]
     if not numeric:
         raise InputError(f"{title} holds no rows of numbers.")
     # Among equally common widths the later wins, since titles come first.
@@ -43,40 +68,13 @@ def infer_columns(sample: list[Row], title: str, hints: ColumnHints) -> Columns:
     start = next((row for row in numeric if _is_data(row[1], numbers)), numeric[0])
     if packed is not None:
         # A first row whose pixels are missing is a fault, and no header.
-        faulty = (row for row in sample if len(row[1]) >= width and any(map(str.isdigit, row[1])))
+        faulty = (row for row in rows if len(row[1]) >= width and any(map(str.isdigit, row[1])))
         start = min(numeric[0], next(faulty, numeric[0]))
-    body = [cells for line, cells in numeric if line > start[0]]
-    notes = []
-    if body and packed is None and _is_column_numbers(start[1], body, hints.label):
-        notes.append(f"line {start[0]} numbers the columns, so it is a header")
-        start = numeric[numeric.index(start) + 1]
-    else:
-        if body and start == sample[0] and _counts_up(start[1], least=3):
-            notes.append(
-                f"line {start[0]} was read as an item; delete it if it numbers the columns"
-            )
-        body.insert(0, start[1])
-    above = [row for row in sample if row[0] < start[0]]
-    header_line, header = _header(above, width)
-    titles = [str(n) for n, cells in above if n != header_line and not is_comment(cells)]
-    if titles:
-        notes.append(f"skipped the text on line {', '.join(titles)}")
-
-    # A column that is headed but empty lacks its values; it is not a trailing delimiter.
-    numbers += range(width, _width(header) if header else 0)
-    width = max(width, _width(header) if header else 0)
-    named = {c for c, cell in enumerate(header) if word_of(cell)}
-    used = [c for c in range(width) if c in named or any(c < len(r) and r[c] for r in body)]
-
-    def column(c: int) -> list[str]:
-        return ["".join(cells[c : c + 1]) for cells in body]
-
-    roles = assign_roles(header, used, set(numbers), column, title, hints, packed)
-    return Columns(start[0], header, roles, packed is not None, notes)
+    return width, numbers, [start, *(row for row in numeric if row[0] > start[0])]
 
 
 def _width(cells: list[str]) -> int:
-    return max(column for column, cell in enumerate(cells) if cell) + 1
+    return max((column + 1 for column, cell in enumerate(cells) if cell), default=0)
 
 
 def _is_data(cells: list[str], numbers: list[int]) -> bool:
@@ -118,8 +116,8 @@ def _is_column_numbers(cells: list[str], body: list[list[str]], label: str | Non
     return len(numbers) >= 4 and not any(cell.isdigit() for cell in body[0])
 
 
-def _header(above: list[Row], width: int) -> tuple[int | None, list[str]]:
-    """Return the line and cells of the header: the row above the data that best names it."""
+def _header(above: list[Row], width: int) -> tuple[list[str], list[str]]:
+    """Return the row above the data that best names it, and the lines of the titles beside it."""
     candidates = []
     for line, cells in above:
         # numpy.savetxt writes its header as a comment.
@@ -134,4 +132,5 @@ def _header(above: list[Row], width: int) -> tuple[int | None, list[str]]:
             # A row of units repeats itself, and a header does not.
             distinct = len(set(names) - {""}) == sum(map(bool, names))
             candidates.append((known, _width(names) == width, distinct, line, names))
-    return max(candidates)[3:] if candidates else (None, [])
+    chosen, header = max(candidates)[3:] if candidates else (None, [])
+    return header, [str(line) for line, cells in above if line != chosen and not is_comment(cells)]

@@ -17,7 +17,7 @@ from qpm.images.frames import table_library
 from qpm.images.limits import MAX_TABLE_BYTES, check_bytes
 from qpm.images.packed import File, check_size, seekable
 from qpm.images.slices import split_key
-from qpm.images.table_text import Row, Skim, TextLines, find_delimiter, split_rows
+from qpm.images.table_text import Row, TextLines, find_delimiter, split_rows
 from qpm.images.tables import Table
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
@@ -62,10 +62,8 @@ def read_workbook(file: File, part: str, hints: ColumnHints) -> NamedArray:
         filled = [n for n, s in sheets.items() if s.sheet_state == "visible" and _has_numbers(s)]
         name = key or next(iter(filled or sheets))
         rows = partial(_sheet_rows, sheets[name])
-        if not choice:  # parsing is slow, so once must do
-            kept = list(rows())
-            rows = partial(_replayed, kept)
-        array = Table(rows, file, hints).read(choice, False)
+        kept = [] if choice else list(rows())  # parsing is slow, so once must do
+        array = Table(lambda _: rows() if choice else iter(kept), file, hints).read(choice, False)
     others = [other for other in filled if other != name and not key]
     notes = [f"{file}: read the sheet {name}, and not {listed(others)}."] if others else []
     return replace(array, notes=[*array.notes, *notes], key=key)
@@ -76,13 +74,9 @@ def _has_numbers(sheet: Any) -> bool:
     return any(isinstance(cell, int | float) for cell in cells)
 
 
-def _sheet_rows(sheet: Any, skim: Skim | None = None) -> Iterator[Row]:
+def _sheet_rows(sheet: Any) -> Iterator[Row]:
     sheet.reset_dimensions()  # some programs state a wrong size
     for number, row in enumerate(sheet.iter_rows(values_only=True), start=1):
         cells = ["" if cell is None else str(cell).strip() for cell in row]
         if any(cells):
             yield number, cells
-
-
-def _replayed(rows: list[Row], skim: Skim | None = None) -> Iterator[Row]:
-    return iter(rows)

@@ -112,9 +112,8 @@ class Table:
 
     def _mark(self, rows: Callable[[], Iterable[Row]]) -> str:
         seen = self._padded(chain(self._data(self._sample), rows()))
-        return decimal_mark(
-            ((n, cell) for n, row in seen for cell in self._pixels(row)), self._title
-        )
+        cells = ((line, cell) for line, row in seen for cell in self._pixels(row))
+        return decimal_mark(cells, self._title)
 
     def _is_plain_data(self, line: int, start: list[str]) -> bool:
         plain = len(start) == 2 and all(start) and start != self._columns.header[:2]

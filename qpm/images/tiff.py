@@ -87,7 +87,9 @@ def _alpha_kind(page: Any) -> int | None:
 
 
 def _check_channels(page: Any, path: File) -> None:
-    expected = _colour_channels(page) + (_alpha_kind(page) is not None)
+    expected = _colour_channels(page)
+    if _alpha_kind(page) is not None:
+        expected += 1
     if page.samplesperpixel != expected or page.imagedepth != 1:
         count = page.samplesperpixel * page.imagedepth
         raise InputError(
