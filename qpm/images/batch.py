@@ -34,6 +34,7 @@ class Entry:
     name: str
     label: str | None = None
     choice: str = ""
+    notes: Sequence[str] = ()
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from qpm.images.batch import Entry
 from qpm.images.column_roles import ColumnHints
 from qpm.images.frames import is_frame, read_frame
 from qpm.images.limits import check_bytes, check_count
+from qpm.images.samplers import sampled_rows
 from qpm.images.slices import chosen_rows
 from qpm.images.stored_arrays import (
     StoredArray,
@@ -47,7 +48,7 @@ def is_collection(source: Any) -> bool:
 def read_object(source: Any, title: str, hints: ColumnHints, part: str = "") -> Contents:
     """Return the items of anything but a path or a picture. `part` is a key, a slice or both."""
     if _is_a(source, "torch.utils.data", "DataLoader"):
-        source = source.dataset
+        return _from_loader(source, title, hints)
     if is_frame(source):
         return read_frame(source, title, hints)
     if isinstance(source, Mapping) and not hasattr(source, "tocsr"):
@@ -64,6 +65,30 @@ def read_object(source: Any, title: str, hints: ColumnHints, part: str = "") -> 
         rows, indexed = chosen_rows(part, len(source), title), source
         return _from_samples(((row, indexed[row]) for row in rows), len(rows), title)  # type: ignore[index]
     return _from_samples(enumerate(source), 0, title)
+
+
+def _from_loader(loader: Any, title: str, hints: ColumnHints) -> Contents:
+    dataset = loader.dataset
+    if _is_a(dataset, "torch.utils.data", "IterableDataset"):
+        return read_object(dataset, title, hints)
+    rows, notes = sampled_rows(loader, title)
+
+    def sample(row: Any) -> tuple[int, Any]:
+        try:
+            return row, dataset[row]
+        except LookupError as error:
+            raise InputError(
+                f"{title}: cannot get sample {row}, which its sampler asks for ({error}). "
+                "Give a sampler that was made for this data set."
+            ) from error
+
+    return _noted(_from_samples(map(sample, rows), len(rows), title), notes)
+
+
+def _noted(found: Contents, notes: list[str]) -> Contents:
+    if isinstance(found, NamedArray):
+        return replace(found, notes=[*found.notes, *notes])
+    return [replace(found[0], notes=[*found[0].notes, *notes]), *found[1:]]
 
 
 def _is_a(source: Any, module: str, name: str) -> bool:

@@ -169,6 +169,7 @@ class Survey:
             yield array_batch(found, title, stem, self.layout, alone=alone)
             return
         for entry in found:
+            self.notes += entry.notes
             if isinstance(entry.source, PackedFile):
                 yield from self._open_file(entry)
             else:
