@@ -4,12 +4,13 @@ import tarfile
 import zipfile
 from collections.abc import Sequence
 from functools import partial
+from itertools import repeat
 from pathlib import Path, PurePosixPath
 from typing import Any
 
 from qpm.common.errors import InputError
 from qpm.images.batch import Entry
-from qpm.images.folders import choose_files, is_clutter, natural_key
+from qpm.images.folders import choose_files, folder_labels, is_clutter, natural_key
 from qpm.images.limits import check_bytes, check_count
 from qpm.images.packed import File, PackedFile, seekable
 from qpm.images.pictures import PICTURE_SUFFIXES
@@ -38,7 +39,8 @@ def zip_entries(file: File, part: str) -> tuple[list[Entry], list[str]]:
         for name in chosen
         for info in [members[name]]
     ]
-    return _entries(files, list(members), choice), notes
+    entries, remarks = _entries(files, list(members), choice, str(file))
+    return entries, notes + remarks
 
 
 def tar_entries(file: File, part: str) -> tuple[list[Entry], list[str]]:
@@ -60,7 +62,8 @@ def tar_entries(file: File, part: str) -> tuple[list[Entry], list[str]]:
             content: Any = archive.extractfile(members[name])
             data[name] = content.read()
     files = [PackedFile.of(f"{file}:{name}", name, data[name]) for name in chosen]
-    return _entries(files, list(members), choice), notes
+    entries, remarks = _entries(files, list(members), choice, str(file))
+    return entries, notes + remarks
 
 
 def _zip_name(info: zipfile.ZipInfo) -> str:
@@ -88,23 +91,28 @@ def _chosen(names: list[str], part: str, title: str) -> tuple[list[str], str, li
         if not names:
             raise InputError(f"{title} holds no file or folder {key}. Give its whole path inside.")
     names = sorted(names, key=lambda name: [natural_key(step) for step in name.split("/")])
-    hidden = {name for name in names if any(map(is_clutter, name.split("/")))}
+    hidden = set(filter(_is_hidden, names))
     shown = [name for name in names if name not in hidden]
     return choose_files(title, shown, list(filter(_is_picture, shown)), sorted(hidden), choice)
+
+
+def _is_hidden(name: str) -> bool:
+    return any(map(is_clutter, name.split("/")))
 
 
 def _is_picture(name: str) -> bool:
     return bool(PICTURE_SUFFIXES.fullmatch(PurePosixPath(name).suffix))
 
 
-def _entries(files: Sequence[PackedFile], names: list[str], choice: str) -> list[Entry]:
+def _entries(
+    files: Sequence[PackedFile], names: list[str], choice: str, title: str
+) -> tuple[list[Entry], list[str]]:
     """Name and label the files, from below the one folder that often wraps them all."""
     placed = (name for name in names if "/" in name or _is_picture(name))
     tops = {name.rpartition("/")[0].partition("/")[0] for name in placed}
     tops = {top for top in tops if not is_clutter(top)}
     wrapper = f"{tops.pop()}/" if len(tops) == 1 else ""
     inside = [file.name.removeprefix(wrapper) for file in files]
-    return [
-        Entry(file, name, name.rpartition("/")[0] or None, choice)
-        for file, name in zip(files, inside, strict=True)
-    ]
+    shown = [name.removeprefix(wrapper) for name in names if not _is_hidden(name)]
+    labels, notes = folder_labels(title, inside, list(filter(_is_picture, shown)) or shown)
+    return list(map(Entry, files, inside, labels, repeat(choice))), notes

@@ -10,6 +10,7 @@ from qpm.common.text import counted
 from qpm.images.batch import Entry
 from qpm.images.pictures import is_picture
 from qpm.images.slices import chosen_rows
+from qpm.images.splits import file_labels
 
 # The first kind that a folder holds is read, since the others are often copies of it.
 _DATA_FILES = (
@@ -79,7 +80,21 @@ def folder_entries(
     pictures = [name for name, path in files.items() if is_picture(path)]
     hidden = [path.relative_to(folder).as_posix() for path in skipped]
     chosen, choice, notes = choose_files(str(folder), list(files), pictures, hidden, choice)
-    return [Entry(files[n], n, n.rpartition("/")[0] or None, choice) for n in chosen], notes
+    labels, remarks = folder_labels(str(folder), chosen, pictures or list(files))
+    entries = [Entry(files[n], n, label, choice) for n, label in zip(chosen, labels, strict=True)]
+    return entries, notes + remarks
+
+
+def folder_labels(
+    title: str, chosen: list[str], names: list[str]
+) -> tuple[list[str | None], list[str]]:
+    """Return the labels of the files `chosen` from among `names`, and any remarks."""
+    labels, splits = file_labels(chosen, names)
+    note = (
+        f"{title}: {listed(splits)} are taken for splits, so they are no part of a label. They "
+        "were read together; name the folder of one to read it alone."
+    )
+    return labels, [note] if len(splits) > 1 else []
 
 
 def _walk(
