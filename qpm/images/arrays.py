@@ -11,7 +11,7 @@ from qpm.common.errors import InputError
 from qpm.common.text import counted
 from qpm.common.validation import unmasked
 from qpm.images.batch import Batch, Raster
-from qpm.images.imageset import Layout, RowFormat, shape_text
+from qpm.images.imageset import Layout, RowFormat, Shape, shape_text
 from qpm.images.limits import check_count, check_values
 
 
@@ -64,9 +64,9 @@ def _why_not_numbers(source: Any, error: Exception) -> str:
     return f"expected numbers in rows of equal length ({error})"
 
 
-def looks_like_colour(values: np.ndarray) -> bool:
-    """Say whether an array could well be one (H, W, 3) or (H, W, 4) picture."""
-    return values.ndim == 3 and values.shape[2] in (3, 4) and values.shape[1] > 4
+def looks_like_colour(shape: Shape) -> bool:
+    """Say whether an array of this shape could well be one (H, W, 3) or (H, W, 4) picture."""
+    return len(shape) == 3 and shape[2] in (3, 4) and shape[1] > 4
 
 
 def looks_like_planes(source: Any) -> bool:
@@ -170,11 +170,11 @@ def _images_or_colours(
             return stack, []
         if width in (1, 3, 4) and (count, height) in layout.image_shapes:
             return picture, []
-        if looks_like_colour(values):
+        if looks_like_colour(values.shape):
             return picture, [f"{title} was read as one {count}x{height} colour image."]
-    elif alone and (looks_like_colour(values) or width == 1):
+    elif alone and (looks_like_colour(values.shape) or width == 1):
         return picture, []
-    elif looks_like_colour(values):
+    elif looks_like_colour(values.shape):
         return stack, [
             f"{title} is 3-D, so it is {counted(count, 'image')} of {height}x{width}. "
             f"To store it as one colour image, give it shape (1, {count}, {height}, {width})."

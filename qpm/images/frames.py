@@ -10,10 +10,10 @@ from qpm.common.errors import InputError
 from qpm.images.arrays import NamedArray, as_numbers
 from qpm.images.batch import Entry
 from qpm.images.column_roles import ColumnHints, Outline, assign_roles
+from qpm.images.labels import as_text
 from qpm.images.limits import check_bytes, check_count
 from qpm.images.packed import File, PackedFile, seekable
 from qpm.images.slices import chosen_rows
-from qpm.images.stored_arrays import as_text
 from qpm.images.table_numbers import is_packed, unpack_cell
 from qpm.images.table_text import SAMPLE_ROWS
 

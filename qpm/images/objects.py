@@ -1,5 +1,6 @@
 """Data sets as Python holds them: (X, y) pairs, torch datasets, dicts and Bunches."""
 
+import math
 import os
 import sys
 from collections.abc import Iterable, Mapping, Sized
@@ -10,22 +11,15 @@ from typing import Any
 import numpy as np
 
 from qpm.common.errors import InputError
-from qpm.images.arrays import NamedArray, as_numbers
+from qpm.images.arrays import NamedArray, as_numbers, looks_like_colour
 from qpm.images.batch import Entry
 from qpm.images.column_roles import ColumnHints
 from qpm.images.frames import is_frame, read_frame
+from qpm.images.labels import is_flags, is_label_list, is_one_hot, label_array, read_labels
 from qpm.images.limits import check_bytes, check_count
 from qpm.images.samplers import sampled_rows
 from qpm.images.slices import chosen_rows
-from qpm.images.stored_arrays import (
-    StoredArray,
-    as_text,
-    as_texts,
-    image_and_label_keys,
-    is_one_hot,
-    named_array,
-    pick_array,
-)
+from qpm.images.stored_arrays import StoredArray, image_and_label_keys, named_array, pick_array
 
 Contents = NamedArray | list[Entry]
 
@@ -100,8 +94,15 @@ def _is_sample(source: Any, label: Any = Number | str) -> bool:
     """Say whether this is (image, label)."""
     if not isinstance(source, tuple | list) or len(source) != 2:
         return False
-    is_image = getattr(source[0], "ndim", 0) > 0 or is_pillow_image(source[0])
-    return is_image and (isinstance(source[1], label) or getattr(source[1], "ndim", None) == 0)
+    image, given = source
+    if not (getattr(image, "ndim", 0) > 0 or is_pillow_image(image)):
+        return False
+    if isinstance(source, tuple) and is_label_list(given) and not _is_pair(source):
+        # A second item would be as long as the first, or as one of its rows.
+        shape = np.shape(image)
+        shorter = math.prod(shape[1:]) != len(given) < math.prod(shape)
+        return shorter and is_flags(label_array(given))
+    return isinstance(given, label) or getattr(given, "ndim", None) == 0
 
 
 def _are_samples(source: Any) -> bool:
@@ -114,28 +115,51 @@ def _is_pair(source: Any) -> bool:
         return False
     images, labels = source
     if isinstance(images, list | tuple) and images and not isinstance(images[0], Number):
-        shape = (len(images), *getattr(images[0], "shape", (0,)))
+        first = images[0]
+        inner = (len(first),) if isinstance(first, list | tuple) else getattr(first, "shape", (0,))
+        shape = (len(images), *inner)
     else:
         shape = tuple(getattr(images, "shape", ()))
     if len(shape) < 2 or not (isinstance(labels, list | tuple | range) or hasattr(labels, "shape")):
         return False
     try:
-        values = np.asarray(labels.detach().cpu() if hasattr(labels, "detach") else labels)
+        values = label_array(labels)
     except (TypeError, ValueError):
         return False
     if values.shape[:1] != shape[:1] or values.shape == shape:
         return False
-    if values.ndim > 1 and isinstance(images, list | tuple) and isinstance(labels, list | tuple):
+    as_tuple = isinstance(source, tuple)
+    nested = all(isinstance(part, list | tuple) for part in source)
+    if nested and not as_tuple and any(map(is_label_list, values)):
         return False
     if values.size != len(values):
-        return is_one_hot(values)
+        return is_one_hot(values) or _is_label_table(values, shape, as_tuple)
     # A list may hold a stack of images and then one more, flattened.
-    one_more = isinstance(source, list) and values.size == np.prod(shape[1:]) and len(shape) > 2
+    one_more = not as_tuple and values.size == np.prod(shape[1:]) and len(shape) > 2
     return not one_more and (values.dtype.kind != "f" or not (values % 1 > 0).any())
 
 
+def _is_label_table(values: np.ndarray, shape: tuple[int, ...], as_tuple: bool) -> bool:
+    """Tell several labels for each item of an array of this shape from further pixels."""
+    if values.ndim != 2 or values.shape[1] == np.prod(shape[1:]):
+        return False
+    flags = is_flags(values) or values.dtype.kind in "US"
+    if values.shape in (shape[1:3], shape[-2:]):
+        return as_tuple and flags
+    stack = len(shape) > 2 and not looks_like_colour(shape)
+    narrow = 4 * values.shape[1] <= shape[1]
+    # Each sign alone is also true of some pairs of images.
+    return sum((as_tuple, flags, stack or narrow)) > 1
+
+
 def _from_pair(images: Any, labels: Any, title: str, hints: ColumnHints, part: str) -> Contents:
-    texts = as_texts(labels, f"{title}'s labels")
+    texts, notes = read_labels(labels, title)
+    return _noted(_labelled(images, texts, title, hints, part), notes)
+
+
+def _labelled(
+    images: Any, texts: list[str | None], title: str, hints: ColumnHints, part: str
+) -> Contents:
     if isinstance(images, list | tuple) and not isinstance(images[0], list | tuple):
         rows = chosen_rows(part, len(images), title)
         return _from_samples(((row, (images[row], texts[row])) for row in rows), len(rows), title)
@@ -167,7 +191,7 @@ def _from_mapping(source: Mapping[Any, Any], title: str, hints: ColumnHints, par
 
 def _from_samples(samples: Iterable[tuple[int, Any]], count: int, title: str) -> Contents:
     """Read (row, sample) pairs, of which there are `count`, or 0 if that is not known."""
-    entries, rows, size = [], [], 0
+    images, labels, rows, size = [], [], [], 0
     for row, sample in samples:
         image, label = _image_and_label(sample, title)
         if is_pillow_image(image):
@@ -175,37 +199,48 @@ def _from_samples(samples: Iterable[tuple[int, Any]], count: int, title: str) ->
         elif not is_path(image):
             image = as_numbers(image, f"{title}:{row}")
             size += image.nbytes
-        entries.append(Entry(image, f"{title}:{row}", label))
+        images.append(image)
+        labels.append(label)
         rows.append(row)
         # The first few samples tell the size of them all.
         expected = size * count // len(rows) if len(rows) >= 8 else 0
         check_count(max(count, len(rows)), title)
         check_bytes(max(size, expected), title, fix="Take a torch Subset, or resize the images.")
-    if not entries:
+    if not images:
         raise InputError(f"{title} is empty: it has no samples")
-    images = [entry.source for entry in entries]
+    texts, notes = _sample_labels(labels, title)
     if all(isinstance(image, np.ndarray) and image.shape == images[0].shape for image in images):
         # As one array, the samples share a white level.
-        return NamedArray(np.stack(images), labels=[e.label for e in entries], numbers=rows)
-    return [
-        replace(e, source=e.source[None]) if isinstance(e.source, np.ndarray) else e
-        for e in entries
-    ]
+        return NamedArray(np.stack(images), labels=texts, notes=notes, numbers=rows)
+    sources = [image[None] if isinstance(image, np.ndarray) else image for image in images]
+    return _noted(list(map(Entry, sources, (f"{title}:{row}" for row in rows), texts)), notes)
 
 
-def _image_and_label(sample: Any, title: str) -> tuple[Any, str | None]:
+def _sample_labels(labels: list[Any], title: str) -> tuple[list[str | None], list[str]]:
+    """Read the labels together, since only all the rows tell flags from the classes' numbers."""
+    even = all(map(is_label_list, labels)) and len(set(map(len, labels))) == 1
+    return read_labels(labels if even else np.fromiter(labels, object), title)
+
+
+def _image_and_label(sample: Any, title: str) -> tuple[Any, Any]:
     if isinstance(sample, Mapping):
         keys = ("image", "img", "pixel_values", "x", "data")
         image = next((key for key in keys if key in sample), None)
         if image is None:
             raise InputError(f"{title}: a sample has the keys {list(sample)}; expected `image`.")
-        label = next((sample[k] for k in ("label", "labels", "target", "y") if k in sample), None)
-        sample = sample[image], label
+        given = next((sample[k] for k in ("label", "labels", "target", "y") if k in sample), None)
+        sample = sample[image], given
     if not isinstance(sample, tuple | list) or isinstance(sample[0], Number):
         return sample, None
-    label = sample[1] if len(sample) > 1 else None
-    if np.prod(getattr(label, "shape", ())) > 1:
-        # A mask or a box is no label.
-        row = as_numbers(label, title)[None]
-        label = row.argmax() if is_one_hot(row) else None
-    return sample[0], None if isinstance(label, Mapping) else as_text(label)
+    label: Any = sample[1] if len(sample) > 1 else None
+    shape = getattr(label, "shape", ())
+    # A mask or a list of boxes is no label.
+    if (
+        isinstance(label, Mapping)
+        or is_pillow_image(label)
+        or (len(shape) > 1 and np.prod(shape) > 1)
+    ):
+        return sample[0], None
+    label = label.tolist() if hasattr(label, "tolist") else label
+    nested = isinstance(label, list) and any(isinstance(each, Mapping) for each in label)
+    return sample[0], None if nested else label

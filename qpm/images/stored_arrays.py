@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import IO, Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from qpm.common.errors import InputError
 from qpm.common.validation import unmasked
 from qpm.images.arrays import NamedArray, as_numbers
 from qpm.images.imageset import Shape, shape_text
+from qpm.images.labels import as_names, label_array, read_labels
 from qpm.images.limits import check_bytes
 from qpm.images.slices import chosen_rows, split_key
 
@@ -35,7 +37,7 @@ class StoredArray:
         if hasattr(values, "tocsr"):
             values = values.tocsr()
         elif isinstance(values, list | tuple):
-            values = np.asarray(unmasked("array", values))
+            values = label_array(unmasked("array", values))
         elif not hasattr(values, "detach"):
             values = np.asanyarray(values)
         return cls(tuple(values.shape), lambda rows: values if rows is None else values[list(rows)])
@@ -71,20 +73,24 @@ def named_array(
     title: str,
     labels: StoredArray | None = None,
     names: StoredArray | None = None,
+    notes: Sequence[str] = (),
     **fields: Any,
 ) -> NamedArray:
     """Return the chosen items of an array, with their labels and names."""
     count = images.shape[0] if len(images.shape) > 1 else 1
     rows = chosen_rows(choice, count, title) if choice else None
     values = as_numbers(images.load(rows if len(images.shape) > 1 else None), title)
-    texts = []
-    for field, given in (("names", names), ("labels", labels)):
-        entries = [] if given is None else as_texts(given.load(None), f"{title}'s {field}")
+    named = [] if names is None else as_names(names.load(None), title)
+    texts, remarks = ([], []) if labels is None else read_labels(labels.load(None), title)
+
+    def chosen(entries: list[Any], kind: str) -> list[Any]:
         if rows and entries and len(entries) != count:
-            raise InputError(f"{title} holds {count:,} items but {len(entries):,} {field}.")
-        texts.append([entries[row] for row in rows] if rows and entries else entries)
+            raise InputError(f"{title} holds {count:,} items but {len(entries):,} {kind}.")
+        return [entries[row] for row in rows] if rows and entries else entries
+
     numbers = rows if rows and len(images.shape) > 1 else ()
-    return NamedArray(values, list(map(str, texts[0])), texts[1], numbers=numbers, **fields)
+    named, texts = chosen(named, "names"), chosen(texts, "labels")
+    return NamedArray(values, named, texts, [*notes, *remarks], numbers, **fields)
 
 
 def pick_array(
@@ -115,6 +121,8 @@ def image_and_label_keys(
         # scikit-learn's sets hold the same pixels as `images` and as `data`: the first wins.
         known = [name for wanted in _IMAGE_KEYS for name in others if name.lower() == wanted]
         stacks = [name for name in others if len(arrays[name].shape) > 1]
+        if len(stacks) == 2:  # one may be the other's table of labels
+            stacks = [n for n in stacks if _companion(n, _LABEL_KEYS, arrays) in stacks]
         key = next((c[0] for c in (known[:1], list(arrays), others, stacks) if len(c) == 1), None)
     if key is None or key not in arrays:
         problem = "holds several arrays" if key is None else f"has no array {key}; it holds"
@@ -135,36 +143,11 @@ def _companion(key: str, words: tuple[str, ...], arrays: Mapping[str, StoredArra
         for name in arrays:
             if name != key and name.lower().replace("_", "") == (twin if part_of_split else word):
                 return name
+    # The images may have any name beside their split's: train_labels for train_patterns.
+    for word, (name, array) in product(words, arrays.items()):
+        split = re.sub(f"^{word}_?|_?{word}$", "", name.lower())
+        if name != key and split != name.lower() and split in (parts[0], parts[-1]):
+            fitting = set(array.shape) & set(arrays[key].shape) - {1}
+            if fitting and not set(parts) & set(words):
+                return name
     return None
-
-
-def is_one_hot(values: np.ndarray) -> bool:
-    """Say whether each row is a single 1 among zeros."""
-    if values.ndim != 2 or values.shape[1] < 2 or values.dtype.kind not in "biuf":
-        return False
-    return bool(((values == 0) | (values == 1)).all() and (values.sum(axis=1) == 1).all())
-
-
-def as_texts(source: Any, title: str) -> list[str | None]:
-    """Return labels or names as text. A missing one is None, and a one-hot row is its number."""
-    values = as_numbers(source, title) if hasattr(source, "detach") else np.asanyarray(source)
-    if is_one_hot(values):
-        values = values.argmax(axis=1)
-    if values.ndim > 1 and values.size != len(values):
-        raise InputError(f"{title} has shape {values.shape}; expected one entry for each item")
-    return [as_text(entry) for entry in values.ravel().tolist()]
-
-
-def as_text(entry: Any) -> str | None:
-    """Return one label or name as text.
-
-    >>> [as_text(entry) for entry in (3.0, b"cat", np.array(["dog"]), float("nan"))]
-    ['3', 'cat', 'dog', None]
-    """
-    if hasattr(entry, "tolist") and math.prod(entry.shape) == 1:
-        entry = entry.item()
-    if entry is None or (isinstance(entry, float) and math.isnan(entry)):
-        return None
-    if isinstance(entry, bytes):
-        return entry.decode("utf-8", "replace")
-    return str(int(entry) if isinstance(entry, float) and entry.is_integer() else entry)
