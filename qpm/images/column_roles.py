@@ -25,11 +25,15 @@ _PIXEL_STEMS = ("pixel", "pix", "px")
 
 @dataclass(frozen=True)
 class ColumnHints:
-    """The label column that was asked for, and how the database's own rows were read."""
+    """The label column that was asked for, and how the database's own rows were read.
+
+    `lengths` are those that its items may have. `alone` says that one image is expected.
+    """
 
     label: str | None = None
     known: RowFormat = field(default_factory=RowFormat)
     lengths: Sequence[int] = ()
+    alone: bool = False
 
 
 @dataclass(frozen=True)
@@ -184,14 +188,15 @@ def _image_columns(values: list[int], words: list[str]) -> list[int]:
     """Keep pixel0, pixel1, ... alone, where they make an image and a few others stand beside."""
     stems = {c: re.sub(r"\d+", "#", words[c]) for c in values}
     stem, count = Counter(stems.values()).most_common(1)[0]
-    if "#" not in stem or count < 4 * (len(values) - count) or _is_image_length(len(values)):
+    if "#" not in stem or count < 4 * (len(values) - count) or is_image_length(len(values)):
         return values
-    if stem.strip("#") in _PIXEL_STEMS or (count >= 16 and _is_image_length(count)):
+    if stem.strip("#") in _PIXEL_STEMS or (count >= 16 and is_image_length(count)):
         return [c for c in values if stems[c] == stem]
     return values
 
 
-def _is_image_length(length: int) -> bool:
+def is_image_length(length: int) -> bool:
+    """Say whether so many values make a square image, in grey or in colour."""
     return any(math.isqrt(length // channels) ** 2 * channels == length for channels in (1, 3))
 
 

@@ -6,11 +6,12 @@ from qpm.common.errors import InputError
 from qpm.images.archives import is_tar, tar_entries, zip_entries
 from qpm.images.column_roles import ColumnHints
 from qpm.images.frames import read_parquet
+from qpm.images.matlab import read_mat
 from qpm.images.numpy_files import read_npy, read_npz
 from qpm.images.objects import Contents, read_object
 from qpm.images.packed import File, decompressed, first_bytes
 from qpm.images.pictures import PICTURE_SUFFIXES
-from qpm.images.set_files import idx_label_file, is_idx, load_torch, read_idx, read_mat
+from qpm.images.set_files import idx_label_file, is_idx, load_torch, read_idx
 from qpm.images.table_files import TABLE_SUFFIXES, read_csv, read_workbook
 
 _REFUSED = {
@@ -51,7 +52,7 @@ def read_file(stored: File, part: str, hints: ColumnHints, notes: list[str]) -> 
     if suffix == ".parquet" or (start.startswith(b"PAR1") and suffix not in TABLE_SUFFIXES):
         return read_parquet(file, part, hints)
     if suffix == ".mat":
-        return read_mat(file, part, hints.label)
+        return read_mat(file, part, hints)
     if suffix in TABLE_SUFFIXES:
         return read_csv(file, part, hints)
     if is_idx(start) and not PICTURE_SUFFIXES.fullmatch(suffix):

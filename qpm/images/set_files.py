@@ -1,12 +1,9 @@
-"""Reads data sets in MNIST's IDX format, and as MATLAB and torch save them."""
+"""Reads data sets in MNIST's IDX format, and as torch saves them."""
 
-import math
 import pickle
 import re
 import struct
 import zipfile
-from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,18 +13,14 @@ from qpm.common.errors import InputError
 from qpm.images.arrays import NamedArray
 from qpm.images.limits import check_bytes
 from qpm.images.packed import COMPRESSED_SUFFIX, File, check_size, decompressed, seekable
-from qpm.images.slices import split_key
 from qpm.images.stored_arrays import (
     Rows,
     StoredArray,
-    image_and_label_keys,
     named_array,
-    pick_array,
     read_rows,
 )
 
 _IDX_TYPES = {8: "u1", 9: "i1", 11: ">i2", 12: ">i4", 13: ">f4", 14: ">f8"}
-_MATLAB_BYTES = {"logical": 1, "int8": 1, "uint8": 1, "int16": 2, "uint16": 2, "single": 4}
 
 
 def is_idx(start: bytes) -> bool:
@@ -69,48 +62,6 @@ def _idx(file: File) -> StoredArray:
             return read_rows(stream, shape, np.dtype(_IDX_TYPES[start[2]]), rows, str(file))
 
     return StoredArray(shape, load)
-
-
-def read_mat(file: File, part: str, label_key: str | None) -> NamedArray:
-    """Read the images of a MATLAB file, whose items may lie along the last axis."""
-    from scipy.io import loadmat, matlab, whosmat
-
-    source, title = seekable(file), str(file)
-    if matlab.matfile_version(source)[0] == 2:
-        raise InputError(f"{title} is in MATLAB's HDF5 format, 7.3. Save it again with '-v7'.")
-
-    def load(name: str, size: int, axis: int, rows: Rows) -> Any:
-        check_bytes(size, f"{title}:{name}", fix="Split it, or save it as .npy.")
-        values = loadmat(source, variable_names=[name])[name]
-        if axis:
-            values = values.T if values.ndim == 2 else np.moveaxis(values, axis, 0)
-        elif values.dtype.kind == "U":
-            values = np.char.rstrip(values)
-        return StoredArray.of(values).load(rows)
-
-    listed = {name: (shape, kind) for name, shape, kind in whosmat(source)}
-
-    def stored(name: str, last_first: bool = False) -> StoredArray:
-        shape, kind = listed[name]
-        size = 0 if kind == "sparse" else math.prod(shape) * _MATLAB_BYTES.get(kind, 8)
-        # MATLAB has no 1-D arrays, so a list may be one row.
-        axis = -1 if last_first or (name != key and shape[:1] == (1,) and len(shape) == 2) else 0
-        turned = (shape[-1], *shape[:-1]) if axis else shape
-        return StoredArray(turned, partial(load, name, size, axis))
-
-    key = None
-    arrays = {name: stored(name) for name in listed}
-    key, labels = image_and_label_keys(arrays, split_key(part, arrays)[0], title, label_key)
-    shape = listed[key][0]
-    count = None if labels is None else arrays[labels].shape[0]
-    if (shape[0] == count) != (shape[-1] == count):
-        last = shape[-1] == count
-    else:
-        last = len(shape) > 2 and shape[0] == shape[1] != shape[2]
-        last = last or (len(shape) == 4 and shape[2] in (1, 3) and shape[3] not in (1, 3, 4))
-    array = pick_array({**arrays, key: stored(key, last)}, part, title, label_key)
-    note = f"{title}: the last axis of {key} counts its items."
-    return replace(array, notes=[*array.notes, note]) if last else array
 
 
 def load_torch(file: File) -> Any:

@@ -180,7 +180,7 @@ class Survey:
     def _hints(self) -> ColumnHints:
         label = None if self.label_column is None else str(self.label_column)
         if self.layout is None:
-            return ColumnHints(label, self._first_format)
+            return ColumnHints(label, self._first_format, alone=self.alone)
         lengths = [self.layout.length, *(h * w for h, w in self.layout.image_shapes)]
         return ColumnHints(label, self.layout.row_format, lengths)
 
