@@ -15,7 +15,7 @@ from qpm.images.splits import file_labels
 # The first kind that a folder holds is read, since the others are often copies of it.
 _DATA_FILES = (
     r"\.(npy|npz|csv|tsv)$",
-    r"(\.(npy|csv|tsv|parquet|xlsx|mat|pt)|images.idx\d.ubyte)(\.gz|\.bz2|\.xz)?$",
+    r"(\.(npy|csv|tsv|parquet|xlsx|mat|pt|libsvm|svm)|images.idx\d.ubyte)(\.gz|\.bz2|\.xz)?$",
 )
 _SYSTEM_FOLDERS = ("__macosx", "__pycache__", "@eadir", "$recycle.bin")
 

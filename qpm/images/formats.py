@@ -6,6 +6,7 @@ from qpm.common.errors import InputError
 from qpm.images.archives import is_tar, tar_entries, zip_entries
 from qpm.images.column_roles import ColumnHints
 from qpm.images.frames import read_parquet
+from qpm.images.libsvm import is_libsvm, read_libsvm
 from qpm.images.matlab import read_mat
 from qpm.images.numpy_files import read_npy, read_npz
 from qpm.images.objects import Contents, read_object
@@ -53,6 +54,8 @@ def read_file(stored: File, part: str, hints: ColumnHints, notes: list[str]) -> 
         return read_parquet(file, part, hints)
     if suffix == ".mat":
         return read_mat(file, part, hints)
+    if not PICTURE_SUFFIXES.fullmatch(suffix) and is_libsvm(file):
+        return read_libsvm(file, part, hints)
     if suffix in TABLE_SUFFIXES:
         return read_csv(file, part, hints)
     if is_idx(start) and not PICTURE_SUFFIXES.fullmatch(suffix):

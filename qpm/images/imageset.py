@@ -37,11 +37,13 @@ class RowFormat:
 
     `columns` are the headers of the pixels, in order. `label` is the `label_column` that was asked
     for. `planar` says whether colour rows held one channel after another; None if there were none.
+    `first_index` is where the indices of a LIBSVM file were counted from.
     """
 
     columns: tuple[str, ...] = ()
     label: str | None = None
     planar: bool | None = None
+    first_index: int | None = None
 
 
 @dataclass(frozen=True)
@@ -78,7 +80,12 @@ class Layout:
         """Return the layout as JSON values."""
         rows = self.row_format
         columns = list(rows.columns) or None
-        optional = {"columns": columns, "label_column": rows.label, "planar": rows.planar}
+        optional = {
+            "columns": columns,
+            "label_column": rows.label,
+            "planar": rows.planar,
+            "first_index": rows.first_index,
+        }
         return {
             "shape": list(self.shape),
             "source_shapes": [list(shape) for shape in self.source_shapes],
@@ -99,9 +106,11 @@ class Layout:
             worded = all(isinstance(text, str) for text in texts)
             if not worded or planar not in (None, True, False):
                 raise ValueError("its columns are not named by text")
+            first = record.get("first_index")
+            first = None if first is None else (0, 1).index(first)
         except (KeyError, TypeError, ValueError) as error:
             raise InputError(f"the stored image layout is damaged ({error})") from error
-        return cls(shape, source_shapes, RowFormat(columns, label, planar))
+        return cls(shape, source_shapes, RowFormat(columns, label, planar, first))
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,6 +14,7 @@ from qpm.common.text import counted
 from qpm.images.batch import Batch, Raster
 from qpm.images.colour_rows import as_colour_images
 from qpm.images.imageset import ImageSet, Layout, RowFormat, Shape, shape_text
+from qpm.images.libsvm import with_trailing_zeros
 from qpm.images.limits import MAX_TOTAL_VALUES, check_count, check_values, gigabytes
 from qpm.images.resize import default_size, parse_size, render
 from qpm.images.sources import Survey, blamed_on
@@ -52,7 +53,7 @@ def read_items(
         return sources
     wanted = None if size is None else parse_size(size)
     survey = Survey(skip_bad=skip_bad, label_column=label_column)
-    batches = _surveyed(survey, sources)
+    batches = with_trailing_zeros(_surveyed(survey, sources), wanted)
     while True:
         layout, notes = _choose_layout(batches, wanted, colour, full_size)
         items, readable = _load(batches, layout, survey, describer, full_size)
