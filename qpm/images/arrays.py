@@ -84,7 +84,7 @@ def array_batch(
     """
     values, names = array.values, array.names
     stem = f"{stem}:{array.key}" if array.key else stem
-    one_a_row = values.ndim == 2 and 1 < len(values) in (len(names), len(array.labels))
+    one_a_row = values.ndim in (2, 3) and 1 < len(values) in (len(names), len(array.labels))
     if one_a_row or (array.numbers and values.ndim < 4):
         stack, notes = values[..., None] if values.ndim == 3 else values, list[str]()
     else:
@@ -164,8 +164,10 @@ def _images_or_colours(
     if layout is not None:
         if layout.colour and values.shape == layout.shape:
             return picture, []
-        if layout.colour and looks_like_planes(values):
-            return np.moveaxis(picture, 1, 3), [f"{title} was read as one image of three channels."]
+        coloured = layout.colour or layout.row_format.greyed
+        fitting = coloured and count == 3 and (height, width) in layout.image_shapes
+        if fitting or (layout.image_shapes and looks_like_planes(values)):
+            return _planes_or_images(values, title, layout)
         if (height, width) in layout.image_shapes or (height * width,) == layout.shape:
             return stack, []
         if width in (1, 3, 4) and (count, height) in layout.image_shapes:
@@ -180,6 +182,24 @@ def _images_or_colours(
             f"To store it as one colour image, give it shape (1, {count}, {height}, {width})."
         ]
     return stack, []
+
+
+def _planes_or_images(
+    values: np.ndarray, title: str, layout: Layout
+) -> tuple[np.ndarray, list[str]]:
+    """Read a (3, H, W) query as one colour image where the items had colour, or else as three."""
+    _, height, width = values.shape
+    # Only the database's own grey pixels are likely to have the size that it shrank them to.
+    shrunk = bool(layout.source_shapes) and (height, width) == layout.shape
+    if layout.colour or (layout.row_format.greyed and not shrunk) or (values == values[0]).all():
+        return np.moveaxis(values[None], 1, 3), [
+            f"{title} was read as one image of three channels. "
+            f"If it is three grey images, give it shape (3, 1, {height}, {width})."
+        ]
+    return values[..., None], [
+        f"{title} was read as three grey images. "
+        f"If it is one colour image, give it shape (1, 3, {height}, {width})."
+    ]
 
 
 def _rasters(stack: np.ndarray) -> Iterator[Raster]:

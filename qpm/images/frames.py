@@ -127,6 +127,8 @@ def _from_columns(
         ]
     else:
         values = as_numbers([_item(cell, title) for cell in arrays[packed]], title)
+        if values.ndim == 3 and len(values) == 3:  # three rows are no three channels
+            rows = places
     notes = [f"{title}: {'; '.join(roles.notes)}."] if roles.notes else []
     return NamedArray(as_numbers(values, title), names, labels, notes, rows, roles.row_format)
 

@@ -33,17 +33,19 @@ def read_shape(value: Any) -> Shape:
 
 @dataclass(frozen=True)
 class RowFormat:
-    """How a database's flat rows were read, so that a query's are read alike.
+    """How a database's flat rows and arrays were read, so that a query's are read alike.
 
     `columns` are the headers of the pixels, in order. `label` is the `label_column` that was asked
     for. `planar` says whether colour rows held one channel after another; None if there were none.
-    `first_index` is where the indices of a LIBSVM file were counted from.
+    `first_index` is where the indices of a LIBSVM file were counted from. `greyed` says that
+    the items lost their colour, so that a query is likely to have some.
     """
 
     columns: tuple[str, ...] = ()
     label: str | None = None
     planar: bool | None = None
     first_index: int | None = None
+    greyed: bool = False
 
 
 @dataclass(frozen=True)
@@ -85,6 +87,7 @@ class Layout:
             "label_column": rows.label,
             "planar": rows.planar,
             "first_index": rows.first_index,
+            "greyed": rows.greyed or None,
         }
         return {
             "shape": list(self.shape),
@@ -110,7 +113,8 @@ class Layout:
             first = None if first is None else (0, 1).index(first)
         except (KeyError, TypeError, ValueError) as error:
             raise InputError(f"the stored image layout is damaged ({error})") from error
-        return cls(shape, source_shapes, RowFormat(columns, label, planar, first))
+        rows = RowFormat(columns, label, planar, first, bool(record.get("greyed")))
+        return cls(shape, source_shapes, rows)
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,7 +18,7 @@ from qpm.images.libsvm import with_trailing_zeros
 from qpm.images.limits import MAX_TOTAL_VALUES, check_count, check_values, gigabytes
 from qpm.images.resize import default_size, parse_size, render
 from qpm.images.sources import Survey, blamed_on
-from qpm.images.thumbnails import Describer, Keeper, loss_notes
+from qpm.images.thumbnails import Describer, Keeper, has_colour, loss_notes
 
 _MOST_SOURCE_SHAPES = 256
 _MOST_FAULTS_SHOWN = 10
@@ -69,6 +69,8 @@ def read_items(
         ending = "" if wanted else " Choose another size with `size`."
         notes += _resize_notes(batches, layout, ending)
     notes += loss_notes(items.thumbnails, colour=colour or bool(describer))
+    if not colour and any(each is not None and has_colour(each) for each in items.thumbnails):
+        items = replace(items, row_format=replace(items.row_format, greyed=True))
     return replace(items, notes=(*items.notes, *notes), source_shapes=layout.source_shapes)
 
 
