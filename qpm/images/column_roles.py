@@ -41,6 +41,7 @@ class Outline:
     """A table's columns: those `used`, of which `numbers` hold numbers.
 
     `cells` gives a column's first few entries. `packed` is one that holds a whole item in a cell.
+    `index` are those that name the rows, and so hold no pixels.
     """
 
     title: str
@@ -49,6 +50,7 @@ class Outline:
     numbers: set[int]
     cells: Callable[[int], list[str]]
     packed: int | None
+    index: Sequence[int] = ()
 
     @cached_property
     def words(self) -> list[str]:
@@ -77,6 +79,11 @@ def word_of(cell: str) -> str:
     return "".join(filter(str.isalnum, cell.casefold()))
 
 
+def is_label_word(cell: str) -> bool:
+    """Say whether a header plainly announces labels."""
+    return word_of(cell) in (*_LABEL_WORDS, "y")
+
+
 def is_role_word(cell: str, *, likely: bool = False) -> bool:
     """Say whether a header announces labels or names; with `likely`, whether it may."""
     word = word_of(cell)
@@ -92,6 +99,7 @@ def assign_roles(table: Outline, hints: ColumnHints) -> Roles:
         apart.add(table.used[0])
     if asked == "none":
         apart -= table.numbers.intersection(headed)
+    apart.update(table.index)
     inner = table.numbers.intersection(table.used) - apart - {table.packed}
     # Rows that fit the database as they are hide no label.
     settled = len(inner) in hints.lengths or asked == "none"

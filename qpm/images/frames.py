@@ -1,23 +1,33 @@
 """Reads data frames and Parquet files as one item a row, by the names of their columns."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from importlib import import_module
+from itertools import repeat
 from typing import Any
 
 import numpy as np
 
 from qpm.common.errors import InputError
 from qpm.images.arrays import NamedArray, as_numbers
+from qpm.images.arrow_columns import NamedColumns, arrow_columns
 from qpm.images.batch import Entry
-from qpm.images.column_roles import ColumnHints, Outline, assign_roles
-from qpm.images.labels import as_text
+from qpm.images.cell_items import (
+    cell_item,
+    first_cell,
+    is_about_item,
+    is_nested,
+    is_picture_cell,
+    item_column,
+)
+from qpm.images.column_roles import ColumnHints, Outline, Roles, assign_roles, is_label_word
+from qpm.images.folders import listed
+from qpm.images.labels import as_text, gathered_labels, is_label_list
 from qpm.images.limits import check_bytes, check_count
 from qpm.images.packed import File, PackedFile, seekable
 from qpm.images.slices import chosen_rows
-from qpm.images.table_numbers import is_packed, unpack_cell
 from qpm.images.table_text import SAMPLE_ROWS
 
-Columns = list[tuple[str, np.ndarray]]
 _BATCH_ROWS = 1024
 
 
@@ -46,11 +56,12 @@ def read_frame(frame: Any, title: str, hints: ColumnHints) -> NamedArray | list[
     if hasattr(frame, "to_frame"):
         frame = frame.to_frame().T.infer_objects()
     if hasattr(frame, "iloc"):
-        pairs = [(name, _from_pandas(column)) for name, column in frame.items()]
+        arrays = [_from_pandas(column) for _, column in frame.items()]
+    elif hasattr(frame, "column_names"):
+        return _from_columns(arrow_columns(frame), (), title, hints)
     else:
-        names = getattr(frame, "column_names", frame.columns)
-        pairs = [(name, np.asarray(frame[name])) for name in names]
-    return _from_columns([(str(name), values) for name, values in pairs], (), title, hints)
+        arrays = [np.asarray(frame[name]) for name in frame.columns]
+    return _from_columns(NamedColumns(list(map(str, frame.columns)), arrays), (), title, hints)
 
 
 def _from_pandas(column: Any) -> Any:
@@ -81,56 +92,96 @@ def read_parquet(file: File, choice: str, hints: ColumnHints) -> NamedArray | li
                     break
             first = end
     chosen = arrow.Table.from_batches(parts).take(places)
-    columns = [
-        (name, column.to_numpy())
-        for name, column in zip(chosen.column_names, chosen.columns, strict=True)
-        if not name.startswith("__index_level_")
-    ]
-    return _from_columns(columns, rows if choice else (), title, hints)
+    return _from_columns(arrow_columns(chosen), rows if choice else (), title, hints)
 
 
 def _from_columns(
-    columns: Columns, rows: Sequence[int], title: str, hints: ColumnHints
+    columns: NamedColumns, rows: Sequence[int], title: str, hints: ColumnHints
 ) -> NamedArray | list[Entry]:
-    header = [name for name, _ in columns]
-    arrays = [_numeric(values) for _, values in columns]
-    numbers = {c for c, values in enumerate(arrays) if values.dtype.kind in "biufc"}
-    packed = next((c for c, values in enumerate(arrays) if _holds_items(values)), None)
-
-    def texts(column: int | None, stop: int | None = None) -> list[str | None]:
-        return [] if column is None else [as_text(entry) for entry in columns[column][1][:stop]]
-
-    def cells(column: int) -> list[str]:
-        return [text or "" for text in texts(column, SAMPLE_ROWS)]
-
-    roles = assign_roles(
-        Outline(title, header, [*range(len(header))], numbers, cells, packed), hints
-    )
+    header, arrays = columns.header, list(map(_numeric, columns.arrays))
+    if columns.classes and not (hints.known.label or any(map(is_label_word, header))):
+        hints = replace(hints, known=replace(hints.known, label=next(iter(columns.classes))))
+    table = _outline(columns, arrays, title, hints.label or hints.known.label)
+    roles = assign_roles(table, hints)
     places = rows or range(len(arrays[0]))
-    names = [name or f"{title}:{row}" for name, row in zip(texts(roles.name), places, strict=False)]
-    labels = texts(roles.label)
-    if packed is None:
-        for column in set(roles.values) - numbers:
+    given = [] if roles.name is None else map(as_text, columns.arrays[roles.name])
+    names = [name or f"{title}:{row}" for name, row in zip(given, places, strict=False)]
+    labels, remarks = _labels(columns, roles.label, title)
+    notes = _notes(table, roles) + remarks
+    if table.packed is None:
+        for column in set(roles.values) - table.numbers:
             raise InputError(
                 f"{title}: the column {header[column]} holds something other than numbers. "
                 "Drop it, or name it with `label_column`."
             )
         values = np.stack([arrays[column] for column in roles.values], axis=1)
-    elif _picture_bytes(arrays[packed][0]):
-        return [
-            Entry(
-                PackedFile.of(f"{title}:{row}", "", _picture_bytes(arrays[packed][place])),
-                names[place] if names else f"{title}:{row}",
-                labels[place] if labels else None,
-            )
-            for place, row in enumerate(places)
-        ]
+    elif is_picture_cell(first_cell(cells := arrays[table.packed])):
+        files = [_picture(cell, f"{title}:{row}") for cell, row in zip(cells, places, strict=True)]
+        first, *rest = map(Entry, files, names or map(str, files), labels or repeat(None))
+        return [replace(first, notes=notes), *rest]
     else:
-        values = as_numbers([_item(cell, title) for cell in arrays[packed]], title)
-        if values.ndim == 3 and len(values) == 3:  # three rows are no three channels
+        values = as_numbers([cell_item(cell, title) for cell in cells], title)
+        if values.ndim == len(values) == 3:  # three rows are no three channels
             rows = places
-    notes = [f"{title}: {'; '.join(roles.notes)}."] if roles.notes else []
     return NamedArray(as_numbers(values, title), names, labels, notes, rows, roles.row_format)
+
+
+def _outline(
+    columns: NamedColumns, arrays: list[np.ndarray], title: str, asked: str | None
+) -> Outline:
+    """Describe the columns that may hold pixels, labels or names. Masks and boxes hold none."""
+    header = columns.header
+    numbers = {c for c, values in enumerate(arrays) if values.dtype.kind in "biufc"}
+    packed = item_column(header, arrays, len(numbers))
+
+    def cells(column: int) -> list[str]:
+        return [as_text(entry) or "" for entry in columns.arrays[column][:SAMPLE_ROWS]]
+
+    def is_used(column: int) -> bool:
+        name, cell = header[column], first_cell(arrays[column])
+        if not is_nested(cell):
+            return packed is None or asked not in (None, "none") or not is_about_item(name)
+        labels = is_label_word(name) or name in columns.classes or name == asked
+        return labels and is_label_list(cell) and not any(map(is_nested, cell))
+
+    used = [c for c in range(len(header)) if c == packed or is_used(c)]
+    if not used:
+        raise InputError(f"{title} has no columns of pixel values, only {listed(header)}.")
+    # An index of words that repeat may still hold the labels.
+    index = [c for c in used if header[c] in columns.index]
+    index = [c for c in index if c in numbers or len(set(cells(c))) == len(cells(c))]
+    return Outline(title, header, used, numbers.intersection(used), cells, packed, index)
+
+
+def _notes(table: Outline, roles: Roles) -> list[str]:
+    said, used = list(roles.notes), set(table.used)
+    if unused := [name for column, name in enumerate(table.header) if column not in used]:
+        said.append(f"left out {listed(unused, 10)}, as neither pixels nor labels")
+    return [f"{table.title}: {'; '.join(said)}."] if said else []
+
+
+def _labels(
+    columns: NamedColumns, column: int | None, title: str
+) -> tuple[list[str | None], list[str]]:
+    """Return a column's labels, by their names if it has any. There -1 stands for none."""
+    if column is None:
+        return [], []
+    cells = list(columns.arrays[column])
+    if classes := columns.classes.get(columns.header[column]):
+        names = dict(enumerate(classes))
+        cells = [
+            [names.get(k, k) for k in np.ravel(cell).astype(float) if k >= 0] for cell in cells
+        ]
+    return gathered_labels(cells, title)
+
+
+def _picture(cell: Any, title: str) -> PackedFile:
+    data = cell.get("bytes") if isinstance(cell, dict) else cell
+    if not data and isinstance(cell, dict) and cell.get("path"):
+        raise InputError(
+            f"{title} holds no picture, only its path, {cell['path']}. Name the pictures' folder."
+        )
+    return PackedFile.of(title, "", data if isinstance(data, bytes) else b"")
 
 
 def _numeric(values: np.ndarray) -> np.ndarray:
@@ -142,24 +193,3 @@ def _numeric(values: np.ndarray) -> np.ndarray:
             except (TypeError, ValueError, OverflowError):
                 continue
     return values
-
-
-def _picture_bytes(cell: Any) -> bytes:
-    """Return a picture file held in a cell, alone or as Hugging Face's sets hold it."""
-    data = cell.get("bytes") if isinstance(cell, dict) else cell
-    return data if isinstance(data, bytes) and not data.isascii() else b""
-
-
-def _holds_items(values: np.ndarray) -> bool:
-    first = values[0]
-    if isinstance(first, str):
-        return is_packed(first)
-    return isinstance(first, list | tuple | np.ndarray) or bool(_picture_bytes(first))
-
-
-def _item(cell: Any, title: str) -> Any:
-    if isinstance(cell, str):
-        return as_numbers(np.array(unpack_cell(cell), dtype=object), title)
-    # Arrow gives a list of lists as an array of arrays.
-    nested = isinstance(cell, np.ndarray) and cell.dtype == object
-    return as_numbers([_item(row, title) for row in cell] if nested else cell, title)

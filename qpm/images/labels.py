@@ -66,6 +66,12 @@ def read_labels(source: Any, title: str) -> tuple[list[str | None], list[str]]:
     return list(map(as_text, entries)), notes
 
 
+def gathered_labels(labels: list[Any], title: str) -> tuple[list[str | None], list[str]]:
+    """Read each item's own label or labels. Only all together tell flags from class numbers."""
+    even = all(map(is_label_list, labels)) and len(set(map(len, labels))) == 1
+    return read_labels(labels if even else np.fromiter(labels, object), title)
+
+
 def _are_classes(values: np.ndarray) -> bool:
     """Tell a few classes for each item from a mask, a box or measurements."""
     if values.ndim > 2 or values.dtype.kind not in "iuf":

@@ -15,7 +15,14 @@ from qpm.images.arrays import NamedArray, as_numbers, looks_like_colour
 from qpm.images.batch import Entry
 from qpm.images.column_roles import ColumnHints
 from qpm.images.frames import is_frame, read_frame
-from qpm.images.labels import is_flags, is_label_list, is_one_hot, label_array, read_labels
+from qpm.images.labels import (
+    gathered_labels,
+    is_flags,
+    is_label_list,
+    is_one_hot,
+    label_array,
+    read_labels,
+)
 from qpm.images.limits import check_bytes, check_count
 from qpm.images.samplers import sampled_rows
 from qpm.images.slices import chosen_rows
@@ -208,18 +215,12 @@ def _from_samples(samples: Iterable[tuple[int, Any]], count: int, title: str) ->
         check_bytes(max(size, expected), title, fix="Take a torch Subset, or resize the images.")
     if not images:
         raise InputError(f"{title} is empty: it has no samples")
-    texts, notes = _sample_labels(labels, title)
+    texts, notes = gathered_labels(labels, title)
     if all(isinstance(image, np.ndarray) and image.shape == images[0].shape for image in images):
         # As one array, the samples share a white level.
         return NamedArray(np.stack(images), labels=texts, notes=notes, numbers=rows)
     sources = [image[None] if isinstance(image, np.ndarray) else image for image in images]
     return _noted(list(map(Entry, sources, (f"{title}:{row}" for row in rows), texts)), notes)
-
-
-def _sample_labels(labels: list[Any], title: str) -> tuple[list[str | None], list[str]]:
-    """Read the labels together, since only all the rows tell flags from the classes' numbers."""
-    even = all(map(is_label_list, labels)) and len(set(map(len, labels))) == 1
-    return read_labels(labels if even else np.fromiter(labels, object), title)
 
 
 def _image_and_label(sample: Any, title: str) -> tuple[Any, Any]:
