@@ -2,7 +2,8 @@
 
 import tarfile
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import repeat
 from pathlib import Path, PurePosixPath
@@ -14,6 +15,7 @@ from qpm.images.folders import choose_files, folder_labels, is_clutter, natural_
 from qpm.images.limits import check_bytes, check_count
 from qpm.images.packed import File, PackedFile, seekable
 from qpm.images.pictures import PICTURE_SUFFIXES
+from qpm.images.set_files import idx_label_names
 from qpm.images.slices import split_key
 
 _FIX = "Unpack it, and name the folder."
@@ -31,15 +33,16 @@ def zip_entries(file: File, part: str) -> tuple[list[Entry], list[str]]:
     archive = zipfile.ZipFile(seekable(file))
     members = {_plain(_zip_name(info)): info for info in archive.infolist() if not info.is_dir()}
     chosen, choice, notes = _chosen(list(members), part, str(file))
-    if any(members[name].flag_bits & _ENCRYPTED for name in chosen):
+    needed = _with_labels(chosen, members)
+    if any(members[name].flag_bits & _ENCRYPTED for name in needed):
         raise InputError(f"{file} is locked with a password. {_FIX}")
-    check_bytes(sum(members[name].file_size for name in chosen), str(file))
-    files = [
-        PackedFile(f"{file}:{name}", name, partial(archive.open, info), info.file_size)
-        for name in chosen
+    check_bytes(sum(members[name].file_size for name in needed), str(file))
+    files = {
+        name: PackedFile(f"{file}:{name}", name, partial(archive.open, info), info.file_size)
+        for name in needed
         for info in [members[name]]
-    ]
-    entries, remarks = _entries(files, list(members), choice, str(file))
+    }
+    entries, remarks = _entries(_paired(chosen, files), list(members), choice, str(file))
     return entries, notes + remarks
 
 
@@ -55,15 +58,27 @@ def tar_entries(file: File, part: str) -> tuple[list[Entry], list[str]]:
             if info.isfile():
                 members[_plain(info.name)] = info
         chosen, choice, notes = _chosen(list(members), part, str(file))
-        check_bytes(sum(members[name].size for name in chosen), str(file))
+        needed = _with_labels(chosen, members)
+        check_bytes(sum(members[name].size for name in needed), str(file))
         # A compressed stream cannot go back, so the files are taken in its order, undecoded.
-        data = {}
-        for name in sorted(set(chosen), key=lambda name: members[name].offset):
+        files = {}
+        for name in sorted(set(needed), key=lambda name: members[name].offset):
             content: Any = archive.extractfile(members[name])
-            data[name] = content.read()
-    files = [PackedFile.of(f"{file}:{name}", name, data[name]) for name in chosen]
-    entries, remarks = _entries(files, list(members), choice, str(file))
+            files[name] = PackedFile.of(f"{file}:{name}", name, content.read())
+    entries, remarks = _entries(_paired(chosen, files), list(members), choice, str(file))
     return entries, notes + remarks
+
+
+def _with_labels(chosen: list[str], members: Collection[str]) -> list[str]:
+    return chosen + [
+        other for name in chosen for other in idx_label_names(name) if other in members
+    ]
+
+
+def _paired(chosen: list[str], files: dict[str, PackedFile]) -> list[PackedFile]:
+    """Return the chosen files, each with its file of labels if it has one."""
+    labels = (next(filter(None, map(files.get, idx_label_names(name))), None) for name in chosen)
+    return [replace(files[name], labels=found) for name, found in zip(chosen, labels, strict=True)]
 
 
 def _zip_name(info: zipfile.ZipInfo) -> str:

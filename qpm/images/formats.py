@@ -59,5 +59,6 @@ def read_file(stored: File, part: str, hints: ColumnHints, notes: list[str]) -> 
     if suffix in TABLE_SUFFIXES:
         return read_csv(file, part, hints)
     if is_idx(start) and not PICTURE_SUFFIXES.fullmatch(suffix):
-        return read_idx(file, part, idx_label_file(stored) if isinstance(stored, Path) else None)
+        labels = idx_label_file(stored) if isinstance(stored, Path) else stored.labels
+        return read_idx(file, part, labels)
     return file

@@ -20,12 +20,16 @@ _CHUNK = 2**22
 
 @dataclass(frozen=True)
 class PackedFile:
-    """As much of `Path` as the readers use. `size` is None where only unpacking tells it."""
+    """As much of `Path` as the readers use. `size` is None where only unpacking tells it.
+
+    `labels` is the file beside it in its archive that holds its items' labels.
+    """
 
     title: str
     name: str
     opener: Callable[[], AbstractContextManager[IO[bytes]]]
     size: int | None = None
+    labels: "PackedFile | None" = None
 
     @classmethod
     def of(cls, title: str, name: str, data: bytes) -> "PackedFile":

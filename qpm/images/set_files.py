@@ -28,16 +28,22 @@ def is_idx(start: bytes) -> bool:
     return len(start) > 7 and start[:2] == b"\0\0" and start[2] in _IDX_TYPES and 0 < start[3] < 5
 
 
+def idx_label_names(path: str) -> list[str]:
+    """Return what the labels of `train-images-idx3-ubyte` may be called, compressed or not."""
+    folder, slash, own = path.rpartition("/")
+    name = re.sub(r"images(.)idx\d", r"labels\1idx1", COMPRESSED_SUFFIX.sub("", own))
+    if "labels" not in name or "labels" in own:
+        return []
+    return [folder + slash + name + end for end in (Path(own).suffix, "", ".gz", ".bz2", ".xz")]
+
+
 def idx_label_file(path: Path) -> Path | None:
-    """Find `train-labels-idx1-ubyte` beside `train-images-idx3-ubyte`, compressed or not."""
-    name = re.sub(r"images(.)idx\d", r"labels\1idx1", COMPRESSED_SUFFIX.sub("", path.name))
-    if "labels" not in name or "labels" in path.name or not path.is_file():
-        return None
-    endings = (path.suffix, "", ".gz", ".bz2", ".xz")
-    return next(filter(Path.is_file, (path.with_name(name + end) for end in endings)), None)
+    """Find the file of labels beside a file of images."""
+    beside = map(path.with_name, idx_label_names(path.name) if path.is_file() else [])
+    return next(filter(Path.is_file, beside), None)
 
 
-def read_idx(file: File, choice: str, label_file: Path | None) -> NamedArray:
+def read_idx(file: File, choice: str, label_file: File | None) -> NamedArray:
     """Read the chosen images of an IDX file, and their labels."""
     images = _idx(file)
     if len(images.shape) == 1:

@@ -249,6 +249,16 @@ def test_what_unpacks_past_the_limit_is_refused_in_little_memory(tmp_path, monke
     assert peak < 2**25
 
 
+@pytest.mark.parametrize("write", [write_zip, write_tar])
+@pytest.mark.parametrize(("ending", "pack"), [("", bytes), (".gz", gzip.compress)])
+def test_idx_images_find_their_labels_in_an_archive(tmp_path, write, ending, pack):
+    write_idx(tmp_path / (name := f"train-images-idx3-ubyte{ending}"), pack)
+    files = {f"images/raw/{path.name}": path.read_bytes() for path in tmp_path.iterdir()}
+    write(tmp_path / "set", files)
+    assert_holds(read_items(tmp_path / "set"))
+    assert_holds(read_items(f"{tmp_path}/set:images/raw/{name}:2:4"), [2, 3])
+
+
 def test_a_bad_picture_in_an_archive_can_be_skipped(tmp_path):
     write_zip(tmp_path / "a.zip", members() | {"1/bad.png": b"oops"})
     with pytest.raises(InputError, match=r"a\.zip:1/bad\.png.*skip_bad"):
