@@ -13,7 +13,8 @@ from qpm.images.objects import Contents, read_object
 from qpm.images.packed import File, decompressed, first_bytes
 from qpm.images.pictures import PICTURE_SUFFIXES
 from qpm.images.set_files import idx_label_file, is_idx, load_torch, read_idx
-from qpm.images.table_files import TABLE_SUFFIXES, read_csv, read_workbook
+from qpm.images.table_files import TABLE_SUFFIXES, read_csv
+from qpm.images.workbooks import read_workbook
 
 _REFUSED = {
     **dict.fromkeys((".xls", ".ods", ".numbers"), "Save the sheet as .xlsx or CSV."),
