@@ -35,14 +35,41 @@ def tiff_shapes(path: File) -> list[Shape]:
             check_picture(page.imagelength, page.imagewidth, str(path))
             _check_channels(page, path)
             shapes.append(upright_shape((page.imagelength, page.imagewidth), _orientation(page)))
-    return shapes
+        count = _stacked(pages)
+    check_count(count, str(path))
+    return shapes * count
 
 
 def tiff_rasters(path: File, rows: Sequence[int]) -> Iterator[Raster]:
     """Decode those pages, one by one."""
     with _pages(path) as pages:
+        stacked = _stacked(pages) > 1
         for row in rows:
-            yield _decode(pages[row], path)
+            yield _from_stack(pages[0], row) if stacked else _decode(pages[row], path)
+
+
+def _stacked(pages: list[Any]) -> int:
+    """Return how many images lie one after another behind a lone directory, as in ImageJ."""
+    page, file = pages[0], pages[0].parent
+    if len(file.pages) > 1 or not page.is_final:
+        return 1
+    room = file.filehandle.size - page.dataoffsets[0]
+    # A program that saves one image of a stack may keep the stack's description.
+    if room <= page.nbytes + 1 or page.offset > page.dataoffsets[0]:
+        return 1
+    # tifffile passes over ImageJ's count if the file is too short for it.
+    stated = (file.imagej_metadata or {}).get("images", 1) // page.shaped[0]
+    count = max(stated, file.series[0].size // page.size)
+    if room < count * page.nbytes:
+        raise ValueError("its pixels end early")
+    return count
+
+
+def _from_stack(page: Any, number: int) -> Raster:
+    file = page.parent
+    file.filehandle.seek(page.dataoffsets[0] + number * page.nbytes)
+    stored = file.filehandle.read_array(file.byteorder + page.dtype.char, page.size)
+    return _upright_raster(stored.reshape(page.shaped), page)
 
 
 @contextmanager
@@ -111,6 +138,10 @@ def _decode(page: Any, path: File) -> Raster:
         if "imagecodecs" not in str(error) and not isinstance(error, ImportError):
             raise
         return _without_codec(page, path)
+    return _upright_raster(stored, page)
+
+
+def _upright_raster(stored: np.ndarray, page: Any) -> Raster:
     # tifffile's axes are (separate channels, depth, rows, columns, interleaved channels).
     samples = np.moveaxis(stored[:, 0], 0, 2).reshape(*stored.shape[2:4], -1)
     return upright(_raster(samples, page), _orientation(page))
@@ -137,9 +168,10 @@ def _raster(samples: np.ndarray, page: Any) -> Raster:
         shown = (1 - shown[..., :3] / full) * (1 - shown[..., 3:] / full)
     else:
         shown = 1 - shown / full if page.photometric == _WHITE_IS_ZERO else shown / full
-    if _alpha_kind(page) is not None:
-        shown = (shown * alpha if _alpha_kind(page) == _PLAIN_ALPHA else shown) + (1 - alpha)
-    return Raster(shown)
+    if _alpha_kind(page) == _PREMULTIPLIED_ALPHA:
+        shown = shown / np.where(alpha > 0, alpha, 1)
+    # Alpha stays a channel, as in other formats, since the ground is chosen later.
+    return Raster(np.concatenate([shown, alpha], axis=2))
 
 
 def _without_codec(page: Any, path: File) -> Raster:

@@ -150,6 +150,34 @@ def test_each_page_is_an_item(saved, suffix):
         read_picture(path)
 
 
+@pytest.mark.parametrize("alpha", ["unassalpha", "assocalpha"])
+@pytest.mark.parametrize(("photometric", "channels"), [("minisblack", 2), ("rgb", 4)])
+def test_a_white_shape_in_a_tiff_goes_on_black(tmp_path, alpha, photometric, channels):
+    shape = np.dstack([DEEP[..., 0] * (GREY > 99)] * channels)
+    if alpha == "unassalpha":
+        shape[GREY > 99, :-1] = 65535
+    tifffile.imwrite(tmp_path / "a.tif", shape, photometric=photometric, extrasamples=[alpha])
+    assert np.allclose(read_picture(tmp_path / "a.tif"), shape[..., -1] / 65535)
+
+
+@pytest.mark.parametrize("options", [{"imagej": True, "byteorder": ">"}, {}])
+@pytest.mark.parametrize("image", [DEEP[..., 0], RGB])
+def test_a_stack_with_one_directory_gives_every_image(tmp_path, options, image):
+    stack, path = np.stack([image // k for k in range(1, 6)]), tmp_path / "a.tif"
+    tifffile.imwrite(path, stack, truncate=True, **options)
+    expected = stack / np.iinfo(stack.dtype).max
+    assert np.array_equal(read_items(path, colour=image.ndim == 3).pixels, expected)
+    assert np.array_equal(read_items(f"{path}:3", colour=image.ndim == 3).pixels, expected[3:4])
+    path.write_bytes(path.read_bytes()[:-200])
+    with pytest.raises(InputError, match="truncated"):
+        read_items(path)
+
+
+def test_one_image_that_kept_its_stacks_description(saved):
+    path = saved(GREY, "a.tif", description="ImageJ=1.53\nimages=5\nslices=5\n")
+    assert np.array_equal(read_picture(path), GREY / 255)
+
+
 def test_previews_are_not_items(saved, tmp_path):
     preview = Image.fromarray(RGB[:3])
     path = saved(RGB, "phone.jpg", format="MPO", save_all=True, append_images=[preview])
