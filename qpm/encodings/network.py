@@ -6,7 +6,7 @@ import os
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -18,11 +18,14 @@ HUB, FOLDER, PYTHON = KINDS = ("hub", "folder", "python")
 SIDE = 224
 # A pretrained model sees each picture twice: whole, and its middle half by area.
 _ZOOM = 0.5**0.5
-_FILES = ("config.json", "preprocessor_config.json", "model*.safetensors*")
+_SETTINGS = ("processor_config.json", "preprocessor_config.json")
+_FILES = ("config.json", "model*.safetensors*")
 _HUB_NAME = re.compile(r"\w[\w.-]*/\w[\w.-]*")
 _IMAGENET = {"image_mean": (0.485, 0.456, 0.406), "image_std": (0.229, 0.224, 0.225)}
 # Two runs of one network agree this well, on any hardware.
 _SAME = 1e-2
+# A function from a batch of pictures to their features, and the side of those pictures.
+Model = tuple[Callable[[Any], Any], int]
 
 
 @dataclass(frozen=True)
@@ -74,25 +77,31 @@ class Network:
     def describe(self) -> Callable[[np.ndarray], np.ndarray]:
         """The function from 8-bit pictures, shape (N, side, side, 3), to rows of features."""
         model = self._model[0]
-        _ = self._verified
         return lambda pictures: _features(model, pictures)
 
-    @cached_property
-    def _verified(self) -> bool:
-        if (then := self.probe) is None:
-            return True
-        now = _features(self._model[0], _probe(self.side))[0]
-        if now.shape != then.shape or np.linalg.norm(now - then) > _SAME * np.linalg.norm(then):
-            raise InputError(
-                f"{self.name} does not give the features that this database was trained with. "
-                "Supply the same model, or train again."
-            )
-        return True
-
     @property
-    def _model(self) -> tuple[Callable[[Any], Any], int]:
+    def _model(self) -> Model:
+        return self._models()[self._verified]
+
+    @cached_property
+    def _verified(self) -> int:
+        """Which model gives the probe. A number, unlike a model, is light to send to a worker."""
+        if (then := self.probe) is None:
+            return 0
+        for number, (model, side) in enumerate(self._models()):
+            now = _features(model, _probe(side))[0]
+            if now.shape == then.shape and np.linalg.norm(now - then) <= _SAME * np.linalg.norm(
+                then
+            ):
+                return number
+        raise InputError(
+            f"{self.name} does not give the features that this database was trained with. "
+            "Supply the same model, or train again."
+        )
+
+    def _models(self) -> list[Model]:
         if self.function is not None:
-            return self.function, SIDE
+            return [(self.function, SIDE)]
         if self.kind == PYTHON:
             raise InputError(
                 f"this database's features come from the Python callable {self.name}, which no "
@@ -148,17 +157,19 @@ def _libraries() -> tuple[Any, Any]:
 
 
 def _download(name: str, revision: str | None) -> Path:
-    """Return the model's folder in the cache. The hub is asked only if it is not there."""
+    """Return the model's folder in the cache. The hub is asked only if part of it is not there."""
     hub, failure = _libraries()[0], None
-    for cached in (True, False):
+    # Failing the hub, a copy without settings must do: earlier releases fetched only one kind.
+    for cached, settings in ((True, _SETTINGS), (False, _SETTINGS), (True, ())):
         try:
-            options = {"revision": revision, "allow_patterns": list(_FILES)}
+            options = {"revision": revision, "allow_patterns": [*_FILES, *settings]}
             folder = Path(hub.snapshot_download(name, local_files_only=cached, **options))
-            if not cached or (_weights(folder) and (folder / _FILES[0]).exists()):
+            stated = not settings or any((folder / each).exists() for each in settings)
+            if not cached or (stated and _weights(folder) and (folder / _FILES[0]).exists()):
                 return folder
         # The hub's client raises its own errors, and those of whichever HTTP library it uses.
         except Exception as error:
-            failure = error
+            failure = failure if cached else error
     raise InputError(
         f"the model {name} is no folder here, and could not be downloaded "
         f"({type(failure).__name__}). Check its name and the network, or save it in a folder."
@@ -174,7 +185,8 @@ def _weights(folder: Path) -> list[Path]:
 
 
 @lru_cache(maxsize=2)
-def _pretrained(kind: str, name: str, revision: str | None) -> tuple[Callable[[Any], Any], int]:
+def _pretrained(kind: str, name: str, revision: str | None) -> list[Model]:
+    """Return the model with each preprocessing that `_settings` gives."""
     import torch
     from torch.nn.functional import interpolate, normalize
 
@@ -202,10 +214,10 @@ def _pretrained(kind: str, name: str, revision: str | None) -> tuple[Callable[[A
             raise ValueError("it takes no pictures")
         if any("pooler" not in key for key in loading["missing_keys"]):
             raise ValueError("some of its weights are missing")
-        stated = folder / _FILES[1]
-        settings = _IMAGENET | (json.loads(stated.read_text()) if stated.exists() else {})
-        mean, deviation = (torch.tensor(settings[key]).reshape(-1, 1, 1) for key in _IMAGENET)
-        side = _side(settings)
+        forms: list[tuple[Any, ...]] = [
+            (_side(each), *(torch.tensor(each[key]).reshape(-1, 1, 1) for key in _IMAGENET))
+            for each in _settings(folder)
+        ]
     # A model's class may raise any kind of exception on a folder that does not suit it.
     except Exception as error:
         reason = str(error).strip().partition("\n")[0].rstrip(".")
@@ -229,12 +241,19 @@ def _pretrained(kind: str, name: str, revision: str | None) -> tuple[Callable[[A
         # Features that are all positive, as a ResNet's are, would all overlap.
         return torch.cat([normalize(part - part.mean(dim=1, keepdim=True)) for part in parts], 1)
 
-    def run(batch: Any) -> Any:
+    def run(side: int, mean: Any, deviation: Any, batch: Any) -> Any:
         batch, edge = (batch - mean) / deviation, round(side * (1 - _ZOOM) / 2)
         middle = batch[..., edge : side - edge, edge : side - edge]
         return pooled(batch) + pooled(interpolate(middle, side, mode="bicubic"))
 
-    return run, side
+    return [(partial(run, *form), form[0]) for form in forms]
+
+
+def _settings(folder: Path) -> list[dict[str, Any]]:
+    """Return a model's settings, then those that earlier releases trained their databases with."""
+    paths = (folder / name for name in _SETTINGS)
+    processor, own = (json.loads(path.read_text() if path.exists() else "{}") for path in paths)
+    return [_IMAGENET | (processor.get("image_processor") or own or processor), _IMAGENET | own]
 
 
 def _side(settings: dict[str, Any]) -> int:

@@ -61,6 +61,31 @@ def test_vectors_are_the_models_own_features_projected(folder):
     assert train(folder, CAT).vectors[0] == pytest.approx(database.vectors[0], abs=1e-5)
 
 
+def test_settings_may_lie_in_the_processors_file(folder, tmp_path):
+    own = shutil.copytree(folder, tmp_path / "own")
+    settings = json.loads((own / "preprocessor_config.json").read_text())
+    (own / "preprocessor_config.json").unlink()
+    # An earlier release saw no settings in such a folder.
+    train(own, PICTURES / "portraits").save(tmp_path / "old.qpm")
+    (own / "processor_config.json").write_text(json.dumps({"image_processor": settings}))
+    network._pretrained.cache_clear()
+    assert train(own, CAT).vectors == pytest.approx(train(folder, CAT).vectors, abs=1e-6)
+    found = Database.load(tmp_path / "old.qpm").search(CAT, device="analytic")
+    assert (found.name, found.overlap) == ("cat.png", pytest.approx(1, abs=1e-6))
+
+
+def test_a_cached_model_without_settings_is_completed_or_else_used(folder, tmp_path, monkeypatch):
+    cached = shutil.copytree(folder, tmp_path / "own", ignore=shutil.ignore_patterns("prep*"))
+    online = [folder]
+
+    def download(name, *, local_files_only, allow_patterns, revision):
+        assert local_files_only or "processor_config.json" in allow_patterns
+        return cached if local_files_only else online.pop()
+
+    monkeypatch.setattr(pytest.importorskip("huggingface_hub"), "snapshot_download", download)
+    assert [network.Network.of("a/b").revision for _ in range(2)] == [folder.name, "own"]
+
+
 def test_the_commands_work_from_a_folder_to_a_match(folder, tmp_path):
     def qpm(*words):
         result = CliRunner().invoke(app, [*map(str, words), "--json"], catch_exceptions=False)
