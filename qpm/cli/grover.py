@@ -1,5 +1,7 @@
 """`qpm grover`."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -7,7 +9,7 @@ from typer import Option
 
 from qpm.cli import common
 from qpm.cli.common import argument
-from qpm.cli.grover_flags import library_call
+from qpm.cli.grover_flags import label_notes, library_call
 from qpm.cli.wording import worded
 from qpm.common.defaults import DEFAULT_DEVICE
 from qpm.common.errors import InputError
@@ -29,7 +31,7 @@ def _switch(flag: str, text: str) -> Any:
 def grover(
     variant: Annotated[str, argument("VARIANT", "One of the names above.")],
     qubits: int | None = _value("N", "The search register; 6 by default."),
-    marked: str | None = _value("I,J,A:B", "Labels and ranges, or none; 5 by default."),
+    marked: str | None = _value("I,J,A:B", "Labels (3 or 0b11), ranges, or none; 5 by default."),
     iterations: int | None = _value("N", "Steps; the best by default."),
     predict: bool = _switch("--predict", "Give the theory alone, at sizes past simulation."),
     device: common.Device = DEFAULT_DEVICE,
@@ -100,7 +102,9 @@ def grover(
     if predict and (device != DEFAULT_DEVICE or device_option or shots is not None):
         raise InputError("--predict runs nothing. Leave out --device, --device-option and --shots.")
     options = common.parse_device_options(device_option)
-    call = library_call(variant, given)
+    notes = label_notes(given)
+    with _explained(notes):
+        call = library_call(variant, given)
 
     from qpm.devices import open_backend
     from qpm.report.grover import grover_parts
@@ -108,8 +112,19 @@ def grover(
     running: dict[str, Any] = {"seed": seed, "predict": predict}
     if not predict:
         running.update(device=open_backend(device, options=options, seed=seed), shots=shots)
-    result = replace(worded(_run(*call, running)), variant=variant)
+    with _explained(notes):
+        result = worded(_run(*call, running))
+    result = replace(result, variant=variant, notes=(*notes, *result.notes))
     common.report(result.to_json(), grover_parts(result), json=json)
+
+
+@contextmanager
+def _explained(notes: list[str]) -> Iterator[None]:
+    """Add the notes to a refusal, since bits read as a decimal number are often out of range."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(" ".join([str(error), *notes])) from error
 
 
 def _run(

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from qpm.cli.grover_values import ARRAY_FILES, read_array, read_labels, read_number
+from qpm.cli.grover_values import ARRAY_FILES, bit_notes, read_array, read_labels, read_number
 from qpm.common.errors import InputError
 from qpm.common.text import suggestion
 
@@ -66,6 +66,13 @@ def library_call(variant: str, given: dict[str, Any]) -> tuple[str, int, Any, di
     else:
         subject = _marked(name, values, labels)
     return name, size, subject, {_KEYWORDS.get((name, k), k): v for k, v in values.items()}
+
+
+def label_notes(given: dict[str, Any]) -> list[str]:
+    """Return remarks on labels that may have been meant as bits."""
+    qubits = given.get("qubits", DEFAULT_QUBITS)
+    texts = {_flag(flag): given.get(flag, "") for flag in ("marked", "sources")}
+    return [note for flag, text in texts.items() for note in bit_notes(flag, text, qubits)]
 
 
 def _flag(name: str) -> str:

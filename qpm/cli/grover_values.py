@@ -16,8 +16,8 @@ _MULTIPLE = re.compile(r"(?P<top>[^/]*?)\*?(?P<pi>pi)?(?:/(?P<bottom>[^/]+))?")
 def read_labels(flag: str, text: str) -> list[int | range]:
     """Read `3,17,32:48`, where `a:b` leaves out b. An empty text or `none` is no label.
 
-    >>> read_labels("--marked", "3,8:12")
-    [3, range(8, 12)]
+    >>> read_labels("--marked", "3,8:12,0b101")
+    [3, range(8, 12), 5]
     """
     if text.strip().lower() in ("", "none"):
         return []
@@ -25,14 +25,33 @@ def read_labels(flag: str, text: str) -> list[int | range]:
     for entry in text.split(","):
         first, colon, stop = entry.partition(":")
         try:
-            labels.append(range(int(first), int(stop)) if colon else int(first))
+            labels.append(range(_whole(first), _whole(stop)) if colon else _whole(first))
         except ValueError:
             raise InputError(
-                f"{flag}: expected whole numbers or ranges, such as 3,17,32:48, got {entry!r}."
+                f"{flag}: expected whole numbers or ranges, such as 3,0b101,32:48, got {entry!r}."
             ) from None
-        if colon and int(stop) <= int(first):
+        if colon and not labels[-1]:
             raise InputError(f"{flag}: the range {entry} is empty. a:b runs from a up to b - 1.")
     return labels
+
+
+def _whole(text: str) -> int:
+    return int(text, 2 if text.strip().lower().startswith("0b") else 10)
+
+
+def bit_notes(flag: str, text: str, qubits: int) -> list[str]:
+    """Point out the first label that looks like bits: it starts with 0, or has one a qubit.
+
+    >>> bit_notes("--marked", "10,0011", 4)
+    ['--marked 0011 was read as the decimal number 11. For the bits 0011, write 0b0011.']
+    """
+    for entry in re.split(r"[\s,:]+", text):
+        if re.fullmatch("0*1[01]+", entry) and (entry[0] == "0" or len(entry) == qubits):
+            return [
+                f"{flag} {entry} was read as the decimal number {int(entry)}. "
+                f"For the bits {entry}, write 0b{entry}."
+            ]
+    return []
 
 
 def read_number(flag: str, text: str) -> float:

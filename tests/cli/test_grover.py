@@ -64,6 +64,26 @@ def test_flags_reach_the_circuit(line, iterations, success):
     assert (found["iterations"], found["success"]) == pytest.approx((iterations, success), abs=1e-9)
 
 
+@pytest.mark.parametrize(
+    ("bits", "decimal"),
+    [
+        ("standard --marked 0b0011,0B100:0b111", "standard --marked 3,4:7"),
+        ("multi-source --sources 0b00,0b11", "multi-source --sources 0,3"),
+    ],
+)
+def test_labels_may_be_written_in_bits(bits, decimal):
+    assert record(f"{bits} --qubits 4") == record(f"{decimal} --qubits 4")
+
+
+def test_a_label_that_looks_like_bits_stays_decimal_with_a_note():
+    found = record("standard --qubits 4 --marked 0011")
+    assert (found["label"], "0b0011" in found["notes"][0]) == (11, True)
+    assert "0b0010" in run("standard --qubits 4 --marked 1:0010").stdout
+    assert "0b011" in run("multi-source --qubits 4 --sources 0,011").stdout
+    assert "0b1011" in run("standard --qubits 4 --marked 1011").stderr
+    assert "0b" not in run("standard --qubits 4 --marked 01,10,11").stdout
+
+
 def test_arrays_come_from_files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     phases = np.array([0, 1.2, 2.0, 2.9])
