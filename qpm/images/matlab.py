@@ -52,7 +52,7 @@ def read_mat(file: File, part: str, hints: ColumnHints) -> NamedArray:
     last = _shown_by_labels(shape, arrays[labels].shape if labels else ())
     last = _shown_by_sizes(shape, hints) if last is None else last
     if unsure := last is None:
-        last = len(shape) == 3 and _is_matlab_stack(file, values)
+        last = len(shape) == 3 and _is_matlab_stack(file, shape, values)
     arrays[key] = _stored(shape, values, last=bool(last))
     if labels and len(sides := arrays[labels].shape) == 2:
         count = arrays[key].shape[0]
@@ -105,9 +105,10 @@ def _shown_by_sizes(shape: Shape, hints: ColumnHints) -> bool | None:
     return False if shape[0] == 1 or (one_image and hints.lengths) else None
 
 
-def _is_matlab_stack(file: File, load: Callable[[], Any]) -> bool:
+def _is_matlab_stack(file: File, shape: Shape, load: Callable[[], Any]) -> bool:
     """Guess whether a stack is (H, W, R), as is usual in MATLAB, or (R, H, W), as in Python."""
-    if not _FROM_PYTHON.search(first_bytes(file, 116)):
+    too_narrow = shape[2] <= 4 < min(shape[:2])
+    if too_narrow or not _FROM_PYTHON.search(first_bytes(file, 116)):
         return True
     values = load()
     if values.dtype.kind not in "biuf":

@@ -108,7 +108,8 @@ def _is_sample(source: Any, label: Any = Number | str) -> bool:
         # A second item would be as long as the first, or as one of its rows.
         shape = np.shape(image)
         shorter = math.prod(shape[1:]) != len(given) < math.prod(shape)
-        return shorter and is_flags(label_array(given))
+        classes = len(shape) > 1 and isinstance(given, list | set)
+        return shorter and (classes or is_flags(label_array(given)))
     return isinstance(given, label) or getattr(given, "ndim", None) == 0
 
 
@@ -121,12 +122,7 @@ def _is_pair(source: Any) -> bool:
     if not isinstance(source, tuple | list) or len(source) != 2:
         return False
     images, labels = source
-    if isinstance(images, list | tuple) and images and not isinstance(images[0], Number):
-        first = images[0]
-        inner = (len(first),) if isinstance(first, list | tuple) else getattr(first, "shape", (0,))
-        shape = (len(images), *inner)
-    else:
-        shape = tuple(getattr(images, "shape", ()))
+    shape = _shape_of(images)
     if len(shape) < 2 or not (isinstance(labels, list | tuple | range) or hasattr(labels, "shape")):
         return False
     try:
@@ -144,6 +140,15 @@ def _is_pair(source: Any) -> bool:
     # A list may hold a stack of images and then one more, flattened.
     one_more = not as_tuple and values.size == np.prod(shape[1:]) and len(shape) > 2
     return not one_more and (values.dtype.kind != "f" or not (values % 1 > 0).any())
+
+
+def _shape_of(images: Any) -> tuple[int, ...]:
+    """Return an array's shape, or as much of a list's as its first entry shows."""
+    if not isinstance(images, list | tuple) or not images or isinstance(images[0], Number):
+        return tuple(getattr(images, "shape", ()))
+    if isinstance(images[0], list | tuple):
+        return len(images), len(images[0])
+    return len(images), *getattr(images[0], "shape", (0,))
 
 
 def _is_label_table(values: np.ndarray, shape: tuple[int, ...], as_tuple: bool) -> bool:

@@ -116,14 +116,7 @@ def image_and_label_keys(
     listing = ", ".join(f"{name} ({shape_text(array.shape)})" for name, array in arrays.items())
     if label_key not in (None, "none", *arrays):
         raise InputError(f"label_column: {title} has no array {label_key}; it holds {listing}.")
-    if key is None:
-        others = [n for n in arrays if n.lower() not in _LABEL_KEYS + _NAME_KEYS and n != label_key]
-        # scikit-learn's sets hold the same pixels as `images` and as `data`: the first wins.
-        known = [name for wanted in _IMAGE_KEYS for name in others if name.lower() == wanted]
-        stacks = [name for name in others if len(arrays[name].shape) > 1]
-        if len(stacks) == 2:  # one may be the other's table of labels
-            stacks = [n for n in stacks if _companion(n, _LABEL_KEYS, arrays) in stacks]
-        key = next((c[0] for c in (known[:1], list(arrays), others, stacks) if len(c) == 1), None)
+    key = _image_key(arrays, label_key) if key is None else key
     if key is None or key not in arrays:
         problem = "holds several arrays" if key is None else f"has no array {key}; it holds"
         raise InputError(
@@ -132,6 +125,16 @@ def image_and_label_keys(
     if label_key is None:
         return key, _companion(key, _LABEL_KEYS, arrays)
     return key, label_key if label_key in arrays else None
+
+
+def _image_key(arrays: Mapping[str, StoredArray], label_key: str | None) -> str | None:
+    others = [n for n in arrays if n.lower() not in _LABEL_KEYS + _NAME_KEYS and n != label_key]
+    # scikit-learn's sets hold the same pixels as `images` and as `data`: the first wins.
+    known = [name for wanted in _IMAGE_KEYS for name in others if name.lower() == wanted]
+    stacks = [name for name in others if len(arrays[name].shape) > 1]
+    if len(stacks) == 2:  # one may be the other's table of labels
+        stacks = [name for name in stacks if _companion(name, _LABEL_KEYS, arrays) in stacks]
+    return next((c[0] for c in (known[:1], list(arrays), others, stacks) if len(c) == 1), None)
 
 
 def _companion(key: str, words: tuple[str, ...], arrays: Mapping[str, StoredArray]) -> str | None:
@@ -144,10 +147,10 @@ def _companion(key: str, words: tuple[str, ...], arrays: Mapping[str, StoredArra
             if name != key and name.lower().replace("_", "") == (twin if part_of_split else word):
                 return name
     # The images may have any name beside their split's: train_labels for train_patterns.
+    own = key.lower()
     for word, (name, array) in product(words, arrays.items()):
         split = re.sub(f"^{word}_?|_?{word}$", "", name.lower())
-        if name != key and split != name.lower() and split in (parts[0], parts[-1]):
-            fitting = set(array.shape) & set(arrays[key].shape) - {1}
-            if fitting and not set(parts) & set(words):
-                return name
+        shared = 2 < len(split) < len(name) and (own.startswith(split) or own.endswith(split))
+        if shared and name != key and set(array.shape) & set(arrays[key].shape) - {1}:
+            return name
     return None

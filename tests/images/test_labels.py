@@ -25,6 +25,7 @@ SOURCES = {
     "dict": {"images": IMAGES, "labels": LISTS},
     "dataset": TensorDataset(*TENSORS),
     "samples": list(zip(*TENSORS, strict=True)),
+    "samples with lists of classes": list(zip(IMAGES, LISTS, strict=True)),
 }
 
 

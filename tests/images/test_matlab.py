@@ -36,6 +36,7 @@ def test_the_labels_show_the_axis(mat, images, labels):
 
 def test_several_labels_and_square_tables(mat):
     assert read_items(mat(X=ROWS.T, Y=(HOT + np.eye(10)[9]).clip(0, 1).T)).labels[2] == "2,9"
+    assert len(read_items(f"{mat(traindata=ROWS.T, trainlabels=Y)}:traindata")) == 12
     square, hot = DIGITS.data[:64], np.eye(10)[DIGITS.target[:64]]
     assert np.array_equal(read_items(mat(X=square.T, Y=hot.T)).pixels, square)
     assert np.array_equal(read_items(mat(X=square, Y=hot)).pixels, square)
@@ -43,6 +44,7 @@ def test_several_labels_and_square_tables(mat):
 
 def test_without_labels_the_choice_is_told(mat):
     assert "first axis" in read_items(mat(X=ROWS.T)).notes[0]
+    assert len(read_items(mat(X=np.random.default_rng(0).random((6, 9, 3))))) == 3
     for stack in (OBLONG, np.moveaxis(OBLONG, 0, 2)):
         items = read_items(mat(X=stack))
         assert np.array_equal(items.pixels, OBLONG)
