@@ -11,7 +11,7 @@ from qpm.common.errors import InputError
 from qpm.common.text import counted
 from qpm.common.validation import unmasked
 from qpm.images.batch import Batch, Raster
-from qpm.images.imageset import Layout, RowFormat, shape_text
+from qpm.images.imageset import Layout, RowFormat, Shape, shape_text
 from qpm.images.limits import check_count, check_values
 
 
@@ -64,9 +64,9 @@ def _why_not_numbers(source: Any, error: Exception) -> str:
     return f"expected numbers in rows of equal length ({error})"
 
 
-def looks_like_colour(values: np.ndarray) -> bool:
-    """Say whether an array could well be one (H, W, 3) or (H, W, 4) picture."""
-    return values.ndim == 3 and values.shape[2] in (3, 4) and values.shape[1] > 4
+def looks_like_colour(shape: Shape) -> bool:
+    """Say whether an array of this shape could well be one (H, W, 3) or (H, W, 4) picture."""
+    return len(shape) == 3 and shape[2] in (3, 4) and shape[1] > 4
 
 
 def looks_like_planes(source: Any) -> bool:
@@ -84,7 +84,7 @@ def array_batch(
     """
     values, names = array.values, array.names
     stem = f"{stem}:{array.key}" if array.key else stem
-    one_a_row = values.ndim == 2 and 1 < len(values) in (len(names), len(array.labels))
+    one_a_row = values.ndim in (2, 3) and 1 < len(values) in (len(names), len(array.labels))
     if one_a_row or (array.numbers and values.ndim < 4):
         stack, notes = values[..., None] if values.ndim == 3 else values, list[str]()
     else:
@@ -164,22 +164,42 @@ def _images_or_colours(
     if layout is not None:
         if layout.colour and values.shape == layout.shape:
             return picture, []
-        if layout.colour and looks_like_planes(values):
-            return np.moveaxis(picture, 1, 3), [f"{title} was read as one image of three channels."]
+        coloured = layout.colour or layout.row_format.greyed
+        fitting = coloured and count == 3 and (height, width) in layout.image_shapes
+        if fitting or (layout.image_shapes and looks_like_planes(values)):
+            return _planes_or_images(values, title, layout)
         if (height, width) in layout.image_shapes or (height * width,) == layout.shape:
             return stack, []
         if width in (1, 3, 4) and (count, height) in layout.image_shapes:
             return picture, []
-        if looks_like_colour(values):
+        if looks_like_colour(values.shape):
             return picture, [f"{title} was read as one {count}x{height} colour image."]
-    elif alone and (looks_like_colour(values) or width == 1):
+    elif alone and (looks_like_colour(values.shape) or width == 1):
         return picture, []
-    elif looks_like_colour(values):
+    elif looks_like_colour(values.shape):
         return stack, [
             f"{title} is 3-D, so it is {counted(count, 'image')} of {height}x{width}. "
             f"To store it as one colour image, give it shape (1, {count}, {height}, {width})."
         ]
     return stack, []
+
+
+def _planes_or_images(
+    values: np.ndarray, title: str, layout: Layout
+) -> tuple[np.ndarray, list[str]]:
+    """Read a (3, H, W) query as one colour image where the items had colour, or else as three."""
+    _, height, width = values.shape
+    # Only the database's own grey pixels are likely to have the size that it shrank them to.
+    shrunk = bool(layout.source_shapes) and (height, width) == layout.shape
+    if layout.colour or (layout.row_format.greyed and not shrunk) or (values == values[0]).all():
+        return np.moveaxis(values[None], 1, 3), [
+            f"{title} was read as one image of three channels. "
+            f"If it is three grey images, give it shape (3, 1, {height}, {width})."
+        ]
+    return values[..., None], [
+        f"{title} was read as three grey images. "
+        f"If it is one colour image, give it shape (1, 3, {height}, {width})."
+    ]
 
 
 def _rasters(stack: np.ndarray) -> Iterator[Raster]:

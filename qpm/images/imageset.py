@@ -33,15 +33,19 @@ def read_shape(value: Any) -> Shape:
 
 @dataclass(frozen=True)
 class RowFormat:
-    """How a database's flat rows were read, so that a query's are read alike.
+    """How a database's flat rows and arrays were read, so that a query's are read alike.
 
     `columns` are the headers of the pixels, in order. `label` is the `label_column` that was asked
     for. `planar` says whether colour rows held one channel after another; None if there were none.
+    `first_index` is where the indices of a LIBSVM file were counted from. `greyed` says that
+    the items lost their colour, so that a query is likely to have some.
     """
 
     columns: tuple[str, ...] = ()
     label: str | None = None
     planar: bool | None = None
+    first_index: int | None = None
+    greyed: bool = False
 
 
 @dataclass(frozen=True)
@@ -78,7 +82,13 @@ class Layout:
         """Return the layout as JSON values."""
         rows = self.row_format
         columns = list(rows.columns) or None
-        optional = {"columns": columns, "label_column": rows.label, "planar": rows.planar}
+        optional = {
+            "columns": columns,
+            "label_column": rows.label,
+            "planar": rows.planar,
+            "first_index": rows.first_index,
+            "greyed": rows.greyed or None,
+        }
         return {
             "shape": list(self.shape),
             "source_shapes": [list(shape) for shape in self.source_shapes],
@@ -96,15 +106,15 @@ class Layout:
             columns = tuple(record.get("columns", ()))
             label, planar = record.get("label_column"), record.get("planar")
             texts = (*columns, "" if label is None else label)
-            if not all(isinstance(text, str) for text in texts) or planar not in (
-                None,
-                True,
-                False,
-            ):
+            worded = all(isinstance(text, str) for text in texts)
+            if not worded or planar not in (None, True, False):
                 raise ValueError("its columns are not named by text")
+            first = record.get("first_index")
+            first = None if first is None else (0, 1).index(first)
         except (KeyError, TypeError, ValueError) as error:
             raise InputError(f"the stored image layout is damaged ({error})") from error
-        return cls(shape, source_shapes, RowFormat(columns, label, planar))
+        rows = RowFormat(columns, label, planar, first, bool(record.get("greyed")))
+        return cls(shape, source_shapes, rows)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,12 +1,9 @@
-"""Reads data sets in MNIST's IDX format, and as MATLAB and torch save them."""
+"""Reads data sets in MNIST's IDX format, and as torch saves them."""
 
-import math
 import pickle
 import re
 import struct
 import zipfile
-from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,18 +13,14 @@ from qpm.common.errors import InputError
 from qpm.images.arrays import NamedArray
 from qpm.images.limits import check_bytes
 from qpm.images.packed import COMPRESSED_SUFFIX, File, check_size, decompressed, seekable
-from qpm.images.slices import split_key
 from qpm.images.stored_arrays import (
     Rows,
     StoredArray,
-    image_and_label_keys,
     named_array,
-    pick_array,
     read_rows,
 )
 
 _IDX_TYPES = {8: "u1", 9: "i1", 11: ">i2", 12: ">i4", 13: ">f4", 14: ">f8"}
-_MATLAB_BYTES = {"logical": 1, "int8": 1, "uint8": 1, "int16": 2, "uint16": 2, "single": 4}
 
 
 def is_idx(start: bytes) -> bool:
@@ -35,16 +28,22 @@ def is_idx(start: bytes) -> bool:
     return len(start) > 7 and start[:2] == b"\0\0" and start[2] in _IDX_TYPES and 0 < start[3] < 5
 
 
+def idx_label_names(path: str) -> list[str]:
+    """Return what the labels of `train-images-idx3-ubyte` may be called, compressed or not."""
+    folder, slash, own = path.rpartition("/")
+    name = re.sub(r"images(.)idx\d", r"labels\1idx1", COMPRESSED_SUFFIX.sub("", own))
+    if "labels" not in name or "labels" in own:
+        return []
+    return [folder + slash + name + end for end in (Path(own).suffix, "", ".gz", ".bz2", ".xz")]
+
+
 def idx_label_file(path: Path) -> Path | None:
-    """Find `train-labels-idx1-ubyte` beside `train-images-idx3-ubyte`, compressed or not."""
-    name = re.sub(r"images(.)idx\d", r"labels\1idx1", COMPRESSED_SUFFIX.sub("", path.name))
-    if "labels" not in name or "labels" in path.name or not path.is_file():
-        return None
-    endings = (path.suffix, "", ".gz", ".bz2", ".xz")
-    return next(filter(Path.is_file, (path.with_name(name + end) for end in endings)), None)
+    """Find the file of labels beside a file of images."""
+    beside = map(path.with_name, idx_label_names(path.name) if path.is_file() else [])
+    return next(filter(Path.is_file, beside), None)
 
 
-def read_idx(file: File, choice: str, label_file: Path | None) -> NamedArray:
+def read_idx(file: File, choice: str, label_file: File | None) -> NamedArray:
     """Read the chosen images of an IDX file, and their labels."""
     images = _idx(file)
     if len(images.shape) == 1:
@@ -69,50 +68,6 @@ def _idx(file: File) -> StoredArray:
             return read_rows(stream, shape, np.dtype(_IDX_TYPES[start[2]]), rows, str(file))
 
     return StoredArray(shape, load)
-
-
-def read_mat(file: File, part: str, label_key: str | None) -> NamedArray:
-    """Read the images of a MATLAB file, whose items may lie along the last axis."""
-    from scipy.io import loadmat, matlab, whosmat
-
-    source, title = seekable(file), str(file)
-    if matlab.matfile_version(source)[0] == 2:
-        raise InputError(f"{title} is in MATLAB's HDF5 format, 7.3. Save it again with '-v7'.")
-
-    def load(name: str, size: int, axis: int, rows: Rows) -> Any:
-        check_bytes(size, f"{title}:{name}", fix="Split it, or save it as .npy.")
-        values = loadmat(source, variable_names=[name])[name]
-        if axis:
-            values = values.T if values.ndim == 2 else np.moveaxis(values, axis, 0)
-        elif values.dtype.kind == "U":
-            values = np.char.rstrip(values)
-        return StoredArray.of(values).load(rows)
-
-    listed = {name: (shape, kind) for name, shape, kind in whosmat(source)}
-
-    def stored(name: str, last_first: bool = False) -> StoredArray:
-        shape, kind = listed[name]
-        size = 0 if kind == "sparse" else math.prod(shape) * _MATLAB_BYTES.get(kind, 8)
-        # MATLAB has no 1-D arrays, so a list may be one row.
-        axis = -1 if last_first or (name != key and shape[:1] == (1,) and len(shape) == 2) else 0
-        return StoredArray(
-            (shape[-1], *shape[:-1]) if axis else shape, partial(load, name, size, axis)
-        )
-
-    key = None
-    arrays = {name: stored(name) for name in listed}
-    key, labels = image_and_label_keys(arrays, split_key(part, arrays)[0], title, label_key)
-    shape = listed[key][0]
-    if labels is not None and (shape[0] == arrays[labels].shape[0]) != (
-        shape[-1] == arrays[labels].shape[0]
-    ):
-        last = shape[-1] == arrays[labels].shape[0]
-    else:
-        last = len(shape) > 2 and shape[0] == shape[1] != shape[2]
-        last = last or (len(shape) == 4 and shape[2] in (1, 3) and shape[3] not in (1, 3, 4))
-    array = pick_array({**arrays, key: stored(key, last)}, part, title, label_key)
-    turned = [f"{title}: the last axis of {key} counts its items."] * last
-    return replace(array, notes=[*array.notes, *turned])
 
 
 def load_torch(file: File) -> Any:

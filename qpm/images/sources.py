@@ -116,9 +116,8 @@ class Survey:
         elif is_pillow_image(source):
             yield pillow_batch(source, title.replace("array", "image"))
         else:
-            yield from self._batches_of(
-                read_object(source, title, self._hints), title, title, alone
-            )
+            found = read_object(source, title, self._hints)
+            yield from self._batches_of(found, title, title, alone)
 
     def _open_path(self, text: str, label_folder: bool) -> Iterator[Batch]:
         if (found := _located(text)) is None:
@@ -166,11 +165,11 @@ class Survey:
                 self._first_format = found.row_format
             # In a list, a frame with named columns is still rows, and no image.
             named = not all(map(str.isdecimal, found.row_format.columns))
-            yield array_batch(
-                found, title, stem, self.layout, alone=self.alone or (alone and not named)
-            )
+            alone = self.alone or (alone and not named)
+            yield array_batch(found, title, stem, self.layout, alone=alone)
             return
         for entry in found:
+            self.notes += entry.notes
             if isinstance(entry.source, PackedFile):
                 yield from self._open_file(entry)
             else:
@@ -181,7 +180,7 @@ class Survey:
     def _hints(self) -> ColumnHints:
         label = None if self.label_column is None else str(self.label_column)
         if self.layout is None:
-            return ColumnHints(label, self._first_format)
+            return ColumnHints(label, self._first_format, alone=self.alone)
         lengths = [self.layout.length, *(h * w for h, w in self.layout.image_shapes)]
         return ColumnHints(label, self.layout.row_format, lengths)
 
