@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from qpm.matching.encode import CircuitSet, encode
     from qpm.matching.estimator import QuantumPatternMatcher
     from qpm.matching.exchange import decode_counts, export_qasm
+    from qpm.matching.items import Item
     from qpm.matching.locate import LocatePlan, Location, locate, plan_locate
     from qpm.matching.options import SearchOptions
     from qpm.report.drawing import Drawing, draw_circuit
@@ -42,6 +43,7 @@ _HOMES = {
     "matching.encode": ("CircuitSet", "encode"),
     "matching.estimator": ("QuantumPatternMatcher",),
     "matching.exchange": ("decode_counts", "export_qasm"),
+    "matching.items": ("Item",),
     "matching.locate": ("LocatePlan", "Location", "locate", "plan_locate"),
     "matching.options": ("SearchOptions",),
     "report.drawing": ("Drawing", "draw_circuit"),

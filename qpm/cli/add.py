@@ -34,7 +34,9 @@ def add(
 
     from qpm.matching.database import Database
 
-    database = Database.load(file)
-    common.check_outputs([output or file], sources)
-    grown = train_into(output or file, lambda to: database.add(sources, checkpoint=to, **options))
+    common.check_outputs([], sources, trained=output or file)
+    grown = train_into(
+        output or file,
+        lambda folder: Database.load(file).add(sources, checkpoint=folder, **options),
+    )
     print_summary(grown.summary(), json=json)

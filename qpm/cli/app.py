@@ -3,6 +3,8 @@
 import functools
 import gc
 import inspect
+import os
+import sys
 from collections.abc import Callable
 from typing import Annotated, Any
 
@@ -20,6 +22,7 @@ from qpm.cli.export import export
 from qpm.cli.grover import grover
 from qpm.cli.info import info
 from qpm.cli.locate import locate
+from qpm.cli.remove import remove
 from qpm.cli.search import search
 from qpm.cli.train import train
 from qpm.cli.wording import FLAGS, with_flags
@@ -78,9 +81,18 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
             with progress.shown(wording=with_flags):
                 ask_without_plan(arguments)
                 command(**arguments)
+                print(end="", flush=True)  # so that a full disk shows here, and not at the exit
         except (InputError, DeviceError) as error:
             tell([f"Error: {with_flags(str(error))}"])
             raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
+        except OSError as error:
+            if error.filename is None and sys.stdout is sys.__stdout__:
+                # Python would flush once more at the exit, and print a traceback.
+                os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+            tell(
+                [f"Error: {error.filename or 'input or output failed'}: {error.strerror or error}."]
+            )
+            raise typer.Exit(1 if error.filename is None else 2) from None
         except MemoryError:
             tell(["Error: out of memory. --size, --components and --shard-size all need less."])
             raise typer.Exit(1) from None
@@ -88,7 +100,7 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-_TRAINING = (demo, train, add, encode, info)
+_TRAINING = (demo, train, add, remove, encode, info)
 for _command in (*_TRAINING, search, compare, locate, grover, draw, export, decode):
     app.command()(_guarded(_command))
     FLAGS |= {

@@ -3,6 +3,7 @@
 import codecs
 import io
 import json
+import os
 import sys
 from collections.abc import Iterable
 from contextlib import suppress
@@ -84,28 +85,41 @@ def read_queries(database: Any, queries: list[str], *, skip_bad: bool) -> Any:
         return database.read_queries(queries, skip_bad=skip_bad)
 
 
-def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | str | None] = ()) -> None:
-    """Refuse, before any work, an output that cannot be written or would replace another file."""
+def check_outputs(
+    outputs: Iterable[Path | None],
+    inputs: Iterable[Path | str | None] = (),
+    trained: Path | None = None,
+) -> None:
+    """Refuse, before any work, an output that cannot be written or would replace another file.
+
+    `trained` is the output that will hold a database or circuits.
+    """
     from qpm.images.sources import paths_of
 
     read = (path for source in filter(None, inputs) for path in paths_of(str(source)))
     taken = {_identity(path): "it is an input" for path in read}
-    for path in filter(None, outputs):
+    for path in filter(None, [trained, *outputs]):
         if reason := taken.get(_identity(path)):
             raise InputError(f"cannot write {path}: {reason}. Choose another name.")
-        among_inputs = any(_identity(folder) in taken for folder in path.resolve().parents)
-        if among_inputs and path.exists() and path.suffix.lower() not in (".qpm", ".html", ".qasm"):
+        among_inputs = any(
+            _identity(folder) in taken for folder in Path(os.path.realpath(path)).parents
+        )
+        if (
+            among_inputs
+            and os.path.lexists(path)
+            and path.suffix.lower() not in (".qpm", ".html", ".qasm")
+        ):
             raise InputError(f"cannot write {path}: it is in an input folder. Choose another name.")
-        check_writable(path)
+        check_writable(path, trained=path is trained)
         taken[_identity(path)] = "it is named for two outputs"
 
 
 def _identity(path: Path) -> object:
     """Return what all names of one file share, even where the disk ignores letter case."""
-    with suppress(OSError):
+    with suppress(OSError, ValueError):
         if (found := path.stat()).st_ino:
             return found.st_dev, found.st_ino
-    return path.resolve()
+    return os.path.realpath(path)
 
 
 def forgive_code_page() -> None:

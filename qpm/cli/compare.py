@@ -64,16 +64,16 @@ def compare(
     comparison = worded(run(database, items, **options))
     results = {key: list(map(worded, found)) for key, found in comparison.results.items()}
     comparison = replace(comparison, results=results)
-    if json:
-        print_json(comparison.to_json())
-    else:
-        show_comparison(comparison)
     if csv is not None:
         spreadsheet.save_comparison_csv(comparison, csv)
         tell([f"Wrote {csv} and {answers}"])
     if report is not None:
         html.save_report(comparison, report)
         tell([f"Wrote {report}"])
+    if json:
+        print_json(comparison.to_json())
+    else:
+        show_comparison(comparison)
 
 
 def show_comparison(comparison: "Comparison") -> None:

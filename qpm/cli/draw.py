@@ -41,6 +41,9 @@ def draw(
     diagram = drawing.draw_circuit(Database.load(file), **options)
     size = diagram.cost
     assert size is not None
+    if output is not None:
+        figures.save_figure(diagram.figure(), output)
+        tell([f"Wrote {output}"])
     text = diagram.text(max(60, shutil.get_terminal_size().columns))
     if json:
         print_json({"drawing": text, "left_out": diagram.left_out, **vars(size)})
@@ -50,6 +53,3 @@ def draw(
         show(f"{size.qubits} qubits, {size.cnots:,} CNOTs, depth {size.depth:,}")
     if diagram.left_out:
         tell([f"{diagram.left_out:,} more gates follow; --max-gates draws more."])
-    if output is not None:
-        figures.save_figure(diagram.figure(), output)
-        tell([f"Wrote {output}"])

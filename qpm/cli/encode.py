@@ -32,6 +32,7 @@ def encode(
     coupling: Annotated[
         str | None, option("SHAPE", "Keep gates on the pairs of: line, grid, FILE or fake:NAME.")
     ] = None,
+    ansatz: Annotated[str, option("NAME", "free, layered or exact.")] = "free",
     effort: Annotated[float, option("E", "E times the training, for better circuits.")] = 1.0,
     jobs: common.Jobs = 1,
     scheduler: common.Scheduler = None,
@@ -48,7 +49,7 @@ def encode(
 
     from qpm.matching.encode import encode as encoded
 
-    common.check_outputs([output], [*sources, coupling])
+    common.check_outputs([], [*sources, coupling], trained=output)
     try:
         circuits = worded(encoded(**settings))
     except KeyboardInterrupt:

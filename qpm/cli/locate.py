@@ -85,11 +85,11 @@ def locate(
         _dry_run(scene, template, options, draw, qasm, iterations, json=json)
         return
     found = worded(locate_template(scene, template, **options))
-    common.report(found.to_json(), location_lines(found), json=json)
     if plot is not None:
         pictures = read_pictures(scene, template, encoding, mask=mask, colour=colour)
         save_figure(scene_figure(pictures.scene, pictures.template, found, pictures.mask), plot)
         tell([f"Wrote {plot}"])
+    common.report(found.to_json(), location_lines(found), json=json)
 
 
 def _dry_run(

@@ -109,13 +109,7 @@ def _deliver(
     from qpm.report import figures, spreadsheet, tables
 
     results = list(map(worded, results))
-    if json:
-        print_json([result.to_json() for result in results])
-    else:
-        for place, result in enumerate(results):
-            if place:
-                show("")
-            show(*tables.result_parts(result))
+    # Files come first, so that a screen that takes nothing loses nothing.
     if results and csv is not None:
         spreadsheet.save_results_csv(results, csv)
         tell([f"Wrote {csv}"])
@@ -125,3 +119,10 @@ def _deliver(
         tell(
             [f"Wrote {plot}" + (f", with the first {figures.MOST_QUERIES} queries" if cut else "")]
         )
+    if json:
+        print_json([result.to_json() for result in results])
+    else:
+        for place, result in enumerate(results):
+            if place:
+                show("")
+            show(*tables.result_parts(result))

@@ -10,6 +10,7 @@ from qpm.cli import common
 from qpm.cli.common import option, switch, tell
 from qpm.cli.info import print_summary
 from qpm.common.errors import InputError
+from qpm.common.files import locked
 
 if TYPE_CHECKING:
     from qpm.matching.database import Database
@@ -51,7 +52,7 @@ def train(
     ] = None,
     restarts: Annotated[int | None, option("N", "Keep the best of N trainings.")] = None,
     shard_size: Annotated[
-        int | None, option("N", "Items in one circuit: 64, or all with --ansatz exact.")
+        int | None, option("N", "Items in one circuit: 64, or all if exact. 1 suits pairwise.")
     ] = None,
     loss: Annotated[str | None, option("NAME", "fidelity (default), or mmd from shots.")] = None,
     train_shots: Annotated[int | None, option("N", "mmd: shots a circuit; 400 by default.")] = None,
@@ -94,31 +95,35 @@ def train(
         raise InputError("there is no file to write. Name one with -o FILE.qpm.")
     if device_option:
         settings["train_device_options"] = common.parse_device_options(device_option)
-    common.check_outputs([output, plot], [*sources, recipe, settings.get("coupling")])
+    common.check_outputs([plot], [*sources, recipe, settings.get("coupling")], trained=output)
     figures.check_picture_path(plot)
     database = train_into(
         output, lambda folder: Database.train(sources, checkpoint=folder, **settings)
     )
-    print_summary(database.summary(), json=json)
     if plot is not None:
         encoders = [shard.loader.encoder for shard in database.shards]
         figures.save_figure(figures.training_figure(encoders), plot)
         tell([f"Wrote {plot}"])
+    print_summary(database.summary(), json=json)
 
 
 def train_into(output: Path, training: Callable[[Path], "Database"]) -> "Database":
-    """Run `training(checkpoint folder)`, save its database, and only then drop the checkpoints."""
-    from qpm.index.checkpoints import checkpoint_folder, discard_checkpoints
-    from qpm.index.storage import check_replaceable
+    """Run `training(checkpoint folder)`, save its database, and only then drop the checkpoints.
 
-    check_replaceable(output)
+    The output is locked meanwhile, so a `training` that reads it meets no other writer.
+    """
+    from qpm.index.checkpoints import checkpoint_folder, discard_checkpoints
+    from qpm.index.storage import check_output
+
+    check_output(output)
     folder = checkpoint_folder(output)
-    try:
-        database = training(folder)
-    except KeyboardInterrupt:
-        tell(["Stopped. The same command resumes." if folder.exists() else "Stopped."])
-        raise typer.Exit(130) from None
-    database.save(output)
-    discard_checkpoints(folder)
+    with locked(output):
+        try:
+            database = training(folder)
+        except KeyboardInterrupt:
+            tell(["Stopped. The same command resumes." if folder.exists() else "Stopped."])
+            raise typer.Exit(130) from None
+        database.save(output)
+        discard_checkpoints(folder)
     tell([f"Wrote {output}"])
     return database

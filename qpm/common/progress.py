@@ -1,6 +1,7 @@
 """Progress of long steps, on standard error, and only inside `shown()`."""
 
 import time
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -51,6 +52,13 @@ def remark(notes: Iterable[str]) -> None:
     if (display := _display.get()) is not None:
         for note in notes:
             display.console.out(printable(_wording.get()(note)), highlight=False)
+
+
+def warn(note: str) -> None:
+    """Print a note that must not be missed: as a remark, or outside `shown()` as a warning."""
+    if _display.get() is None:
+        warnings.warn(note, stacklevel=2)
+    remark([note])
 
 
 @contextmanager

@@ -1,13 +1,17 @@
-"""Runs independent tasks here, in local processes or on a Dask cluster, through joblib."""
+"""Runs independent tasks here, in local processes or on a Dask cluster."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from concurrent.futures import CancelledError
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 from numbers import Integral
 from typing import Any, TypeVar
+from uuid import uuid4
 
 from qpm.common.errors import DeviceError, InputError
+from qpm.common.progress import remark
 
 Result = TypeVar("Result")
 _CONNECT_SECONDS = 10
@@ -39,51 +43,79 @@ class Workers:
         if self.in_process or (len(tasks) <= 1 and self.scheduler is None):
             yield from (_numbered(position, task) for position, task in enumerate(tasks))
             return
+        if self.scheduler is not None:
+            yield from _on_cluster(self.scheduler, tasks)
+            return
         import joblib
+        from joblib.externals.loky.process_executor import TerminatedWorkerError
 
-        with self._backend():
-            # A task holds its own data. Loose arrays would be scattered to Dask's workers, and
-            # lost with a worker that dies.
-            yield from joblib.Parallel(return_as="generator_unordered", batch_size=1)(
-                joblib.delayed(partial(_numbered, position, task))()
-                for position, task in enumerate(tasks)
+        parallel = joblib.Parallel(
+            self.jobs, backend="loky", return_as="generator_unordered", batch_size=1
+        )
+        try:
+            yield from parallel(
+                joblib.delayed(partial(_numbered, *each))() for each in enumerate(tasks)
             )
+        except TerminatedWorkerError as error:
+            raise DeviceError(
+                "a worker process was killed, perhaps for lack of memory. Run the command "
+                "again, with fewer `jobs` if it recurs."
+            ) from error
 
     def starmap(self, function: Callable[..., Result], calls: Iterable[Any]) -> list[Result]:
         """Return `function(*arguments)` for each tuple of arguments, in order."""
         results = dict(self.run([partial(function, *arguments) for arguments in calls]))
         return [results[position] for position in range(len(results))]
 
-    @contextmanager
-    def _backend(self) -> Iterator[None]:
-        import joblib
-        from joblib.externals.loky.process_executor import TerminatedWorkerError
 
-        if self.scheduler is None:
-            try:
-                with joblib.parallel_config(backend="loky", n_jobs=self.jobs):
-                    yield
-            except TerminatedWorkerError as error:
-                raise DeviceError(
-                    "a worker process was killed, perhaps for lack of memory. Run the command "
-                    "again, with fewer `jobs` if it recurs."
-                ) from error
-            return
-        try:
-            from distributed import Client, KilledWorker
-        except ImportError as error:
-            raise InputError('`scheduler` needs Dask: pip install ".[dask]"') from error
-        try:
-            client = Client(self.scheduler, timeout=_CONNECT_SECONDS)
-        except (OSError, ValueError) as error:
-            raise InputError(
-                f"scheduler: no Dask scheduler answers at {self.scheduler}. Check the address."
-            ) from error
-        try:
-            with client, joblib.parallel_config(backend="dask", n_jobs=-1):
-                yield
-        except KilledWorker as error:
-            raise DeviceError(f"the cluster's workers kept dying: {error}") from error
+def _on_cluster(
+    address: str, tasks: Sequence[Callable[[], Result]]
+) -> Iterator[tuple[int, Result]]:
+    """Yield the results from a Dask cluster, with only a few tasks in flight for each thread."""
+    try:
+        from distributed import Client, KilledWorker, wait
+    except ImportError as error:
+        raise InputError('`scheduler` needs Dask: pip install ".[dask]"') from error
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"scheduler: no Dask scheduler answers at {address}. Check the address."
+        ) from error
+    waiting = enumerate(tasks)
+    flying: set[Any] = set()
+    try:
+        if not (threads := sum(client.nthreads().values())):
+            remark([f"The cluster at {address} has no worker yet. Waiting for one."])
+        while True:
+            for position, task in islice(waiting, 4 * max(threads, 4) - len(flying)):
+                # A task holds its own data, so a worker that dies takes none with it.
+                flying.add(
+                    client.submit(
+                        partial(_numbered, position, task), pure=False, key=f"qpm-{uuid4()}"
+                    )
+                )
+            if not flying:
+                return
+            done = [future for future in flying if future.done()]
+            if not done:
+                if client.status != "running":
+                    raise ConnectionError
+                with suppress(TimeoutError):
+                    wait(flying, timeout=1, return_when="FIRST_COMPLETED")
+            for future in done:
+                flying.remove(future)
+                yield future.result()
+    except KilledWorker as error:
+        raise DeviceError(f"the cluster's workers kept dying: {error}") from error
+    except Exception as error:
+        lost = isinstance(error, ConnectionError | CancelledError) or client.status != "running"
+        if not lost and not type(error).__module__.startswith("distributed"):
+            raise  # a task's own error
+        raise DeviceError(f"the Dask scheduler at {address} stopped answering.") from error
+    finally:
+        with suppress(Exception):
+            client.close(timeout=2)
 
 
 def _numbered(position: int, task: Callable[[], Result]) -> tuple[int, Result]:

@@ -5,6 +5,7 @@ import json
 import zipfile
 import zlib
 from collections.abc import Mapping
+from contextlib import suppress
 from math import prod
 from pathlib import Path
 from typing import Any
@@ -13,9 +14,8 @@ import numpy as np
 
 from qpm.common.aliases import Arrays
 from qpm.common.errors import InputError
-from qpm.common.files import PathLike, atomic_write
+from qpm.common.files import ARCHIVE_HEADER, PathLike, atomic_write, check_writable
 
-_HEADER = "header.json"
 _MAX_HEADER_BYTES = 2**28
 _MAX_BYTES = 2**33
 # Deflate cannot pack tighter than this, so a larger claim is false.
@@ -34,14 +34,31 @@ class DamagedFile(Exception):
 
 def write_archive(path: PathLike, header: Any, arrays: Mapping[str, np.ndarray]) -> None:
     """Write the archive atomically. The same content gives the same bytes."""
-    with atomic_write(path) as stream, zipfile.ZipFile(stream, "w") as archive:
-        archive.writestr(_entry(_HEADER), json.dumps(header, allow_nan=False))
+    with atomic_write(path, trained=True) as stream, zipfile.ZipFile(stream, "w") as archive:
+        archive.writestr(_entry(ARCHIVE_HEADER), json.dumps(header, allow_nan=False))
         for name, array in arrays.items():
             entry = _entry(f"{name}.npy")
             if np.asarray(array).nbytes > _MOST_DEFLATED_BYTES:
                 entry.compress_type = zipfile.ZIP_STORED
             with archive.open(entry, "w", force_zip64=True) as member:
                 np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
+
+
+def check_replaceable(path: PathLike, kind: str, what: str, suffix: str = "") -> None:
+    """Refuse to save an archive of this `kind` over a file that is something else.
+
+    `what` names the kind to a user. A damaged file with the kind's own `suffix` may be replaced.
+    """
+    check_writable(path, trained=True)
+    if not Path(path).exists() or not Path(path).stat().st_size:
+        return
+    replaceable = Path(path).suffix.lower() == suffix != ""
+    with suppress(DamagedFile, ForeignFile):
+        replaceable = (
+            isinstance(header := Archive(path).header, dict) and header.get("format") == kind
+        )
+    if not replaceable:
+        raise InputError(f"cannot write {path}: it exists and is no {what}. Choose another name.")
 
 
 class Archive:
@@ -51,7 +68,7 @@ class Archive:
         self.path = Path(path)
         try:
             with self.path.open("rb") as stream:
-                start = stream.read(30 + len(_HEADER))
+                start = stream.read(30 + len(ARCHIVE_HEADER))
         except FileNotFoundError as error:
             raise InputError(f"{path}: no such file. `qpm train` makes a database.") from error
         except OSError as error:
@@ -59,7 +76,7 @@ class Archive:
         if not zipfile.is_zipfile(self.path):
             if not start:
                 raise DamagedFile("it is empty")
-            if start.startswith(b"PK") and _HEADER.encode().startswith(start[30:]):
+            if start.startswith(b"PK") and ARCHIVE_HEADER.encode().startswith(start[30:]):
                 raise DamagedFile("it is truncated")
             raise ForeignFile
         self.header = self._read(self._read_header)
@@ -83,12 +100,12 @@ class Archive:
             raise DamagedFile(str(error) or "it is truncated") from error
 
     def _read_header(self, archive: zipfile.ZipFile) -> Any:
-        if _HEADER not in archive.namelist():
+        if ARCHIVE_HEADER not in archive.namelist():
             raise ForeignFile
-        size = archive.getinfo(_HEADER).file_size
+        size = archive.getinfo(ARCHIVE_HEADER).file_size
         if size > _MAX_HEADER_BYTES:
             raise DamagedFile(f"its header claims {size:,} bytes")
-        return json.loads(archive.read(_HEADER))
+        return json.loads(archive.read(ARCHIVE_HEADER))
 
     def _read_arrays(self, archive: zipfile.ZipFile) -> Arrays:
         members = [member for member in archive.infolist() if member.filename.endswith(".npy")]

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -10,7 +11,7 @@ import numpy as np
 
 from qpm.common.aliases import Arrays
 from qpm.common.errors import InputError
-from qpm.common.files import DRAFT_PATTERN, PathLike
+from qpm.common.files import DRAFT_PATTERN, PathLike, make_folder, name_hash
 from qpm.common.version import VERSION
 from qpm.encoders import Loader
 from qpm.index import records
@@ -19,6 +20,7 @@ from qpm.trainer import TrainingOptions
 
 _SECONDS_BETWEEN_SAVES = 2.0
 _LAYOUT = 3  # raised when what a training saves, or what it promises, changes
+_LONGEST_NAME = 240  # in bytes, with room for a suffix
 _FINISHED, _UNDER_WAY = ".shard", ".state"
 
 
@@ -74,22 +76,21 @@ class Checkpoint:
 
     @staticmethod
     def _write(path: Path, header: object, arrays: Arrays) -> None:
-        try:
-            path.parent.mkdir(exist_ok=True)
-        except OSError as error:
-            raise InputError(f"cannot make the folder {path.parent}: {error.strerror}.") from error
+        make_folder(path.parent)
         write_archive(path, header, arrays)
 
 
 def checkpoint_folder(output: PathLike) -> Path:
     """Return the folder that holds the checkpoints of the training of `output`."""
-    return Path(f"{output}.checkpoint")
+    path = Path(output)
+    short = len(os.fsencode(path.name)) <= _LONGEST_NAME
+    return path.with_name(f"{path.name if short else name_hash(path)}.checkpoint")
 
 
 def discard_checkpoints(folder: PathLike) -> None:
     """Delete the checkpoints in `folder`, and the folder if nothing else is in it."""
     with suppress(OSError):
-        for pattern in (f"*{_FINISHED}", f"*{_UNDER_WAY}", DRAFT_PATTERN):
+        for pattern in (f"*{_FINISHED}", f"*{_UNDER_WAY}", DRAFT_PATTERN, ".qpm-*.lock"):
             for path in Path(folder).glob(pattern):
                 path.unlink()
         Path(folder).rmdir()

@@ -13,7 +13,9 @@ from qpm.common.validation import whole
 from qpm.common.workers import Workers
 from qpm.encoders import Basis, Encoder
 from qpm.encodings import Encoding, tied_groups
-from qpm.images import ImageSet, read_like
+from qpm.encodings.builtin import CORRELATION
+from qpm.images import ImageSet, read_like, scale_notes
+from qpm.images.arrays import looks_like_planes
 from qpm.index import building
 from qpm.index.shards import Loading, Shard, slot_states
 from qpm.index.training import train_shards
@@ -105,22 +107,31 @@ class Index:
 
     def read_query(self, query: Images | ImageSet) -> ImageSet:
         """Read exactly one query."""
-        queries = self.read_queries(query)
+        stack: Any = query
+        planes = hasattr(stack, "shape") and looks_like_planes(stack)
+        queries = self.read_queries(stack[None] if planes else query)
         if len(queries) != 1:
             raise InputError(
-                f"expected one query, got {len(queries)}. Name one; `qpm search` and "
-                "`Database.search_many` take several."
+                f"expected one query, got {len(queries)}. Name one, or search for "
+                "several with `Database.search_many`."
             )
         return queries
 
-    def encode_queries(self, queries: ImageSet) -> np.ndarray:
-        """Return unit vectors; zeros, which match nothing, where no component sees a query."""
+    def encode_queries(self, queries: Images | ImageSet) -> np.ndarray:
+        """Return unit vectors; zeros, which match nothing, where no component sees `queries`."""
         return self.project_queries(queries)[0]
 
-    def project_queries(self, queries: ImageSet) -> tuple[np.ndarray, np.ndarray]:
-        """Return those vectors, and the share of each query's weight that the components keep."""
+    def project_queries(self, queries: Images | ImageSet) -> tuple[np.ndarray, np.ndarray]:
+        """Return the vectors of `queries`, and the share of each that the components keep."""
         # A blank picture is still bad input, so it is refused before the projection.
-        return self.encoding.project(replace(self.encoding, directions=None).encode(queries))
+        whole_vectors = replace(self.encoding, directions=None).encode(self.read_queries(queries))
+        return self.encoding.project(whole_vectors)
+
+    def scale_notes(self, others: ImageSet) -> list[str]:
+        """Say so if `others` seem to be on another scale than the items, where that matters."""
+        if self.encoding.feature_map is CORRELATION or self.encoding.features:
+            return []
+        return scale_notes(self.images, others)
 
     def shard(self, number: int) -> Shard:
         """Return a shard by its number."""

@@ -30,6 +30,16 @@ class Shard:
         return self.loader.encoder.qubits
 
     @property
+    def registers(self) -> dict[str, int]:
+        """The width of each register of its circuit, in the order of the wires."""
+        index, ancillas = qubits_for(len(self)), self._ancillas
+        return {"index": index, "data": self.qubits - index - ancillas, "ancilla": ancillas}
+
+    @property
+    def _ancillas(self) -> int:
+        return self.loader.encoder.ancillas
+
+    @property
     def cnots(self) -> int:
         """The two-qubit gates of its circuit."""
         return self.loader.encoder.cnots
@@ -71,7 +81,7 @@ class Shard:
 class ExactShard(Shard):
     """A shard of a large database with the exact loader, which is built only when it is run."""
 
-    fidelity, indexed, basis = 1.0, True, None
+    fidelity, indexed, basis, _ancillas = 1.0, True, None, 0
     _vectors: np.ndarray
 
     def __init__(self, first: int, vectors: np.ndarray, cnots: int | None = None) -> None:

@@ -1,9 +1,8 @@
 """The `.qpm` file. docs/file-format.md describes it."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,7 @@ from qpm.encoders import Basis, Loader
 from qpm.encodings import Encoding
 from qpm.images import ImageSet, Layout
 from qpm.index import records
-from qpm.index.archive import Archive, DamagedFile, ForeignFile, write_archive
+from qpm.index.archive import Archive, DamagedFile, ForeignFile, check_replaceable, write_archive
 from qpm.index.index import Index
 from qpm.index.records import by_folder, filed_under, require
 from qpm.index.shards import ExactShard, Shard
@@ -97,17 +96,9 @@ def _least_version(database: Index, *, thumbnails: bool, listed: bool) -> int:
     return 2 if thumbnails or database.encoding.features else 1
 
 
-def check_replaceable(path: PathLike) -> None:
-    """Refuse to save over a file that is plainly something else, such as a picture."""
-    if Path(path).suffix.lower() == ".qpm" or not Path(path).exists():
-        return
-    try:
-        with suppress(DamagedFile):
-            Archive(path)
-    except ForeignFile:
-        raise InputError(
-            f"cannot write {path}: it exists and is no database. Name a .qpm."
-        ) from None
+def check_output(path: PathLike) -> None:
+    """Refuse to save a database over a file that is something else, such as a picture."""
+    check_replaceable(path, FORMAT, "database", ".qpm")
 
 
 def load(path: PathLike) -> dict[str, Any]:

@@ -25,11 +25,12 @@ from qpm.search.exact_grover import ExactGrover
 from qpm.search.exact_grover.shots import Simulation
 from qpm.search.exact_grover.variants import INAPPLICABLE, SEARCHES, VariantGrover, variant_names
 from qpm.search.execution import Execution
+from qpm.search.foresight import look_ahead
 from qpm.search.method import SearchMethod
 from qpm.search.moves import Moves
 from qpm.search.registry import METHODS, methods_for, with_options
 from qpm.search.results import SearchResult
-from qpm.search.running import able_methods, calibrated, prepare_queries, require_room, search_one
+from qpm.search.running import able_methods, calibrated, prepare_queries, search_one
 from qpm.search.task import SearchTask, tasks_for
 
 _TRIAL_QUERIES, _USUAL_TABLE_POWER = 4, 4
@@ -130,7 +131,7 @@ def compare(
     tasks = tasks_for(database, items, seed, moves)
     execution = Execution.open(device, device_options, noise, seed, jobs, scheduler)
     usual = able_methods([each for each in methods.values() if each.automatic], database)
-    require_room(tasks[0], usual[0], execution)
+    look_ahead(tasks, usual[0], execution)
     execution, remark = calibrated(tasks, usual, execution)
     rivals = [with_options(VariantGrover, options | {"variant": n}) for n in names if n in SEARCHES]
     with bars.shown(progress):

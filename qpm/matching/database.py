@@ -1,9 +1,9 @@
 """A searchable set of images: their vectors, and the circuits that load them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Unpack
+from typing import Any, Unpack, overload
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from qpm.images import ImageSet, read_items, read_like
 from qpm.index import building, storage
 from qpm.index.index import Index
 from qpm.index.training import train_shards
+from qpm.matching.items import Item, numbers_of, with_names
 from qpm.matching.keywords import MethodKeywords, SearchKeywords
 from qpm.search.results import SearchPlan, SearchResult
 from qpm.trainer import EXACT, TrainingKeywords, TrainingOptions
@@ -57,6 +58,8 @@ class Database(Index, ShownInNotebooks):
         features: FeatureSource | None = None,
         skip_bad: bool = False,
         label_column: str | int | None = None,
+        names: Iterable[object] | None = None,
+        labels: Iterable[object] | None = None,
         shard_size: int | None = None,
         checkpoint: PathLike | None = None,
         jobs: int = 1,
@@ -77,7 +80,9 @@ class Database(Index, ShownInNotebooks):
                 name, a model's folder, or a torch module or callable. See docs/photographs.md.
             skip_bad: Leave out files that cannot be read.
             label_column: A table's labels: a header, a number from 1, or `none`. Else guessed.
-            shard_size: The most items in one circuit: 64 if trained, and all if exact.
+            names, labels: One for each item, in place of those that were read.
+            shard_size: The most items in one circuit: 64 if trained, and all if exact. With 1,
+                searches use `pairwise`.
             checkpoint: A folder in which training saves itself, and from which it resumes.
             jobs: Processes to train shards and restarts in.
             scheduler: A Dask scheduler's address, to train on its workers.
@@ -102,6 +107,7 @@ class Database(Index, ShownInNotebooks):
                 label_column=label_column,
                 describer=described.network if described else None,
             )
+            items = with_names(items, names, labels)
             fitted = Encoding.fit(items, encoding, components=components, features=described)
             qubits = building.check_size(len(items), fitted.qubits, shard_size, options.builder)
             widest = fitted.qubits + qubits_for(shard_size or building.DEFAULT_SHARD_SIZE)
@@ -118,6 +124,8 @@ class Database(Index, ShownInNotebooks):
         *,
         skip_bad: bool = False,
         label_column: str | int | None = None,
+        names: Iterable[object] | None = None,
+        labels: Iterable[object] | None = None,
         seed: int | None = None,
         checkpoint: PathLike | None = None,
         jobs: int = 1,
@@ -127,8 +135,8 @@ class Database(Index, ShownInNotebooks):
         """Return a database with `images` after these items. Full shards are not retrained.
 
         The encoding stays as it was fitted: its mean image, components and grey levels. The
-        keywords `skip_bad`, `label_column`, `checkpoint`, `jobs`, `scheduler` and `progress` are
-        those of `train`. `seed` replaces the database's own.
+        keywords `skip_bad`, `label_column`, `names`, `labels`, `checkpoint`, `jobs`, `scheduler`
+        and `progress` are those of `train`. `seed` replaces the database's own.
         """
         workers = Workers(jobs, scheduler)
         with bars.shown(progress):
@@ -136,6 +144,7 @@ class Database(Index, ShownInNotebooks):
             new = read_like(
                 images, layout, skip_bad=skip_bad, label_column=label_column, describer=network
             )
+            new = with_names(new, names, labels, self.images.names)
             items = ImageSet.join([self.images, new])
             ansatz = self.training.builder
             building.check_size(len(items), self.encoding.qubits, self.shard_size, ansatz)
@@ -145,10 +154,67 @@ class Database(Index, ShownInNotebooks):
                 images=items,
                 vectors=vectors,
                 training=self.training if seed is None else replace(self.training, seed=seed),
-                shards=tuple(shard for shard in self.shards if len(shard) == self.shard_size),
-                notes=(*new.notes, *tie_notes(items, vectors, self.encoding)),
+                shards=self.shards if len(self.shards[-1]) == self.shard_size else self.shards[:-1],
+                notes=(
+                    *new.notes,
+                    *self.scale_notes(new),
+                    *tie_notes(items, vectors, self.encoding),
+                ),
             )
             return grown._with_all_shards(workers, checkpoint)
+
+    def remove(
+        self,
+        items: int | str | Iterable[int | str],
+        *,
+        checkpoint: PathLike | None = None,
+        jobs: int = 1,
+        scheduler: str | None = None,
+        progress: bool = False,
+    ) -> "Database":
+        """Return a database without some `items`, which are given by number or by name.
+
+        Only the shards that held them are trained again. The other items keep their names and
+        their order, and are numbered from 0 again. The encoding stays as it was fitted.
+        `checkpoint`, `jobs`, `scheduler` and `progress` are as in `train`.
+        """
+        stays = np.ones(len(self), dtype=bool)
+        stays[numbers_of(items, self.images.names)] = False
+        if not stays.any():
+            raise InputError("that would remove every item. Delete the file instead.")
+        places = stays.cumsum() - 1
+        whole_shards = (shard for shard in self.shards if stays[shard.items].all())
+        left = replace(
+            self,
+            images=self.images.select(np.flatnonzero(stays)),
+            vectors=self.vectors[stays],
+            shards=tuple(shard.starting_at(int(places[shard.first])) for shard in whole_shards),
+            notes=(),
+        )
+        with bars.shown(progress):
+            return left._with_all_shards(Workers(jobs, scheduler), checkpoint)
+
+    @overload
+    def __getitem__(self, item: int | str) -> Item: ...
+
+    @overload
+    def __getitem__(self, item: slice) -> list[Item]: ...
+
+    def __getitem__(self, item: int | str | slice) -> Item | list[Item]:
+        """Return the `item` of this number or name, or a list for a slice."""
+        if isinstance(item, slice):
+            return [self[number] for number in range(len(self))[item]]
+        if isinstance(item, str):
+            (item,) = numbers_of(item, self.images.names)
+        if not -len(self) <= item < len(self):
+            raise IndexError(f"there is no item {item}: the numbers run from 0 to {len(self) - 1}")
+        number, images = range(len(self))[item], self.images
+        return Item(
+            number, images.names[number], images.labels[number], images.pixels[number].copy()
+        )
+
+    def __iter__(self) -> Iterator[Item]:
+        return (self[number] for number in range(len(self)))
 
     def exact(self) -> "Database":
         """Return the same items with the exact loader, in one shard up to 18 qubits."""

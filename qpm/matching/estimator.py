@@ -1,29 +1,39 @@
 """A scikit-learn classifier over `Database`."""
 
+import inspect
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from numbers import Integral
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from joblib import effective_n_jobs
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils import check_random_state
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from qpm.common.aliases import DeviceLike
+from qpm.common.aliases import Coupling, DeviceLike, FeatureSource, Size
 from qpm.common.defaults import DEFAULT_DEVICE
 from qpm.common.errors import InputError
+from qpm.common.files import PathLike
 from qpm.common.validation import unmasked
 from qpm.encodings import Encoding, EncodingLike
 from qpm.images import ImageSet, read_items
 from qpm.images.arrays import as_numbers
 from qpm.matching.database import Database
+from qpm.matching.keywords import SearchKeywords
 from qpm.search.candidates import scores
 from qpm.search.method import SearchMethod
 from qpm.search.moves import Moves
 from qpm.search.task import tasks_for
-from qpm.trainer import AnsatzLike
+from qpm.trainer import AnsatzLike, TrainingKeywords, TrainingOptions
+from qpm.trainer.problem import Loss, OptimiserFactory
+
+# The estimator hands on each of its parameters that training, or a search, has too.
+_TRAINING = (*inspect.signature(Database.train).parameters, *TrainingKeywords.__annotations__)
+_SEARCH = tuple(SearchKeywords.__annotations__)
 
 
 class QuantumPatternMatcher(ClassifierMixin, BaseEstimator):
@@ -36,8 +46,16 @@ class QuantumPatternMatcher(ClassifierMixin, BaseEstimator):
         n_neighbors: How many neighbours vote. A tied vote goes to the nearer neighbour's label.
         random_state: Seeds the training and the shots.
         n_jobs: Processes for shards and queries; -1 for one a core, -2 for one fewer, and so on.
-        encoding, components, ansatz, fidelity, max_cnots, shard_size: See `Database.train`.
-        method, effort, shots, device, noise, sign_blind: See `Database.search_many`.
+        encoding, size, colour, components, features, shard_size, checkpoint, scheduler, progress:
+            See `Database.train`. With `size`, `colour`, `features` or an encoding of your own, X
+            is read as pictures. Otherwise each sample is one flat vector.
+        ansatz, fidelity, max_cnots, coupling, rotate, restarts, loss, optimiser, fine_tune,
+            train_shots, train_device, train_noise, train_steps, train_device_options: See
+            `TrainingOptions`.
+        method, effort, above, shots, iterations, amplify, form, checks, max_checks, bits,
+            table_size: See `SearchOptions`.
+        device, device_options, noise, error_rate, min_shots, max_shots, max_jobs, journal,
+            sign_blind: See `Database.search_many`.
         shifts, mirror, turns: Take each distance under the best such move of the sample. The
             fitted X must then be an array of pictures.
 
@@ -46,7 +64,7 @@ class QuantumPatternMatcher(ClassifierMixin, BaseEstimator):
             all-zero ones; they are never neighbours.
         rows_: The row of X that each of its items came from.
         classes_: The labels.
-        shape_: The shape of one sample of the fitted X.
+        samples_, shape_: The fitted X as flat rows, and the shape of one sample.
 
     >>> from sklearn.datasets import load_digits
     >>> X, y = load_digits(return_X_y=True)
@@ -76,100 +94,132 @@ class QuantumPatternMatcher(ClassifierMixin, BaseEstimator):
         mirror: bool = False,
         turns: bool = False,
         sign_blind: bool = False,
+        size: Size | None = None,
+        colour: bool = False,
+        features: FeatureSource | None = None,
+        coupling: Coupling | None = None,
+        rotate: bool | None = None,
+        restarts: int | None = None,
+        loss: str | Loss = "fidelity",
+        optimiser: OptimiserFactory | None = None,
+        fine_tune: bool = False,
+        train_shots: int = TrainingOptions.train_shots,
+        train_device: str = DEFAULT_DEVICE,
+        train_noise: float = 0.0,
+        train_steps: int | None = None,
+        train_device_options: Mapping[str, object] | None = None,
+        checkpoint: PathLike | None = None,
+        above: float | None = None,
+        iterations: int | Literal["auto"] | None = None,
+        amplify: str | None = None,
+        form: int | None = None,
+        checks: int = 0,
+        max_checks: int | None = None,
+        bits: int | None = None,
+        table_size: int | None = None,
+        device_options: Mapping[str, object] | None = None,
+        error_rate: float | None = None,
+        min_shots: int | None = None,
+        max_shots: int | None = None,
+        max_jobs: int | None = None,
+        journal: PathLike | None = None,
+        scheduler: str | None = None,
+        progress: bool = False,
     ) -> None:
-        self.n_neighbors = n_neighbors
-        self.encoding = encoding
-        self.components = components
-        self.ansatz = ansatz
-        self.fidelity = fidelity
-        self.max_cnots = max_cnots
-        self.shard_size = shard_size
-        self.method = method
-        self.effort = effort
-        self.shots = shots
-        self.device = device
-        self.noise = noise
-        self.n_jobs = n_jobs
-        self.random_state = random_state
-        self.shifts = shifts
-        self.mirror = mirror
-        self.turns = turns
-        self.sign_blind = sign_blind
+        parameters = {name: value for name, value in locals().items() if name != "self"}
+        self.__dict__.update(parameters)
 
-    def fit(self, X: Any, y: Any) -> "QuantumPatternMatcher":
-        """Train the database on X, shape (samples, features) or (samples, height, width)."""
-        shape = X.shape[1:] if isinstance(X, np.ndarray) else ()
-        X, y = validate_data(self, _flat(X), unmasked("y", y), dtype=np.float64)
-        self.shape_ = shape or X.shape[1:]
+    if TYPE_CHECKING:
+
+        def __getattr__(self, parameter: str) -> Any: ...
+
+    def fit(self, X: ArrayLike, y: ArrayLike | None = None) -> "QuantumPatternMatcher":
+        """Train the database on `X`, shape (samples, features) or (samples, height, width).
+
+        Without the labels `y`, only `kneighbors` can be used.
+        """
+        shape = _sample_shape(X)
+        rows: np.ndarray
+        if y is None:
+            rows = validate_data(self, _flat(X), dtype=np.float64)
+            for name in ("classes_", "labels_"):
+                self.__dict__.pop(name, None)
+        else:
+            rows, y = validate_data(self, _flat(X), unmasked("y", y), dtype=np.float64)
+            check_classification_targets(y)
+            self.classes_, self.labels_ = np.unique(y, return_inverse=True)
+        self.shape_, self.samples_ = shape or rows.shape[1:], rows
         self._moves()
-        check_classification_targets(y)
-        self.classes_, self.labels_ = np.unique(y, return_inverse=True)
         seed = self.random_state
         self.seed_ = int(
             seed if isinstance(seed, Integral) else check_random_state(seed).randint(2**31)
         )
-        items = read_items(X)
-        fitted = Encoding.fit(items, self.encoding, components=self.components)
-        self.rows_ = np.flatnonzero(fitted.encode(items, allow_zero=True).any(axis=1))
-        options = self._keywords("encoding components ansatz fidelity max_cnots shard_size")
-        self.database_ = Database.train(X[self.rows_] if len(self.rows_) else X, **options)
+        options = self._keywords(_TRAINING)
+        if self._reads_pictures and len(self.shape_) > 1:
+            options["size"] = self.size or self.shape_[:2]
+        self.rows_ = np.arange(len(rows))
+        if self.features is None:
+            items = read_items(self._shaped(rows), size=options["size"], colour=self.colour)
+            fitted = Encoding.fit(items, self.encoding, components=self.components)
+            self.rows_ = np.flatnonzero(fitted.encode(items, allow_zero=True).any(axis=1))
+        kept = rows[self.rows_] if len(self.rows_) else rows
+        self.database_ = Database.train(self._shaped(kept), **options)
         return self
 
     def kneighbors(
-        self, X: Any = None, n_neighbors: int | None = None, return_distance: bool = True
-    ) -> Any:
-        """Return (distances, rows of the fitted X), each (samples, n_neighbors), nearest first.
+        self,
+        X: ArrayLike | None = None,
+        n_neighbors: int | None = None,
+        return_distance: bool = True,
+    ) -> tuple[np.ndarray, np.ndarray] | np.ndarray:
+        """Return (distances, rows of the fitted X), each (samples, `n_neighbors`), nearest first.
 
-        With X = None, each fitted row is a query and is not its own neighbour. Where the search
+        With `X=None`, each fitted row is a query and is not its own neighbour. Where the search
         meets too few matches, the first other rows fill the places, at their true distance.
         The search chooses the neighbours. Their distances, and so their order, are classical.
+        Without `return_distance`, only the rows are returned.
         """
         check_is_fitted(self)
-        database = self.database_.with_signs(sign_blind=self.sign_blind)
         count = self.n_neighbors if n_neighbors is None else n_neighbors
-        most = len(database) - (X is None)
+        most = len(self.database_) - (X is None)
         if not isinstance(count, Integral) or not 1 <= int(count) <= most:
             raise InputError(f"n_neighbors: expected 1 to {most} (n_samples={most}), got {count!r}")
-        if X is None:
-            samples = np.zeros((len(self.labels_), self.n_features_in_))
-            samples[self.rows_] = database.images.pixels
-        else:
-            samples = validate_data(self, _flat(X), reset=False, dtype=np.float64)
-        vectors = database.encoding.encode(database.read_queries(samples), allow_zero=True)
-        found = self._search(samples, vectors.any(axis=1), int(count) + (X is None))
+        samples = (
+            self.samples_
+            if X is None
+            else validate_data(self, _flat(X), reset=False, dtype=np.float64)
+        )
+        database, queries = self._searched(samples)
+        vectors = database.encoding.encode(queries, allow_zero=True)
+        found = self._search(
+            database, queries, np.asarray(vectors.any(axis=1)), int(count) + (X is None)
+        )
         items = np.empty((len(samples), int(count)), dtype=np.intp)
         for row, met in enumerate(found):
             ranked = dict.fromkeys([*met, *range(min(int(count) + 1, len(database)))])
-            items[row] = [item for item in ranked if X is not None or self.rows_[item] != row][
-                :count
-            ]
-        products = np.einsum("qkm,qm->qk", database.vectors[items], vectors.conj())
-        overlaps = scores(products, signed=database.signed)
-        if moves := self._moves():
-            rows = np.flatnonzero(vectors.any(axis=1))
-            tasks = tasks_for(*self._as_pictures(samples[rows]), moves=moves) if len(rows) else []
-            for row, task in zip(rows, tasks, strict=True):
-                by_move = task.vectors.conj() @ database.vectors[items[row]].T
-                overlaps[row] = scores(by_move, signed=database.signed).max(axis=0)
+            others = [item for item in ranked if X is not None or self.rows_[item] != row]
+            items[row] = others[:count]
+        overlaps = self._overlaps(database, queries, vectors, items)
         order = np.argsort(-overlaps, axis=1, kind="stable")
         distances = np.maximum(1 - np.take_along_axis(overlaps, order, axis=1), 0)
         rows = self.rows_[np.take_along_axis(items, order, axis=1)]
         return (distances, rows) if return_distance else rows
 
-    def predict(self, X: Any) -> np.ndarray:
-        """Return the label that most of each sample's neighbours have."""
+    def predict(self, X: ArrayLike | None) -> np.ndarray:
+        """Return the label that most neighbours of each sample have. See `kneighbors` for `X`."""
         shares = self.predict_proba(X)
         return self.classes_[shares.argmax(axis=1)]
 
-    def predict_proba(self, X: Any) -> np.ndarray:
+    def predict_proba(self, X: ArrayLike | None) -> np.ndarray:
         """Return each class's share of the neighbours, (samples, classes) as in `classes_`.
 
-        The winner of a tied vote is ahead by 1e-12, so that the largest share is the prediction.
+        `X` is as in `kneighbors`. The winner of a tied vote is ahead by 1e-12, so that the largest
+        share is the prediction.
         """
         check_is_fitted(self)
-        votes = self.labels_[
-            self.kneighbors(_flat(np.nan if X is None else X), return_distance=False)
-        ]
+        if not hasattr(self, "labels_"):
+            raise InputError("it was fitted without labels, so it predicts none. Call fit(X, y).")
+        votes = self.labels_[self.kneighbors(X, return_distance=False)]
         samples = np.arange(len(votes))
         counts = np.zeros((len(votes), len(self.classes_)))
         np.add.at(counts, (samples[:, None], votes), 1)
@@ -178,39 +228,68 @@ class QuantumPatternMatcher(ClassifierMixin, BaseEstimator):
         counts[samples, votes[samples, nearest_leader]] += 1e-12 * votes.shape[1] * tied
         return counts / counts.sum(axis=1, keepdims=True)
 
-    def _search(self, samples: np.ndarray, loadable: np.ndarray, top: int) -> list[list[int]]:
-        found: list[list[int]] = [[] for _ in samples]
-        if loadable.any():
-            options = self._keywords("method effort shots device noise shifts mirror turns")
-            database, queries = self.database_, samples[loadable]
-            if self._moves():
-                database, queries = self._as_pictures(queries)
-            results = database.search_many(queries, top=top, sign_blind=self.sign_blind, **options)
-            for row, result in zip(np.flatnonzero(loadable), results, strict=True):
-                found[row] = [match.item for match in result.ranking]
+    def _search(
+        self, database: Database, queries: ImageSet, loadable: np.ndarray, top: int
+    ) -> list[list[int]]:
+        found: list[list[int]] = [[] for _ in loadable]
+        if len(rows := np.flatnonzero(loadable)):
+            results = database.search_many(queries.select(rows), top=top, **self._keywords(_SEARCH))
+            for row, result in zip(rows, results, strict=True):
+                found[row] = [match.item for match in result.ranking[:top]]
         return found
+
+    def _overlaps(
+        self, database: Database, queries: ImageSet, vectors: np.ndarray, items: np.ndarray
+    ) -> np.ndarray:
+        """Return each query's overlap with each of its neighbours, under the best move."""
+        products = np.einsum("qkm,qm->qk", database.vectors[items], vectors.conj())
+        overlaps, rows = (
+            scores(products, signed=database.signed),
+            np.flatnonzero(vectors.any(axis=1)),
+        )
+        if (moves := self._moves()) and len(rows):
+            for row, task in zip(
+                rows, tasks_for(database, queries.select(rows), moves=moves), strict=True
+            ):
+                by_move = task.vectors.conj() @ database.vectors[items[row]].T
+                overlaps[row] = scores(by_move, signed=database.signed).max(axis=0)
+        return overlaps
 
     def _moves(self) -> Moves:
         moves = Moves(self.shifts, self.mirror, self.turns)
-        if moves and (len(self.shape_) < 2 or self.shape_[2:] not in ((), (3,))):
+        if moves and not self.size and (len(self.shape_) < 2 or self.shape_[2:] not in ((), (3,))):
             raise InputError(
                 f"shifts, mirror and turns move pictures, and a sample of X has shape "
                 f"{self.shape_}. Fit an array of shape (samples, height, width), or (..., 3)."
             )
         return moves
 
-    def _as_pictures(self, samples: np.ndarray) -> tuple[Database, ImageSet]:
-        """Return the database and the samples, which are flat, in the shape that was fitted."""
-        flat = self.database_
+    @property
+    def _reads_pictures(self) -> bool:
+        own = not isinstance(self.encoding, str)
+        return own or self.colour or self.size is not None or self.features is not None
+
+    def _shaped(self, rows: np.ndarray) -> np.ndarray:
+        """Return flat samples in a shape that is read in one way only."""
+        if not self._reads_pictures or len(self.shape_) == 1:
+            return rows
+        return rows.reshape(len(rows), *self.shape_, *([1] if len(self.shape_) == 2 else []))
+
+    def _searched(self, samples: np.ndarray) -> tuple[Database, ImageSet]:
+        """Return the database and the samples as a search takes them. Moves need pictures."""
+        database = self.database_.with_signs(sign_blind=self.sign_blind)
+        queries = database.read_queries(self._shaped(samples))
+        if not self._moves() or self._reads_pictures:
+            return database, queries
         items, queries = (
             replace(each, pixels=each.pixels.reshape(-1, *self.shape_))
-            for each in (flat.images, flat.read_queries(samples))
+            for each in (database.images, queries)
         )
-        encoding = replace(flat.encoding, shape=self.shape_)
-        return replace(flat, images=items, encoding=encoding), queries
+        encoding = replace(database.encoding, shape=self.shape_)
+        return replace(database, images=items, encoding=encoding), queries
 
-    def _keywords(self, names: str) -> dict[str, Any]:
-        own = {name: getattr(self, name) for name in names.split()}
+    def _keywords(self, names: Iterable[str]) -> dict[str, Any]:
+        own = {name: getattr(self, name) for name in self.get_params(deep=False).keys() & {*names}}
         return own | {"jobs": effective_n_jobs(self.n_jobs or 1), "seed": self.seed_}
 
     def __sklearn_tags__(self) -> Any:
@@ -218,6 +297,7 @@ class QuantumPatternMatcher(ClassifierMixin, BaseEstimator):
         # Overlaps ignore length and sign, which are all that separates scikit-learn's test blobs.
         tags.classifier_tags.poor_score = True
         tags.input_tags.sparse = True
+        tags.target_tags.required = False
         return tags
 
 
@@ -228,3 +308,9 @@ def _flat(X: Any) -> Any:
     elif isinstance(X, list | tuple):
         X = np.asarray(X)
     return X.reshape(len(X), -1) if isinstance(X, np.ndarray) and X.ndim > 2 else X
+
+
+def _sample_shape(X: Any) -> tuple[int, ...]:
+    """Return the shape of one sample if it is a picture, and else nothing."""
+    shape = np.asarray(X).shape if isinstance(X, list | tuple) else getattr(X, "shape", ())
+    return tuple(shape[1:]) if len(shape) > 2 else ()

@@ -15,7 +15,6 @@ from qpm.images import ImageSet
 from qpm.index.index import Index
 from qpm.matching.exchange import task_to_show
 from qpm.matching.keywords import MethodKeywords
-from qpm.search.registers import loader_registers
 from qpm.search.registry import methods_for
 from qpm.search.steered import Steered
 
@@ -108,7 +107,7 @@ def draw_circuit(
     )[0]
     if (task := task_to_show(database, query, method, shard)) is None:
         loader = database.shard(shard).loader
-        circuit, registers = _loader_circuit(loader), loader_registers(loader)
+        circuit, registers = _loader_circuit(loader), database.shard(shard).registers
     else:
         circuit, registers = method.circuit(task, shard), method.registers(task, shard)
     names = wire_names(registers, circuit.qubits)

@@ -146,7 +146,7 @@ def ranking_grid(result: "SearchResult") -> Grid:
         columns["overlap"] = [_number(match.overlap, ".4f") for match in matches]
     if any(match.overlap is None and match.estimate is not None for match in matches):
         unchecked = [None if match.overlap is not None else match for match in matches]
-        columns["from shots"] = [_number(m and m.estimate, ".3f") for m in unchecked]
+        columns["from shots"] = [_number(m.estimate, ".3f") if m else _BLANK for m in unchecked]
         columns["95% interval"] = [
             f"{m.low:.3f} to {m.high:.3f}" if m else _BLANK for m in unchecked
         ]

@@ -7,10 +7,10 @@ from typing import ClassVar
 
 from qpm.circuits import Circuit
 from qpm.common.validation import fraction, positive, whole
+from qpm.encoders import qubits_for
 from qpm.index.index import Index
 from qpm.search.execution import Execution
 from qpm.search.moves import UNMOVED, Moves
-from qpm.search.registers import loader_registers
 from qpm.search.results import Answer, SearchResult
 from qpm.search.task import MovedTask, SearchTask
 
@@ -100,7 +100,7 @@ class SearchMethod(ABC):
 
         A device must have room for them all. Drawings and exports call any further wire an ancilla.
         """
-        return loader_registers(task.index.shards[shard].loader, len(task.vectors))
+        return task.index.shards[shard].registers | {"move": qubits_for(len(task.vectors))}
 
     def searched(self, index: Index) -> Index:
         """Return the index with the circuits that this method runs."""
@@ -118,6 +118,10 @@ class SearchMethod(ABC):
             f"the {self.name} method sets its threshold by checks, so it cannot run with "
             "`max_checks=0`. Raise it, or use `method='pairwise'` or `method='steered'`."
         )
+
+    def simulated_steps(self, task: SearchTask) -> float:
+        """Return roughly what `task` costs a simulator: amplitudes times passes over them."""
+        return 0.0
 
     def too_noisy(self, task: SearchTask, execution: Execution) -> str | None:
         """Say why the device's noise should keep it from running unasked."""

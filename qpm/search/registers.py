@@ -8,7 +8,7 @@ import numpy as np
 from pennylane.operation import Operator
 
 from qpm.circuits import Block, inverse
-from qpm.encoders import Encoder, Loader, qubits_for
+from qpm.encoders import Encoder, Loader
 from qpm.index.shards import Loading, slot_states
 from qpm.search.margin import Margin
 
@@ -103,9 +103,3 @@ class ShardCircuits:
 
         query = run(self.query).reshape(2**self.loader.data_qubits, -1)[:, 0]
         return slot_states(self.loader) @ query.conj()
-
-
-def loader_registers(loader: Loader, moves: int = 1) -> dict[str, int]:
-    """Return the width of each register of A, and then of the one that holds a move's number."""
-    widths = {"index": loader.index_qubits, "data": loader.data_qubits}
-    return widths | {"ancilla": loader.encoder.ancillas, "move": qubits_for(moves)}

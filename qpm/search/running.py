@@ -13,6 +13,7 @@ from qpm.search.budget import OutOfJobs
 from qpm.search.calibration import calibrate, calibration_bill, can_calibrate
 from qpm.search.candidates import Candidates, OutOfChecks, leans_on_checks
 from qpm.search.execution import Execution
+from qpm.search.foresight import look_ahead
 from qpm.search.method import SearchMethod
 from qpm.search.query import train_together, training_note
 from qpm.search.results import TIE, Answer, Bill, SearchPlan, SearchResult, result_of
@@ -29,12 +30,6 @@ def able_methods(methods: Methods, index: Index) -> Methods:
     raise InputError(methods[0].refusal(index))
 
 
-def require_room(task: SearchTask, method: SearchMethod, execution: Execution) -> None:
-    """Refuse a device that lacks the wires of the method's widest registers."""
-    widest = int(np.argmax([shard.qubits for shard in task.index.shards]))
-    execution.backend.require(sum(method.registers(task, widest).values()))
-
-
 def prepare_queries(tasks: Sequence[SearchTask], method: SearchMethod) -> None:
     """Train the B of all these tasks together, if the method will need them."""
     if not method.own_loader and (method.per_item or not method.moves):
@@ -47,7 +42,7 @@ def search_all(
 ) -> list[SearchResult]:
     """Answer each task by the first of the methods that suits the index and the device."""
     methods = able_methods(methods, tasks[0].index)
-    require_room(tasks[0], methods[0], execution)
+    look_ahead(tasks, methods[0], execution)
     prepare_queries(tasks, methods[0])
     execution, note = calibrated(tasks, methods, execution)
     # The first query bears the cost of the mirror circuits, which serve them all.

@@ -66,7 +66,7 @@ class SearchTask:
     @property
     def notes(self) -> tuple[str, ...]:
         """Remarks on the query, for a result or a plan."""
-        return ()
+        return tuple(self.index.scale_notes(self.query))
 
     @cached_property
     def checker(self) -> Checker:
@@ -159,7 +159,10 @@ class MovedTask(SearchTask):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return (self.moves.note(self.index, len(self.moved.moves)),)
+        return (
+            *super().notes,
+            self.moves.note(self.index, len(self.moved.moves)),
+        )
 
     @property
     def multiplications(self) -> int:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, overload
 import numpy as np
 
 from qpm.common.errors import InputError
-from qpm.common.files import PathLike, write_text
+from qpm.common.files import PathLike, write_series
 from qpm.common.validation import one_of
 from qpm.encoders import Encoder, GateList
 from qpm.encoders.gates import ROTATIONS
@@ -144,11 +144,12 @@ class CircuitSet(Sequence[Encoder]):
         }
 
     def save_qasm(self, folder: PathLike, qasm_version: int = 2) -> None:
-        """Write `0.qasm`, `1.qasm` and so on, in a folder that is made if need be."""
+        """Write `0.qasm`, `1.qasm` and so on in `folder`, as OpenQASM of `qasm_version` 2 or 3.
+
+        If the folder holds a longer set, the rest of that one is deleted.
+        """
         one_of("qasm_version", qasm_version, (2, 3))
-        make_folder(folder)
-        for number, encoder in enumerate(self):
-            write_text(Path(folder) / f"{number}.qasm", encoder.to_qasm(version=qasm_version))
+        write_series(folder, [encoder.to_qasm(version=qasm_version) for encoder in self])
 
     def save(self, path: PathLike) -> None:
         """Write the file atomically. It holds no pickle, and `numpy.load` opens it too."""
@@ -207,16 +208,6 @@ class CircuitSet(Sequence[Encoder]):
 def is_rotation(gates: np.ndarray) -> np.ndarray:
     """Mark the rows of a gate array that take an angle."""
     return np.isin(gates[:, 0], ROTATIONS)
-
-
-def make_folder(folder: PathLike) -> None:
-    """Make a folder unless it is there, or raise `InputError`."""
-    try:
-        Path(folder).mkdir(exist_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"cannot make the folder {folder}: {error.strerror}. Choose another path."
-        ) from error
 
 
 def _entries(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> tuple[Entry, ...]:

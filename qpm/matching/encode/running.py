@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -13,16 +13,16 @@ import numpy as np
 from qpm.common import progress as display
 from qpm.common.aliases import Coupling, Images, Size
 from qpm.common.errors import InputError
-from qpm.common.files import PathLike, check_writable
+from qpm.common.files import PathLike, locked, make_folder
 from qpm.common.text import counted
 from qpm.common.validation import one_of, positive
 from qpm.common.version import VERSION
 from qpm.common.workers import Workers
 from qpm.encodings import Encoding, EncodingLike
 from qpm.images import ImageSet, read_items
-from qpm.index.archive import Archive, DamagedFile, ForeignFile
+from qpm.index.archive import check_replaceable
 from qpm.index.checkpoints import checkpoint_folder, discard_checkpoints
-from qpm.matching.encode.circuit_set import FORMAT, CircuitSet, Entry, is_rotation, make_folder
+from qpm.matching.encode.circuit_set import FORMAT, CircuitSet, Entry, is_rotation
 from qpm.trainer import AnsatzLike, TrainingOptions
 from qpm.trainer.api import descent_remark
 from qpm.trainer.choice import MOST_BATCHED_QUBITS
@@ -80,13 +80,14 @@ def encode(
     effort, workers = positive("effort", effort, _MOST_EFFORT), Workers(jobs, scheduler)
     one_of("qasm_version", qasm_version, (2, 3))
     if output is not None:
-        _check_replaceable(output)
+        check_replaceable(output, FORMAT, "file of circuits")
         if qasm is not None and Path(qasm).resolve() == Path(output).resolve():
             raise InputError(f"cannot write {qasm}: it is named for two outputs. Change one.")
     folder = checkpoint_folder(output) if checkpoint is None and output else checkpoint
     if options.builder.own:
         folder = None  # no hash can tell whether two templates are the same
-    with display.shown(progress):
+    shared = output or checkpoint
+    with display.shown(progress), locked(shared) if shared else nullcontext():
         items = read_items(
             sources,
             size=size,
@@ -105,29 +106,16 @@ def encode(
         if qasm is not None:
             make_folder(qasm)
         entries = _trained(items, fitted, plan, workers, Path(folder) / key if folder else None)
-    circuits = CircuitSet(fitted.qubits, entries, fitted.name, fitted.shape, notes)
-    if remark := descent_remark([circuits[int(circuits.fidelities.argmin())]], options):
-        circuits = replace(circuits, notes=(*notes, remark))
-    if output is not None:
-        circuits.save(output)
-    if qasm is not None:
-        circuits.save_qasm(qasm, qasm_version)
-    if folder is not None and checkpoint is None:
-        discard_checkpoints(folder)
+        circuits = CircuitSet(fitted.qubits, entries, fitted.name, fitted.shape, notes)
+        if remark := descent_remark([circuits[int(circuits.fidelities.argmin())]], options):
+            circuits = replace(circuits, notes=(*notes, remark))
+        if output is not None:
+            circuits.save(output)
+        if qasm is not None:
+            circuits.save_qasm(qasm, qasm_version)
+        if folder is not None and checkpoint is None:
+            discard_checkpoints(folder)
     return circuits
-
-
-def _check_replaceable(output: PathLike) -> None:
-    """Refuse to save over anything but circuits: a data set may well be named `.npz` too."""
-    check_writable(output)
-    if not Path(output).exists() or not Path(output).stat().st_size:
-        return
-    with suppress(DamagedFile, ForeignFile):
-        if isinstance(header := Archive(output).header, dict) and header.get("format") == FORMAT:
-            return
-    raise InputError(
-        f"cannot write {output}: it exists and is no file of circuits. Choose another name."
-    )
 
 
 def _survey(items: ImageSet, encoding: Encoding, plan: SetPlan) -> tuple[str, bool]:

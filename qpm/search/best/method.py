@@ -21,6 +21,7 @@ from qpm.search.task import SearchTask
 _LEAST_SURVIVAL = 0.5
 # The course of a typical search on digits: where it ends, and its cost in full schedules.
 _LEVEL = 0.9
+_CALLS, _CALLS_GROWTH = 200, 0.7
 _CHECKED = 4
 _LAST_DEGREE = 7
 _FIRST_SHARD_RUNS, _LATER_SHARD_RUNS, _RUNS_PER_MATCH = 2.1, 1.5, 0.7
@@ -55,6 +56,19 @@ class Best(ThresholdMethod, MovingMethod):
             return None
         rate = backend.error_rate
         return f"best needs about {cost.cnots:,} CNOTs, too many for an error rate of {rate:.2g}"
+
+    def simulated_steps(self, task: SearchTask) -> float:
+        moves, data = len(task.vectors), task.index.encoding.qubits
+        # The exact loader runs as one pass for each data wire, and a trained one has many more.
+        trained = task.index.training.builder.trained
+        return sum(
+            _CALLS
+            * (len(shard) * moves) ** _CALLS_GROWTH
+            * (shard.cnots / 4 if trained else data)
+            * moves
+            * 2**shard.qubits
+            for shard in task.index.shards
+        )
 
     def circuit(self, task: SearchTask, shard: int) -> Circuit:
         """Return the deepest circuit of a typical search. Close or faint overlaps go deeper."""

@@ -24,7 +24,7 @@ from qpm.search.method import (
 from qpm.search.pairwise.circuits import PairJobs
 from qpm.search.pairwise.evidence import CELLS, Evidence
 from qpm.search.pairwise.race import DOUBLING, FIRST_SHOTS, GROWTH, Race, Terms
-from qpm.search.registers import ShardCircuits, loader_registers
+from qpm.search.registers import ShardCircuits
 from qpm.search.results import TIE, Answer, Match, SearchResult
 from qpm.search.steered import MAX_ITERATIONS, MAX_SHOTS
 from qpm.search.steered.circuit import steered_circuit
@@ -72,7 +72,7 @@ class Pairwise(ThresholdMethod, MovingMethod):
         return steered_circuit(pair, 0 if self.iterations == "auto" else self.iterations)
 
     def registers(self, task: SearchTask, shard: int) -> dict[str, int]:
-        return loader_registers(task.index.shards[shard].loader)
+        return task.index.shards[shard].registers
 
     def caption(self, query: str) -> str:
         steps = 0 if self.iterations == "auto" else self.iterations
