@@ -1,15 +1,19 @@
 """Describes the interface of the qpm that is imported: Python names, flags and JSON keys.
 
-interface.json is that description of release 0506aa1, and is never edited. It was written by
+interface-RELEASE.json is that description of a release, and is never edited. For a new release,
+list below what it adds, and run
 
-    PYTHONPATH=<a checkout of 0506aa1> python tests/released/interface.py
+    PYTHONPATH=<a checkout of RELEASE> python tests/released/interface.py RELEASE
 """
 
+import abc
 import contextlib
 import inspect
 import json
 import pkgutil
 import re
+import shutil
+import sys
 import tempfile
 import textwrap
 from functools import cache
@@ -23,8 +27,10 @@ from typer.testing import CliRunner
 import qpm
 from qpm.cli.app import app
 
-SNAPSHOT = Path(__file__).with_name("interface.json")
-MODULES = ("qpm", "qpm.grover", "qpm.grover.schedules")
+HERE = Path(__file__).parent
+WITH_FEATURES = HERE.parent / "matching" / "stored" / "pictures-v2.qpm"
+MODULES = ("qpm", "qpm.circuits.fakes", "qpm.grover", "qpm.grover.schedules", "qpm.simulator")
+# What a release's pages name outside those modules, and the paths that it keeps as re-exports.
 DEEPER = (
     "qpm.VERSION",
     "qpm.__version__",
@@ -33,16 +39,22 @@ DEEPER = (
     "qpm.circuits.Circuit",
     "qpm.circuits.amplify",
     "qpm.circuits.cost",
-    "qpm.circuits.fakes.fake_chip",
     "qpm.encodings.Encoding",
     "qpm.images.read_items",
     "qpm.images.read_like",
     "qpm.matching.exchange.decode_counts",
     "qpm.matching.exchange.export_qasm",
-    "qpm.simulator.Program",
-    "qpm.simulator.noisy_counts",
-    "qpm.simulator.noisy_probabilities",
-    "qpm.simulator.run",
+    "qpm.matching.plan.SearchPlan",
+    "qpm.matching.results.Match",
+    "qpm.matching.results.SearchResult",
+    "qpm.matching.shards.Shard",
+    "qpm.search.candidates.Candidates",
+    "qpm.search.exact_grover.threshold_oracle",
+    "qpm.search.execution.Job",
+    "qpm.search.method.Estimate",
+    "qpm.search.method.SearchMethod",
+    "qpm.search.registry.METHODS",
+    "qpm.search.results.Answer",
 )
 HOOKS = ("__call__", "__getitem__", "__iter__", "__len__", "_repr_html_")
 VARIANTS = (
@@ -74,6 +86,20 @@ RUNS = (
     "grover hypercube --qubits 4 --ancilla",
     "grover multi-source --qubits 4 --continuous",
     "grover phase-estimation --qubits 4 --continuous",
+    "info features.qpm",
+    "encode patterns:1,6 -o circuits.npz --max-cnots 1",
+    "search a.qpm patterns:6 --method exact-grover --device analytic",
+    "search a.qpm patterns:6 --method exact-grover --dry-run",
+    "search a.qpm patterns:2 --mirror --top 2 --device analytic",
+    "search a.qpm patterns:2 --turns --method steered --device analytic",
+    "search a.qpm patterns:2 --shifts 1 --dry-run",
+    "compare a.qpm patterns:6 --device analytic --variants d2p --mirror",
+    "locate scene.npy template.npy --top 2 --loader scene --device analytic",
+    "locate scene.npy template.npy --dry-run",
+    "locate scene.npy template.npy --draw - --qasm loader.qasm",
+    "draw a.qpm patterns:6 --method exact-grover",
+    "export a.qpm patterns:6 -o search.qasm --method exact-grover",
+    "export a.qpm patterns:2 -o search.qasm --mirror --qasm-version 3",
 )
 SCENE = np.random.default_rng(0).random((4, 4))
 
@@ -91,32 +117,40 @@ def returned():
     comparison = qpm.compare(database(), "patterns:6", device="analytic")
     found = database().search("patterns:6")
     location = qpm.locate(SCENE, SCENE[:2, :2], device="analytic")
+    plan = qpm.plan_locate(SCENE, SCENE[:2, :2])
     return {
-        "qpm.Comparison": comparison,
-        "qpm.Database": trained,
-        "qpm.Encoder": trained.encoder,
-        "qpm.SearchResult": found,
         "Basis": trained.shards[0].loader.basis,
         "Chip": find("qpm.circuits.fakes.fake_chip")("fake:guadalupe"),
+        "CircuitSet": qpm.encode("patterns:1,6", max_cnots=1),
+        "Comparison": comparison,
         "Cost": find("qpm.circuits.cost")(qpm.grover.standard(2, 1).circuit),
         "CurvePoint": trained.encoder.curve[0],
-        "qpm.EncoderModule": qpm.EncoderModule.layered(2, 1),
+        "Database": trained,
+        "Drawing": qpm.draw_scene_loader(plan),
+        "Encoder": trained.encoder,
+        "EncoderModule": qpm.EncoderModule.layered(2, 1),
         "Export": find("qpm.matching.exchange.export_qasm")(database()),
         "GateList": trained.encoder.select,
         "ImageSet": trained.images,
         "Layout": trained.images.layout,
         "Level": location.levels[0],
         "Loader": trained.shards[0].loader,
+        "LocateEstimate": plan.estimates[0],
+        "LocatePlan": plan,
         "Location": location,
+        "Move": database().search("patterns:2", mirror=True, device="analytic").matches[0].move,
         "Pictures": found.pictures,
-        "qpm.simulator.Program": find("qpm.simulator.Program")(trained.encoder),
+        "Place": location.matches[0],
+        "Program": find("qpm.simulator.Program")(trained.encoder),
         "QpmQubit": qml.device("qpm.qubit"),
-        "qpm.QuantumPatternMatcher": qpm.QuantumPatternMatcher(ansatz="exact").fit(
-            np.eye(2), [0, 1]
-        ),
+        "QuantumPatternMatcher": qpm.QuantumPatternMatcher(ansatz="exact").fit(np.eye(2), [0, 1]),
         "Row": comparison.rows[0],
         "SearchPlan": database().plan("patterns:6")[0],
+        "SearchResult": found,
         "Shard": trained.shards[0],
+        "ThresholdMarking": find("qpm.search.exact_grover.threshold_oracle")(
+            database(), "patterns:6", above=0.9
+        ),
     }
 
 
@@ -152,7 +186,7 @@ def describe(subject):
         members[name] = signature(member) if is_method else "value"
     # What another library's class brings is that library's to keep; the class must stay a base.
     for base in (base for own in cls.__mro__ if is_ours(own) for base in own.__bases__):
-        if not is_ours(base) and base is not object:
+        if not is_ours(base) and base not in (object, abc.ABC):
             members[f"is a {base.__name__}"] = "base"
     return members
 
@@ -162,8 +196,9 @@ def python_subject(name):
     if not name.startswith("qpm."):
         return returned()[name]
     subject = pkgutil.resolve_name(name)
-    has_object = inspect.isclass(subject) and isinstance(returned().get(name), subject)
-    return returned()[name] if has_object else subject
+    if not inspect.isclass(subject):
+        return subject
+    return next((each for each in returned().values() if type(each) is subject), subject)
 
 
 def exported(module):
@@ -205,6 +240,7 @@ def json_keys(line):
     """Run a command with --json among small input files, and return the path of every key."""
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         database().save("a.qpm")
+        shutil.copy(WITH_FEATURES, "features.qpm")
         np.save("scene.npy", SCENE)
         np.save("template.npy", SCENE[:2, :2])
         Path("counts.json").write_text(json.dumps({"0001": 90, "0000": 10}))
@@ -215,9 +251,15 @@ def json_keys(line):
 
 def snapshot():
     names = [f"{module}.{name}" for module in MODULES for name in exported(module)]
+    subjects = {name: python_subject(name) for name in [*names, *DEEPER]}
+    python = {name: describe(subject) for name, subject in subjects.items()}
+    for name, subject in returned().items():
+        if not any(subject is named for named in subjects.values()):
+            python[name] = describe(subject)
+            del python[name]["itself"]  # with no path to import it by, nobody calls the class
     return {
         "exports": {module: exported(module) for module in MODULES},
-        "python": {name: describe(python_subject(name)) for name in [*names, *DEEPER, *returned()]},
+        "python": python,
         "commands": {name: usage(command) for name, command in commands().items()},
         "json": {line: json_keys(line) for line in RUNS},
     }
@@ -232,4 +274,7 @@ def as_text(value):
 
 
 if __name__ == "__main__":
-    SNAPSHOT.write_text(as_text(snapshot()) + "\n")
+    (release,) = sys.argv[1:]
+    text = as_text(snapshot()) + "\n"
+    with (HERE / f"interface-{release}.json").open("x") as file:
+        file.write(text)

@@ -1,4 +1,4 @@
-"""All that release 0506aa1 offered is still there. Anything may be added, or move to a base."""
+"""All that a release offered is still there. Anything may be added, or move to a base."""
 
 import ast
 import json
@@ -7,19 +7,34 @@ import pytest
 
 from tests.released import interface
 
-RELEASED = json.loads(interface.SNAPSHOT.read_text())
+SNAPSHOTS = {
+    path.stem.removeprefix("interface-"): json.loads(path.read_text())
+    for path in sorted(interface.HERE.glob("interface-*.json"))
+}
 
-# Defaults that were changed on purpose: (name, member, parameter) -> why old programs still work.
-# A function or a constructor is the member "itself", as in interface.json.
+# Defaults that were changed on purpose: (release, name, member, parameter) -> why its programs
+# still work. A function or a constructor is the member "itself", as in the snapshots.
 CHANGED_DEFAULTS = {
-    ("qpm.TrainingOptions", "itself", "rotate"): (
+    ("0506aa1", "qpm.TrainingOptions", "itself", "rotate"): (
         "None trains with no basis, and a database still gets one where it could not otherwise "
         "reach its fidelity"
     ),
-    ("qpm.QuantumPatternMatcher", "itself", "fidelity"): (
+    ("0506aa1", "qpm.QuantumPatternMatcher", "itself", "fidelity"): (
         "None is the default of Database.train: 0.99 as before, or higher where nothing limits it"
     ),
 }
+
+
+def released(part):
+    """Return {name: {release: entry}}, so that one test of a name serves every release."""
+    entries = {}
+    for release, snapshot in SNAPSHOTS.items():
+        for name, entry in snapshot[part].items():
+            entries.setdefault(name, {})[release] = entry
+    return entries
+
+
+EXPORTS, PYTHON, COMMANDS, JSON = map(released, ("exports", "python", "commands", "json"))
 
 
 def parameters(signature):
@@ -56,30 +71,32 @@ def broken_calls(old, new, changed=()):
     return faults
 
 
-@pytest.mark.parametrize("module", RELEASED["exports"])
+@pytest.mark.parametrize("module", EXPORTS)
 def test_names_stay_exported(module):
-    assert set(RELEASED["exports"][module]) <= set(interface.exported(module))
+    assert set().union(*EXPORTS[module].values()) <= set(interface.exported(module))
 
 
-@pytest.mark.parametrize("name", RELEASED["python"])
+@pytest.mark.parametrize("name", PYTHON)
 def test_members_and_signatures_stay(name):
     members, faults = interface.describe(interface.python_subject(name)), {}
-    for member, old in RELEASED["python"][name].items():
-        changed = [key[2] for key in CHANGED_DEFAULTS if key[:2] == (name, member)]
-        faults[member] = broken_calls(old, members.get(member, "missing"), changed)
+    for release, entry in PYTHON[name].items():
+        for member, old in entry.items():
+            if (new := members.get(member, "missing")) != old:
+                changed = [key[3] for key in CHANGED_DEFAULTS if key[:3] == (release, name, member)]
+                faults[release, member] = broken_calls(old, new, changed)
     assert {member: found for member, found in faults.items() if found} == {}
 
 
-@pytest.mark.parametrize("name", RELEASED["commands"])
+@pytest.mark.parametrize("name", COMMANDS)
 def test_arguments_and_flags_stay(name):
-    old, new = RELEASED["commands"][name], interface.usage(interface.commands()[name])
-    assert set(old["accepts"]) <= set(new["accepts"])
-    assert set(new["requires"]) <= set(old["requires"])
+    new, olds = interface.usage(interface.commands()[name]), COMMANDS[name].values()
+    assert {form for old in olds for form in old["accepts"]} <= set(new["accepts"])
+    assert all(set(new["requires"]) <= set(old["requires"]) for old in olds)
 
 
-@pytest.mark.parametrize("line", RELEASED["json"])
+@pytest.mark.parametrize("line", JSON)
 def test_json_keys_stay(line):
-    assert set(RELEASED["json"][line]) <= set(interface.json_keys(line))
+    assert set().union(*JSON[line].values()) <= set(interface.json_keys(line))
 
 
 @pytest.mark.parametrize(
