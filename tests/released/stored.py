@@ -167,7 +167,7 @@ def overlaps(database, query, encoding="amplitude", components=None, features=No
 
 
 def plain(value):
-    """Return JSON values, with a complex number as a pair."""
+    """Return JSON values, with a complex number as a pair, and no notes: they may be reworded."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, dict):

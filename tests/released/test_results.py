@@ -1,26 +1,11 @@
 """Seeded results stay as results.py recorded them. A result may gain keys."""
 
-from math import isclose
-
 import pytest
 
-from tests.released.results import CASES, fingerprint, plain, recorded
+from tests.released.figures import Varies, common, differences
+from tests.released.results import CASES, recorded
 
 RECORDED = recorded()
-
-
-def differences(old, new, path="result"):
-    if isinstance(old, dict) and isinstance(new, dict):
-        for key in old:
-            yield from differences(old[key], new.get(key, "<missing>"), f"{path}.{key}")
-    elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
-        for place, pair in enumerate(zip(old, new, strict=True)):
-            yield from differences(*pair, f"{path}[{place}]")
-    elif isinstance(old, float) and type(new) in (int, float):
-        if not isclose(old, new, rel_tol=0, abs_tol=1e-9):
-            yield f"{path}: was {old}, is {new}"
-    elif (type(old), old) != (type(new), new):
-        yield f"{path}: was {old!r}, is {new!r}"
 
 
 def test_every_case_is_recorded():
@@ -29,8 +14,26 @@ def test_every_case_is_recorded():
 
 @pytest.mark.parametrize("name", RECORDED)
 def test_result_is_as_recorded(name):
-    entry = RECORDED[name]
-    if entry.get("machine", fingerprint()) != fingerprint():
-        pytest.skip(f"recorded on {entry['machine']}, and {fingerprint()} rounds differently")
-    changes = list(differences(entry["result"], plain(CASES[name]())))
+    changes = list(differences(RECORDED[name], CASES[name](seed=0)))
     assert not changes, "\n".join([*changes, f"If meant: python -m tests.released.results {name}"])
+
+
+@pytest.mark.parametrize(
+    ("new", "same"),
+    [
+        ({"item": 2, "calls": Varies(149, 0), "added": 1}, True),
+        ({"item": 2, "calls": Varies(151, 100)}, False),
+        ({"item": 2, "calls": Varies(49, 0)}, False),
+        ({"item": 2, "calls": Varies(float("nan"), 0)}, False),
+        ({"item": 3, "calls": Varies(100, 0)}, False),
+        ({"item": 2}, False),
+    ],
+)
+def test_which_results_keep_to_a_record(new, same):
+    record = common([{"item": 2, "calls": Varies(calls, 1)} for calls in (90, 100, 110)])
+    assert (list(differences(record, new)) == []) == same
+
+
+def test_an_answer_that_the_seed_changes_is_not_recorded():
+    with pytest.raises(ValueError, match=r"the seed changes result\[0\]\.item"):
+        common([[{"item": 2}], [{"item": 3}]])
