@@ -77,7 +77,7 @@ def _on_cluster(
     except ImportError as error:
         raise InputError('`scheduler` needs Dask: pip install ".[dask]"') from error
     try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        client = Client(address, timeout=_CONNECT_SECONDS)
     except (OSError, ValueError) as error:
         raise InputError(
             f"scheduler: no Dask scheduler answers at {address}. Check the address."

@@ -8,6 +8,8 @@ from qpm.common.aliases import Pairs
 from qpm.common.errors import InputError
 from qpm.common.text import printable, suggestion
 
+__all__ = ["Chip", "fake_backend", "fake_chip"]  # as its released path gave them
+
 PREFIX = "fake:"
 
 # How many partial paths the search for a good line of qubits keeps.

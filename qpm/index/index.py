@@ -94,11 +94,12 @@ class Index:
     def query_trainer(
         self, options: TrainingOptions, basis: Basis | None, first_wire: int
     ) -> QueryTrainer:
-        """Return what trains B in this basis, on the data register that starts at `first_wire`."""
+        """Return what trains B with these `options` and this `basis`, from `first_wire` on."""
         if (key := (options, basis, first_wire)) not in self._query_trainers:
             sample = self.vectors[sample_rows(len(self))]
-            sample = sample if basis is None else basis.apply(sample)
-            self._query_trainers[key] = QueryTrainer(sample, options, first_wire)
+            self._query_trainers[key] = QueryTrainer(
+                sample, options, first_wire, rotated=basis is not None
+            )
         return self._query_trainers[key]
 
     @cached_property

@@ -135,7 +135,7 @@ def export_qasm(
         comments = _loader_comments(part.loader)
     else:
         circuit, registers = chosen.circuit(task, number), chosen.registers(task, number)
-        gates, measured = lower(circuit, work_wires=work_wires), circuit.measured
+        gates, measured = lower(circuit, work_wires=work_wires), tuple(sorted(circuit.measured))
         index, iterations = registers.get("index", 0), getattr(chosen, "iterations", None)
         comments = [chosen.caption(task.name), *_search_comments(registers, circuit, gates, moves)]
         if isinstance(chosen, Steered) and not moves:

@@ -28,11 +28,13 @@ class Policy:
         effort: More calls for more accuracy.
         degree: A fixed filter degree, or None to let the data set it.
         share: Its part of the whole risk, where several searches make one answer.
+        frugal: Whether it takes its whole risk even among a handful of items.
     """
 
     effort: float = 1.0
     degree: int | None = None
     share: float = 1.0
+    frugal: bool = False
 
     def __post_init__(self) -> None:
         positive("effort", self.effort, MOST_EFFORT)
@@ -48,7 +50,7 @@ class Policy:
         harmonic = 1 + log(min(count, wanted or count))
         risk = min(0.2, risk_at(self.effort)) / min(wanted or np.inf, shards * harmonic)
         # Among a handful of items a shot is so cheap that no risk is worth taking.
-        return self.share * float(risk if count * shards > 8 else risk / 200)
+        return self.share * float(risk if count > 8 or self.frugal else risk / 200)
 
     def floor(self, margin: Margin) -> float:
         """Return the lowest overlap, as the circuits show it, that a filter looks for."""

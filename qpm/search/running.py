@@ -73,7 +73,8 @@ def search_one(
     remark: str | None = None,
 ) -> SearchResult:
     """Answer one task, with a count of checks of its own, and a bill that starts from `spent`."""
-    task, execution = replace(task), execution.restarted(task.seed)
+    task = replace(task.against(methods[0].searched(task.index)))
+    execution = execution.restarted(task.seed)
     index, method, notes = task.index, methods[0], list(filter(None, [remark]))
     if task.vector.any():
         method, answer = _run_within_limits(task, methods, execution)

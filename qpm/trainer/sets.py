@@ -102,13 +102,16 @@ class QueryTrainer:
     The ladders are fitted to the items, so a query's B does not depend on the other queries.
     """
 
-    def __init__(self, items: np.ndarray, options: TrainingOptions, first_wire: int) -> None:
+    def __init__(
+        self, items: np.ndarray, options: TrainingOptions, first_wire: int, *, rotated: bool
+    ) -> None:
         self._alone = partial(train_query, options=options, first_wire=first_wire)
         self._known: dict[bytes, Encoder] = {}
         qubits = first_wire + qubits_for(items.shape[1])
         pairs = data_pairs(options.pairs(qubits), first_wire, qubits)
         self._plan = SetPlan(replace(query_options(options), coupling=pairs), _QUERY_EFFORT)
-        if qubits - first_wire <= _MOST_QUERY_QUBITS:
+        # A basis leaves a query few large amplitudes, which only an edited circuit makes use of.
+        if qubits - first_wire <= _MOST_QUERY_QUBITS and not rotated:
             self._plan = self._plan.batched(items)
 
     def prepare(self, vectors: np.ndarray) -> None:

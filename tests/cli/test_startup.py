@@ -30,5 +30,5 @@ def test_a_command_loads_only_what_it_uses(qpm, ansatz, line, more):
         "atexit.register(lambda: print(*sys.modules))\n"
         "from qpm.cli.app import main; main()"
     ).split()
-    assert "qpm.matching.database" in loaded
+    assert "qpm.index.storage" in loaded
     assert sorted((UNUSED | COMPILER | more) & set(loaded)) == []

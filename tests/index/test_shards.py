@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from qpm import Database, InputError
-from qpm.index import building
+from qpm.index import building, training
 from qpm.index.shards import slot_states
 from qpm.trainer import BUILDERS
 
@@ -93,7 +93,7 @@ def test_a_checkpoint_serves_only_the_same_training(tmp_path, monkeypatch):
     other = Database.train("digits:0:8", checkpoint=tmp_path, fidelity=0.9, **SMALL)
     assert other.cnots < first.cnots
     with monkeypatch.context() as patch:
-        patch.setattr(building, "train_loader", lambda *a, **k: pytest.fail("trained again"))
+        patch.setattr(training, "train_loader", lambda *a, **k: pytest.fail("trained again"))
         again = Database.train("digits:0:8", checkpoint=tmp_path, **SMALL)
     assert again.search("digits:30") == first.search("digits:30")
     for path in tmp_path.iterdir():
@@ -102,7 +102,7 @@ def test_a_checkpoint_serves_only_the_same_training(tmp_path, monkeypatch):
 
 
 def test_one_shard_resumes_part_way(tmp_path, monkeypatch):
-    save, saves = building.Checkpoint.save, []
+    save, saves = training.Checkpoint.save, []
 
     def save_then_stop(self, state):
         save(self, state)
@@ -111,7 +111,7 @@ def test_one_shard_resumes_part_way(tmp_path, monkeypatch):
             raise KeyboardInterrupt
 
     monkeypatch.setattr("qpm.index.checkpoints._SECONDS_BETWEEN_SAVES", 0)
-    monkeypatch.setattr(building.Checkpoint, "save", save_then_stop)
+    monkeypatch.setattr(training.Checkpoint, "save", save_then_stop)
     with pytest.raises(KeyboardInterrupt):
         Database.train("digits:0:12", checkpoint=tmp_path)
     resumed = Database.train("digits:0:12", checkpoint=tmp_path)

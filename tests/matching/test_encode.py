@@ -89,7 +89,7 @@ def test_a_stopped_run_resumes_and_ends_as_an_unbroken_one(shared, tmp_path, mon
     train, firsts = SetPlan.train, []
 
     def stopping(plan, vectors, first):
-        firsts.append(first)
+        firsts.append(first[0])
         if len(firsts) == 2:
             raise KeyboardInterrupt
         return train(plan, vectors, first)

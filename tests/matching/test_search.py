@@ -102,12 +102,13 @@ def test_compare_measures_each_row():
         ("brute-force", "none"),
         *(
             (m, kind)
-            for m in ("best", "steered", "steered+checks")
+            for m in ("best", "steered", "steered+checks", "pairwise", "inversion-test")
             for kind in ("trained", "exact")
         ),
         *((method, "trained") for method in ("steered+d2p", "steered+fixed-point")),
         *((method, "oracle") for method in ("grover", "d2p", "unknown")),
         ("exact-grover", "table"),
+        ("scan", "table"),
     }
     overlaps = database.encode_queries(comparison.queries) @ database.vectors.T
     assert list(comparison.truth) == overlaps.argmax(axis=1).tolist()

@@ -127,6 +127,7 @@ def test_the_answer_comes_from_shots_and_counted_checks_alone(method):
 @pytest.mark.parametrize("method", METHODS)
 def test_every_overlap_in_a_result_was_a_counted_check(method):
     database, asked = Database.train("digits:0:16", ansatz="exact"), []
+    database = METHODS[method]().searched(database)
     (task,) = tasks_for(database, database.read_query("digits:100"))
     vars(task)["checker"] = Checker(lambda k: asked.append(k) or database.vectors[k] @ task.vector)
     answer = METHODS[method]().run(task, Execution.open("analytic"))

@@ -145,7 +145,11 @@ class ExactGrover(ThresholdMethod):
         return lambda items: Scorer(round_items(task.index.vectors[items], bits), query)
 
     def _finder(self, candidates: Candidates, execution: Execution) -> OracleFinder:
-        return OracleFinder(candidates, execution, Policy(self.effort or 1))
+        return OracleFinder(candidates, execution, self._policy)
+
+    @property
+    def _policy(self) -> Policy:
+        return Policy(self.effort or 1, frugal=self.table_size is not None)
 
     @property
     def _level(self) -> float:
@@ -153,5 +157,5 @@ class ExactGrover(ThresholdMethod):
 
     def _schedule(self, count: int, tables: int) -> tuple[int, ...]:
         wanted = matches_wanted(self.top, self.above)
-        risk = run_risk(Policy(self.effort or 1), count, wanted, tables)
+        risk = run_risk(self._policy, count, wanted, tables)
         return iteration_schedule(1 / sqrt(count), risk) if count > 1 else (0,)

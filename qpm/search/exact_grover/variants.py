@@ -25,7 +25,6 @@ from qpm.search.exact_grover.shots import Simulation, flagged, hit_table
 from qpm.search.execution import Execution, Job
 from qpm.search.maximum import Unsettled
 from qpm.search.method import SearchMethod
-from qpm.search.policy import Policy
 
 # How often a search that counts first, and one by phase estimation, tries before it gives up.
 _COUNTED_TRIES, _ESTIMATED_TRIES = 4, 8
@@ -140,7 +139,7 @@ class VariantGrover(ExactGrover):
         return {self.variant: self}
 
     def _finder(self, candidates: Candidates, execution: Execution) -> OracleFinder:
-        finder = _VariantFinder(candidates, execution, Policy(self.effort or 1))
+        finder = _VariantFinder(candidates, execution, self._policy)
         finder.attempts = SEARCHES[self.variant]
         return finder
 
