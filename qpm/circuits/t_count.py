@@ -1,5 +1,6 @@
 """The T gates that a circuit would take on a fault-tolerant machine."""
 
+from dataclasses import dataclass
 from math import log2, pi
 
 import numpy as np
@@ -10,22 +11,49 @@ from qpm.circuits.lowering import Piece, Placed, outline
 from qpm.circuits.operations import Block
 from qpm.encoders import GateList
 
-# The repeat-until-success synthesis of Bocharov, Roetteler and Svore, as `pennylane.estimator`
-# prices it.
-ROTATION_PRECISION = 1e-9
-T_PER_ROTATION = round(1.149 * log2(1 / ROTATION_PRECISION) + 9.2)
+# How far, in norm, a whole circuit may be from the one asked for. Its rotations share this evenly.
+ERROR_BUDGET = 0.01
+_EXACT_ANGLE = 1e-9
+
+
+@dataclass(frozen=True)
+class TCount:
+    """A circuit's own T gates, and the rotations that must be built from more of them."""
+
+    exact: int = 0
+    rotations: int = 0
+
+    @classmethod
+    def of(cls, gates: GateList) -> "TCount":
+        """Count nothing for a rotation by quarter turns, and one T gate for one by odd eighths."""
+        turns = gates.angles / (pi / 4)
+        eighths = np.rint(turns)
+        others = np.abs(turns - eighths) > _EXACT_ANGLE
+        return cls(int((eighths[~others] % 2).sum()), int(others.sum()))
+
+    @property
+    def total(self) -> int:
+        """The T gates, if this is a whole circuit.
+
+        A rotation takes the repeat-until-success synthesis of Bocharov, Roetteler and Svore, as
+        `pennylane.estimator` prices it.
+
+        >>> TCount(exact=1, rotations=10).total
+        211
+        """
+        precision = ERROR_BUDGET / max(1, self.rotations)
+        return self.exact + self.rotations * round(1.149 * log2(1 / precision) + 9.2)
+
+    def __add__(self, other: "TCount") -> "TCount":
+        return TCount(self.exact + other.exact, self.rotations + other.rotations)
+
+    def __rmul__(self, times: int) -> "TCount":
+        return TCount(times * self.exact, times * self.rotations)
 
 
 def t_gates(gates: GateList) -> int:
-    """Count 0 for a rotation by quarter turns, 1 by odd eighths, and else `T_PER_ROTATION`.
-
-    >>> t_gates(GateList(1, [[0, 0, -1]] * 3, [pi / 2, -pi / 4, 0.3]))
-    45
-    """
-    exact = gates.angles / (pi / 4)
-    eighths = np.rint(exact)
-    others = np.abs(exact - eighths) > ROTATION_PRECISION
-    return int(np.where(others, T_PER_ROTATION, eighths % 2).sum())
+    """Return the T gates of a whole circuit."""
+    return TCount.of(gates).total
 
 
 class TCounter:
@@ -33,16 +61,21 @@ class TCounter:
 
     def __init__(self) -> None:
         # Holding a part keeps its id from being reused.
-        self._known: dict[tuple[int, ...], tuple[object, int]] = {}
+        self._known: dict[tuple[int, ...], tuple[object, TCount]] = {}
 
     def __call__(self, circuit: Circuit, work_wires: int = 1) -> int:
-        return sum(self._operation(part, circuit.qubits, work_wires) for part in circuit.operations)
+        return self.count(circuit, work_wires).total
 
-    def _operation(self, operation: Operator, qubits: int, work_wires: int) -> int:
+    def count(self, circuit: Circuit, work_wires: int = 1) -> TCount:
+        """Return the count of a circuit that may be a part of a larger one."""
+        parts = (self._operation(part, circuit.qubits, work_wires) for part in circuit.operations)
+        return sum(parts, TCount())
+
+    def _operation(self, operation: Operator, qubits: int, work_wires: int) -> TCount:
         if (key := (id(operation), qubits, work_wires)) not in self._known:
             if isinstance(operation, Block):
                 parts = (self._operation(each, qubits, work_wires) for each in operation.operations)
-                count = operation.times * sum(parts)
+                count = operation.times * sum(parts, TCount())
             else:
                 count = self._piece(
                     outline(Circuit(qubits, (operation,)), work_wires=work_wires)[0]
@@ -50,11 +83,11 @@ class TCounter:
             self._known[key] = operation, count
         return self._known[key][1]
 
-    def _piece(self, piece: Piece) -> int:
+    def _piece(self, piece: Piece) -> TCount:
         part = piece.gates if isinstance(piece, Placed) else piece
         if (key := (id(part),)) not in self._known:
             if isinstance(part, GateList):
-                self._known[key] = part, t_gates(part)
+                self._known[key] = part, TCount.of(part)
             else:
-                self._known[key] = part, part.times * sum(map(self._piece, part.pieces))
+                self._known[key] = part, part.times * sum(map(self._piece, part.pieces), TCount())
         return self._known[key][1]

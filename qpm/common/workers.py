@@ -1,5 +1,6 @@
 """Runs independent tasks here, in local processes or on a Dask cluster."""
 
+import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import suppress
@@ -84,6 +85,9 @@ def _on_cluster(
         ) from error
     waiting = enumerate(tasks)
     flying: set[Any] = set()
+    # Dask would log a traceback for a scheduler that has gone, beside the error raised here.
+    level = (log := logging.getLogger("distributed.client")).level
+    log.setLevel(logging.CRITICAL)
     try:
         if not (threads := sum(client.nthreads().values())):
             remark([f"The cluster at {address} has no worker yet. Waiting for one."])
@@ -116,6 +120,7 @@ def _on_cluster(
     finally:
         with suppress(Exception):
             client.close(timeout=2)
+        log.setLevel(level)
 
 
 def _numbered(position: int, task: Callable[[], Result]) -> tuple[int, Result]:

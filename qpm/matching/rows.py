@@ -31,7 +31,7 @@ class Row:
         cnots: Two-qubit gates of the deepest circuit.
         total_cnots: Mean two-qubit gates of a query, over all its shots.
         wires: Those of the widest circuit.
-        t_gates: Mean T gates of a query, with rotations to a precision of 1e-9.
+        t_gates: Mean T gates of a query, with each circuit built to an error of 0.01.
         accuracy: The share of labelled queries answered with an item of their label, or None.
     """
 

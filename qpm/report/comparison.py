@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
-from qpm.circuits.t_count import ROTATION_PRECISION, T_PER_ROTATION
+from qpm.circuits.t_count import ERROR_BUDGET
 from qpm.matching.compare import Comparison
 from qpm.matching.rows import TOLD, Row
 from qpm.report.figures import BLUE, GREY, INK, ORANGE, new_figure
@@ -33,7 +33,7 @@ _ANSWERS_KEY = (
 )
 _COSTS_KEY = (
     "CNOTs, T gates: means for one query, over all its shots.",
-    f"A rotation to a precision of {ROTATION_PRECISION:g} counts as {T_PER_ROTATION} T gates.",
+    f"T gates build each circuit's rotations to an error of {ERROR_BUDGET:g} in all.",
     "deepest: the CNOTs of the deepest circuit.",
     "error: the two-qubit error rate at which that circuit works half the time.",
 )

@@ -21,7 +21,7 @@ from qpm.circuits.arithmetic.reversible import (
     run_on_all_inputs,
 )
 from qpm.circuits.arithmetic.sums import at_least, sum_of_squares, weighted_sum
-from qpm.circuits.t_count import ROTATION_PRECISION, TCounter, t_gates
+from qpm.circuits.t_count import TCounter, t_gates
 from tests.circuits.dense import gate_matrix
 
 
@@ -107,7 +107,7 @@ def test_t_counts_are_those_of_pennylanes_estimator():
         for gate in lowered:
             eighths = gate.data[0] / (pi / 4) if gate.name in ("RY", "RZ") else 0
             if not np.isclose(eighths, round(eighths)):
-                getattr(qre, gate.name)(precision=ROTATION_PRECISION)
+                getattr(qre, gate.name)(precision=0.01 / TCounter().count(circuit).rotations)
             elif round(eighths) % 2:
                 qre.T()
 

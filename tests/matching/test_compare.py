@@ -9,7 +9,6 @@ from sklearn.datasets import load_digits
 from sklearn.neighbors import KNeighborsClassifier
 
 from qpm import Database, InputError, compare, grover
-from qpm.circuits.t_count import T_PER_ROTATION
 from qpm.devices import open_backend
 from qpm.matching.compare import Row
 from qpm.matching.metering import metered_search
@@ -35,7 +34,8 @@ def test_t_gates_are_those_that_a_device_is_sent(method):
             for tape in circuits:
                 eighths = np.array([g.data[0] for g in tape.operations if g.data]) / (np.pi / 4)
                 plain = np.isclose(eighths, eighths.round(), rtol=0, atol=1e-9)
-                each = T_PER_ROTATION * (~plain).sum() + (eighths[plain].round() % 2).sum()
+                price = round(1.149 * np.log2(max(1, (~plain).sum()) / 0.01) + 9.2)
+                each = price * (~plain).sum() + (eighths[plain].round() % 2).sum()
                 self.t_gates += tape.shots.total_shots * each
             return super().execute(circuits)
 

@@ -11,7 +11,7 @@ from pennylane.operation import Operator
 
 from qpm.circuits import Block, Circuit, amplify, reflection
 from qpm.circuits.lowering import outline
-from qpm.circuits.t_count import TCounter, t_gates
+from qpm.circuits.t_count import TCount, TCounter
 from qpm.common.errors import InputError
 from qpm.devices import Backend
 from qpm.devices.simulators import SimulatorBackend
@@ -103,9 +103,10 @@ class GroverJobs:
         """Return the job of so many Grover steps. Its closing half call counts as a call."""
         oracle, halves = self._oracle, 2 * iterations + 1
         spread = uniform_gates(oracle.count)
-        cnots, t_count, wires = 0, 0, oracle.qubits
+        cnots, t_count, wires = 0, TCount(), oracle.qubits
         if iterations:
             cnots, t_count, wires = _diffusion_cost(oracle.count, wires, self._work_wires)
+        marking = TCount(sum(part.t_gates for part in oracle.parts))
         return CountedJob(
             circuit=lambda: shot_circuit(oracle.count, self._mark, iterations),
             closed_form=partial(self._closed_form, iterations),
@@ -113,9 +114,7 @@ class GroverJobs:
             calls=iterations + 1,
             cnots=spread.cnots + iterations * cnots + halves * sum(p.cnots for p in oracle.parts),
             wires=wires,
-            t_gates=t_gates(spread)
-            + iterations * t_count
-            + halves * sum(part.t_gates for part in oracle.parts),
+            t_gates=(TCount.of(spread) + iterations * t_count + halves * marking).total,
         )
 
     def _closed_form(self, iterations: int) -> np.ndarray:
@@ -139,9 +138,9 @@ def _spread(count: int) -> Block:
 
 
 @lru_cache(maxsize=1024)
-def _diffusion_cost(count: int, qubits: int, work_wires: int) -> tuple[int, int, int]:
+def _diffusion_cost(count: int, qubits: int, work_wires: int) -> tuple[int, TCount, int]:
     """Return the CNOTs, T gates and wires of the reflection about the even state."""
     with qml.QueuingManager.stop_recording():
         circuit = Circuit(qubits, (reflection(_spread(count), range(qubits_for(count))),))
     run, wires = outline(circuit, work_wires=work_wires)
-    return run.cnots, TCounter()(circuit, work_wires), wires
+    return run.cnots, TCounter().count(circuit, work_wires), wires

@@ -23,6 +23,8 @@ from qpm.search.results import TIE
 _ROUNDING = 1e-4
 _LEAST_DISTANCE = 0.01
 _LARGEST_PHASE = 1e300
+# The multiplications and divisions that `tune` makes for each window.
+_TUNING = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +42,8 @@ class SceneLoader:
         windows: The numbers of the windows that are not blank.
         octaves: The logarithm of each one's contrast over the template's.
         faintest: The lowest threshold at which the bound still says something.
-        multiplications: Those that the contrasts took under a mask.
+        multiplications: Those so far in which the scene met anything of the template: its mask, its
+            contrast, or a threshold that a check of it set.
     """
 
     def __init__(self, pictures: Pictures) -> None:
@@ -54,10 +57,12 @@ class SceneLoader:
         self._contrasts = contrasts[self.windows]
         kept = pictures.template[pictures.mask]
         own = contrast(kept.reshape(1, -1), pictures.encoding)[0]
+        self.multiplications += len(self.windows)
         self.octaves = np.log2(self._contrasts) - np.log2(own)
         template = np.where(pictures.mask[..., None], pictures.template, kept.flat[0])
         self._scene, self._template = pictures.scene, template / own
         if (scale := pictures.encoder.scale) is not None:
+            self.multiplications += self._scene.size  # the white is that of both pictures
             both = self._scene, self._template
             self._scene, self._template = (pi / 2 * (x / scale.white).clip(0, 1) for x in both)
 
@@ -93,4 +98,5 @@ class SceneLoader:
             phases = (self._scene / middle * gain).clip(-_LARGEST_PHASE, _LARGEST_PHASE)
         weights = np.ones(len(members)) if frqi else level / bounds
         template = sign * gain * self._template
+        self.multiplications += _TUNING * len(members) + phases.size + template.size
         return Tuned(Band(self.registers, self.windows[members], phases, template, weights), level)
