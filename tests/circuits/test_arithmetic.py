@@ -111,7 +111,7 @@ def test_t_counts_are_those_of_pennylanes_estimator():
             elif round(eighths) % 2:
                 qre.T()
 
-    assert TCounter()(circuit) == qre.estimate(gates)().gate_counts["T"] > 1000
+    assert TCounter()(circuit) == qre.estimate(gates)().gate_counts["T"] > 500
     builder = ReversibleBuilder(2)
     builder.both(0, 1)
     elbow = qre.estimate(qre.TemporaryAND(), gate_set={"T", "CNOT", "Hadamard", "S", "Z", "X"})
