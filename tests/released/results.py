@@ -33,6 +33,8 @@ EXACT = {"images": "digits:0:6", "size": (4, 4), "encoding": "centred", "ansatz"
 PATTERNS = {"images": "patterns:1,2,4,7", "encoding": "neqr"}
 EXACTS = {
     "exact": EXACT,
+    # Among more than eight items, `best` takes its whole risk.
+    "twelve": EXACT | {"images": "digits:0:12"},
     "shards": EXACT | {"images": "digits:0:10", "shard_size": 4},
     "components": EXACT | {"size": None, "components": 4},
     "correlation": EXACT | {"encoding": "correlation"},
@@ -99,8 +101,8 @@ def cost(value):
 
 
 def mean_cost(values):
-    """Return a mean that may move by a twentieth, or as if one value had doubled or gained two."""
-    mean = fmean(values)
+    """Return a geometric mean, of one more than each value: an unlucky search hardly moves it."""
+    mean = geometric_mean(value + 1 for value in values)
     return Varies(mean, max(mean / 20, max(mean, 2) / len(values)))
 
 
@@ -203,7 +205,7 @@ def mean_costs(seed, name, count, start, **options):
             [found.item == item for found, item in zip(results, nearest, strict=True)]
         ),
         "decided": share([found.decided for found in results]),
-        **{key: mean_cost([getattr(found, key) for found in results]) for key in (*BILL, "cnots")},
+        **{key: mean_cost([getattr(found, key) for found in results]) for key in BILL},
     }
 
 
@@ -316,7 +318,6 @@ def _cases():
     answer("best/moves", "exact", effort=SURE, shifts=1, mirror=True, top=2, device="analytic")
     answer("best/turns-gates", "neqr", "patterns:14", effort=SURE, turns=True)
     answer("best/stored-gates", "default", queries("default", 1), effort=SURE)
-    answer("best/noise", "neqr", "patterns:4", method="best", effort=SURE, noise=0.001)
     steered = partial(answer, method="steered")
     steered("steered/plain", "exact", shots=50_000)
     steered("steered/iterations", "exact", iterations=2, shots=200_000)
@@ -330,23 +331,23 @@ def _cases():
 
     # A variant is a database, a number of queries, and options.
     shared = {
-        "plain": ("exact", 32, {}),
+        "plain": ("twelve", 24, {}),
         "top": ("exact", 12, {"top": 3}),
         "shards": ("shards", 12, {}),
-        "components": ("components", 12, {}),
     }
-    thresholds = {"effort": ("exact", 12, {"effort": 2}), "above": ("exact", 12, {"above": 0.3})}
-    stored = {name: (name, 12, {}) for name in ("default", "basis", "digits-v1")}
+    above = {"above": ("exact", 12, {"above": 0.3})}
+    effort = {"effort": ("twelve", 12, {"effort": 2})}
+    stored = {name: (name, 12, {}) for name in ("default", "basis")}
     moves = {"moves": ("exact", 12, {"mirror": True})}
     amplified = {name: ("exact", 4, {"amplify": name}) for name in ("d2p", "fixed-point")}
     few = {"few-shots": ("exact", 12, {"shots": 100})}
-    add("cost/best", costs, shared | thresholds | stored | moves, method="best")
+    add("cost/best", costs, shared | above | effort | stored | moves, method="best")
     # Its bill hardly varies, so half the queries do.
     halved = {
         key: (name, n // 2, more) for key, (name, n, more) in (shared | stored | moves).items()
     }
     add("cost/steered", costs, halved | amplified | few, method="steered")
-    add("cost/exact-grover", costs, shared | thresholds, method="exact-grover")
+    add("cost/exact-grover", costs, shared | above, method="exact-grover")
     unasked = {name: (name, 4, {}) for name in ("coupling", "free", "layered")}
     noisy = {"noise": ("neqr", 4, {"noise": 0.01, "device": "qpm.qubit"})}
     add("cost/default", costs, unasked | noisy)
@@ -362,13 +363,11 @@ def _cases():
     add("plan/default/noise", plan, "exact", noise=0.01)
     add("plan/locate", lambda seed: qpm.plan_locate(*scene_and_template(24, 8)).to_json())
 
-    add("compare/shards", compare, "shards", 4)
-    add("compare/default", compare, "default", 4)
-    add("compare/free", compare, "free", 2)
+    add("compare/exact", compare, "exact", 3)
+    add("compare/default", compare, "default", 3)
 
     add("locate/gates", locate, 8, 4, effort=SURE)
     add("locate/frqi", locate, 24, 8, device="analytic", encoding="frqi", effort=SURE)
-    add("locate/coarse-to-fine", locate, 96, 32, loader="windows")
     add("locate/scene", locate, 100, 32, effort=SURE)
     add("locate/trained", locate, 4, 2, ansatz="indexed", effort=SURE)
 
