@@ -15,6 +15,7 @@ from qpm.common.version import VERSION
 
 if TYPE_CHECKING:
     from qpm import grover, methods
+    from qpm.circuits.pattern_match import PatternMatch
     from qpm.encoders import Encoder, exact_encoder
     from qpm.encodings import FeatureMap
     from qpm.matching.compare import Comparison, compare
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
 __version__ = VERSION
 _MODULES = ("grover", "methods")
 _HOMES = {
+    "circuits.pattern_match": ("PatternMatch",),
     "common.errors": ("DeviceError", "InputError"),
     "encoders": ("Encoder", "exact_encoder"),
     "encodings": ("FeatureMap",),

@@ -9,6 +9,7 @@ from typing import Any
 import pennylane as qml
 from pennylane.operation import Operator
 from pennylane.queuing import QueuingManager
+from pennylane.wires import WiresLike
 
 from qpm.circuits.operations import BitPhase, Block, inverse
 from qpm.common.validation import whole
@@ -60,3 +61,16 @@ def amplify(
         else:
             steps = []
     return Block([prepare, *steps], name="Amplify")
+
+
+def match(
+    load: Block,
+    query: Block,
+    schedule: int | Sequence[tuple[float, float]],
+    *,
+    wires: WiresLike,
+    marked: WiresLike,
+) -> Block:
+    """Return the circuit that amplifies `query^-1 load` on `wires` towards `marked` reading 0."""
+    start = Block([load, query.adjoint()], name="Start")
+    return amplify(start, lambda phase: BitPhase(phase, marked), schedule, wires=wires)

@@ -8,11 +8,14 @@ from typing import Any
 import pennylane as qml
 from pennylane.operation import Operation, Operator
 from pennylane.queuing import QueuingManager
+from pennylane.resource import Resources
 from pennylane.typing import TensorLike
 from pennylane.wires import WiresLike
 
+from qpm.circuits.holder import Forms, Holder
 from qpm.common.errors import InputError
 from qpm.common.validation import whole
+from qpm.encoders.composite import opened_by_noise, resources_of
 
 _SAME_ANGLE = 1e-14
 
@@ -22,6 +25,7 @@ def is_angle(angle: Any, wanted: float) -> bool:
     return isinstance(angle, Real) and abs(remainder(float(angle) - wanted, 2 * pi)) < _SAME_ANGLE
 
 
+@opened_by_noise
 class BitPhase(Operation):
     """Multiplies the states whose `wires` hold `bits` (all 0 by default) by `exp(i angle)`.
 
@@ -97,10 +101,12 @@ class BitPhase(Operation):
         return super().label(decimals, base_label or f"Phase {pattern}", cache)
 
 
-class Block(Operation):
+@opened_by_noise
+class Block(Holder):
     """A run of operations, in time order, repeated `times` times, as one immutable operation.
 
-    Simulators and gate counts work on each distinct block once, however often it is used.
+    Simulators and gate counts work on each distinct block once, however often it is used. If a
+    parameter in it is a framework's tensor or is broadcast, all its parameters are the block's own.
 
     Args:
         operations: One repeat, in time order.
@@ -112,25 +118,23 @@ class Block(Operation):
     True
     """
 
-    num_params = 0
-    grad_method = None
-
     def __init__(
         self, operations: Iterable[Operator], *, name: str = "Block", times: int = 1
     ) -> None:
         parts, times = tuple(operations), whole("times", times)
         wires: dict[Hashable, None] = {}
-        recording = QueuingManager.recording()
+        recording, varies = QueuingManager.recording(), False
         for part in {id(part): part for part in parts}.values():
             if not isinstance(part, Operator):
                 raise InputError(f"operations: expected PennyLane operations, got {part!r}")
             wires.update(dict.fromkeys(part.wires.labels))
+            varies = varies or _varies(part)
             if recording:
                 QueuingManager.remove(part)
-        self.hyperparameters.update(operations=parts, times=times, title=name)
-        # PennyLane copies operations freely; the copies share what was worked out.
-        self._known: dict[str, Any] = {}
-        super().__init__(wires=list(wires))
+        held, data = (Forms(parts), Forms(parts).data) if varies else (parts, ())
+        self.hyperparameters.update(operations=held, times=times, title=name)
+        self._shared: dict[str, Any] = {}
+        super().__init__(*data, wires=list(wires))
 
     @classmethod
     def of(
@@ -142,9 +146,9 @@ class Block(Operation):
         return cls(queue.queue, name=name)
 
     @property
-    def operations(self) -> tuple[Operator, ...]:
-        """One repeat, in time order."""
-        return self.hyperparameters["operations"]
+    def _known(self) -> dict[str, Any]:
+        # PennyLane copies operations freely. Unless they can differ, they share what is worked out.
+        return {} if self.data else self._shared
 
     @property
     def times(self) -> int:
@@ -158,23 +162,28 @@ class Block(Operation):
 
     @property
     def hash(self) -> int:
-        if "hash" not in self._known:
+        if "hash" not in (known := self._known):
             hashes = _each(self.operations, lambda part: part.hash)
-            self._known["hash"] = hash((self.name, self.times, tuple(hashes)))
-        return self._known["hash"]
+            known["hash"] = hash((self.name, self.times, tuple(hashes)))
+        return known["hash"]
+
+    def resources(self) -> Resources:
+        if "resources" not in (known := self._known):
+            known["resources"] = resources_of(self.operations, self.times)
+        return known["resources"]
 
     def decomposition(self) -> list[Operator]:
         parts = list(self.operations) * self.times
         return [qml.apply(part) for part in parts] if QueuingManager.recording() else parts
 
     def adjoint(self) -> "Block":
-        if "adjoint" not in self._known:
+        if "adjoint" not in (known := self._known):
             title = self.title[:-1] if self.title.endswith("†") else self.title + "†"
             with QueuingManager.stop_recording():
                 parts = _each(self.operations[::-1], inverse)
-                self._known["adjoint"] = Block(parts, name=title, times=self.times)
-            self._known["adjoint"]._known["adjoint"] = self
-        block = self._known["adjoint"]
+                known["adjoint"] = Block(parts, name=title, times=self.times)
+            known["adjoint"]._known["adjoint"] = self
+        block = known["adjoint"]
         return qml.apply(block) if QueuingManager.recording() else block
 
     def map_wires(self, wire_map: Mapping[Hashable, Hashable]) -> "Block":
@@ -182,12 +191,12 @@ class Block(Operation):
         places = tuple(wire_map.get(wire, wire) for wire in self.wires)
         if places == self.wires.labels:
             return self
-        if self._known.get("places") != places:
+        if (known := self._known).get("places") != places:
             with QueuingManager.stop_recording():
                 parts = _each(self.operations, lambda part: part.map_wires(wire_map))
                 moved = Block(parts, name=self.title, times=self.times)
-            self._known.update(places=places, moved=moved)
-        return self._known["moved"]
+            known.update(places=places, moved=moved)
+        return known["moved"]
 
     def label(
         self, decimals: int | None = None, base_label: str | None = None, cache: dict | None = None
@@ -201,18 +210,26 @@ class Block(Operation):
     def __reduce__(self) -> tuple[Any, ...]:
         return self._unflatten, self._flatten()
 
-    def _flatten(self) -> tuple[tuple[()], tuple[Any, ...]]:
-        return (), (self.operations, self.title, self.times)
+    def _flatten(self) -> tuple[tuple[Operator, ...], tuple[Any, ...]]:
+        varying, fixed = (self.operations, ()) if self.data else ((), self.operations)
+        return varying, (fixed, self.title, self.times)
 
     @classmethod
     def _unflatten(cls, data: Any, metadata: tuple[Any, ...]) -> "Block":
-        return cls(metadata[0], name=metadata[1], times=metadata[2])
+        return cls((*data, *metadata[0]), name=metadata[1], times=metadata[2])
 
 
 def inverse(operation: Operator) -> Operator:
     """Return the adjoint of `operation`, without queueing it or taking `operation` off a queue."""
     with QueuingManager.stop_recording():
         return operation.adjoint() if operation.has_adjoint else qml.adjoint(operation)
+
+
+def _varies(part: Operator) -> bool:
+    """Whether a gradient or a batch may go through the operation."""
+    if all(isinstance(value, float) for value in part.data):
+        return False
+    return qml.math.get_interface(*part.data) != "numpy" or part.batch_size is not None
 
 
 def _each(operations: tuple[Operator, ...], change: Callable[[Operator], Any]) -> list[Any]:

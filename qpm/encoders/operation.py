@@ -2,14 +2,18 @@
 
 from typing import Any
 
+import numpy as np
 import pennylane as qml
+from pennylane.resource import Resources, ResourcesOperation
 
 from qpm.common.errors import InputError
+from qpm.encoders.composite import opened_by_noise
 
 _OPERATIONS = (qml.RY, qml.RZ, qml.CZ, qml.CNOT, qml.Hadamard, qml.PauliX)
 
 
-class GateListOperation(qml.operation.Operation):
+@opened_by_noise
+class GateListOperation(ResourcesOperation):
     """Applies `circuit` with its wire i on `wires[i]`. Other devices decompose it to gates."""
 
     num_params = 0
@@ -43,6 +47,21 @@ class GateListOperation(qml.operation.Operation):
         if circuit.phase:
             operations.append(qml.GlobalPhase(-circuit.phase))
         return operations
+
+    def resources(self) -> Resources:
+        circuit = self.circuit
+        counts = np.bincount(circuit.gates[:, 0], minlength=len(_OPERATIONS)).tolist()
+        kinds = {gate.__name__: count for gate, count in zip(_OPERATIONS, counts, strict=True)}
+        sizes = {1: len(circuit.gates) - circuit.cnots, 2: circuit.cnots}
+        if circuit.phase:
+            kinds["GlobalPhase"] = sizes[0] = 1
+        return Resources(
+            circuit.qubits,
+            sum(kinds.values()),
+            {name: count for name, count in kinds.items() if count},
+            {size: count for size, count in sizes.items() if count},
+            circuit.depth,
+        )
 
     def adjoint(self) -> "GateListOperation":
         return GateListOperation(self.circuit.inverse, wires=self.wires)

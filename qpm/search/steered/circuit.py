@@ -6,7 +6,8 @@ from math import acos, sqrt
 
 import pennylane as qml
 
-from qpm.circuits import BitPhase, Block, Circuit, amplify, reflection
+from qpm.circuits import Block, Circuit, amplify, reflection
+from qpm.circuits.amplification import match
 from qpm.search.registers import ShardCircuits
 
 
@@ -49,8 +50,7 @@ def steered_circuit(
     load = Block([shard.loader.encoder(shard.loader_wires), *diluter], name="A")
     query = Block([shard.query(shard.query_wires)], name="B")
     if form == 12:
-        start = Block([load, query.adjoint()], name="Start")
-        search = amplify(start, lambda phase: BitPhase(phase, marked), how.schedule, wires=wires)
+        search = match(load, query, how.schedule, wires=wires, marked=marked)
         return Circuit(len(wires), (search,), wires)
     search = amplify(
         load, lambda phase: reflection(query, marked, phase), how.schedule, wires=wires
