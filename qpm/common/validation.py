@@ -58,6 +58,25 @@ def unmasked(name: str, value: Any) -> Any:
     return value
 
 
+def untraced(name: str, value: Any) -> Any:
+    """Return `value`, which no framework may be differentiating: its gradient would be lost."""
+    torch, boxes, jax = map(sys.modules.get, ("torch", "autograd.tracer", "jax.core"))
+    if (
+        (torch and torch.is_tensor(value) and value.requires_grad and torch.is_grad_enabled())
+        or (boxes and boxes.isbox(value))
+        or (jax and isinstance(value, jax.Tracer))
+    ):
+        raise InputError(
+            f"{name}: it carries a gradient, and none flows through the making of a circuit. "
+            "Detach it, or load it with `qml.AmplitudeEmbedding`, which differentiates."
+        )
+    if isinstance(value, list | tuple) or getattr(value, "dtype", None) == "O":
+        for part in getattr(value, "flat", value):
+            if not isinstance(part, Number):
+                untraced(name, part)
+    return value
+
+
 def one_of(name: str, value: Any, choices: Collection[Any]) -> Any:
     """Return `value`, which must be among `choices`."""
     if value in tuple(choices):

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from qpm.common.errors import InputError
-from qpm.common.validation import unmasked
+from qpm.common.validation import unmasked, untraced
 from qpm.encoders.gates import qubits_for
 
 
@@ -28,6 +28,7 @@ def unit_or_zero(rows: np.ndarray) -> np.ndarray:
 
 def unit_vector(vector: Any) -> np.ndarray:
     """Return a user's list, array or tensor as a flat, padded unit vector; real if it can be."""
+    untraced("vector", vector)
     if hasattr(vector, "detach"):
         vector = vector.detach().cpu().resolve_conj().numpy()
     vector = vector.toarray() if hasattr(vector, "toarray") else unmasked("vector", vector)

@@ -1,6 +1,7 @@
 """Decides which items an array holds."""
 
 import math
+import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 
 from qpm.common.errors import InputError
 from qpm.common.text import counted
-from qpm.common.validation import unmasked
+from qpm.common.validation import unmasked, untraced
 from qpm.images.batch import Batch, Raster
 from qpm.images.imageset import Layout, RowFormat, Shape, shape_text
 from qpm.images.limits import check_count, check_values
@@ -34,6 +35,9 @@ class NamedArray:
 
 def as_numbers(source: Any, title: str) -> np.ndarray:
     """Return a nested list, a tensor, a sparse matrix or an array as a numeric array."""
+    # Elsewhere a tensor is only data, whatever made it. In a QNode, its gradient is expected.
+    if (qml := sys.modules.get("pennylane")) and qml.QueuingManager.recording():
+        untraced(title, source)
     if hasattr(unmasked(title, source), "detach"):
         tensor = source.detach().cpu().to_dense().resolve_conj().resolve_neg()
         source = (tensor.double() if tensor.is_floating_point() else tensor).numpy()

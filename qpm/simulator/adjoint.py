@@ -12,20 +12,27 @@ import pennylane as qml
 from pennylane.devices.qubit import measure
 from pennylane.exceptions import DeviceError
 from pennylane.measurements import ExpectationMP
+from pennylane.resource import Resources, ResourcesOperation
 from pennylane.tape import QuantumScript
 
+from qpm.encoders.composite import resources_of
+from qpm.simulator.first_order import first_order_only
 from qpm.simulator.lowering import UnsupportedError, is_trainable, lower
 
 
-class Compiled(qml.operation.Operation):
+class Compiled(ResourcesOperation):
     """A whole circuit, as a `BatchProgram` and its values."""
 
     num_params = 1
     ndim_params = (1,)
 
-    def __init__(self, values: Any, wires: Any, program: Any) -> None:
-        self._hyperparameters = {"program": program}
+    def __init__(self, values: Any, wires: Any, program: Any, count: Callable[[], Any]) -> None:
+        self._hyperparameters = {"program": program, "count": count}
         super().__init__(values, wires=wires)
+
+    def resources(self) -> Resources:
+        """Return the gates that it stands for."""
+        return self.hyperparameters["count"]()
 
     def states(self) -> np.ndarray:
         """Return the program's states."""
@@ -58,14 +65,17 @@ def compile_circuit(
     program, values = lower(circuit.operations, wires, 1 if batch is None else batch)
     numbers = {wire: number for number, wire in enumerate(wires)}
     with qml.QueuingManager.stop_recording():
-        whole = QuantumScript([Compiled(values, wires, program)], [qml.state()])
+        # PennyLane deep-copies hyperparameters, but not what a function holds.
+        compiled = Compiled(values, wires, program, lambda: resources_of(circuit.operations))
+        whole = QuantumScript([compiled], [qml.state()])
         readings = circuit.measurements
         if any(wire != number for wire, number in numbers.items()):
             readings = [reading.map_wires(numbers) for reading in readings]
 
     def finish(results: Any) -> Any:
+        states = first_order_only(results[0], [values])
         with qml.QueuingManager.stop_recording():
-            found = _measure(readings, results[0][0] if batch is None else results[0], len(wires))
+            found = _measure(readings, states[0] if batch is None else states, len(wires))
         return found[0] if len(found) == 1 else tuple(found)
 
     return [whole], finish

@@ -3,6 +3,7 @@
 from collections.abc import Hashable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,10 +18,14 @@ from pennylane.devices.qubit import measure_final_state
 from pennylane.exceptions import DeviceError
 from pennylane.measurements import ProbabilityMP
 from pennylane.operation import StatePrepBase
+from pennylane.resource import Resources, ResourcesOperation
 from pennylane.tape import QuantumScript
 
+from qpm.encoders.composite import resources_of, wraps_composite
 from qpm.simulator.adjoint import compile_circuit, compiled_of
+from qpm.simulator.branches import measures_midway, run_shots
 from qpm.simulator.executor import final_state
+from qpm.simulator.first_order import first_order_only
 from qpm.simulator.lowering import LAYERS, UnsupportedError, is_trainable
 from qpm.simulator.program import marginal
 from qpm.simulator.translate import is_native, translate
@@ -36,7 +41,8 @@ class QpmQubit(qml.devices.Device):
     """A state-vector simulator on compiled kernels, which answers as `default.qubit` does.
 
     Encoders and repeated blocks are compiled once, however often a circuit uses them. Gradients
-    come from the adjoint method where it applies, and otherwise from parameter shifts.
+    come from the adjoint method where it applies, and otherwise from parameter shifts. With
+    `max_diff=2`, a circuit that trains is handed to the backpropagation of `default.qubit`.
 
     Args:
         wires: A count or labels. By default, each circuit's own.
@@ -67,9 +73,16 @@ class QpmQubit(qml.devices.Device):
         self, config: ExecutionConfig | None = None, circuit: QuantumScript | None = None
     ) -> ExecutionConfig:
         config = config or ExecutionConfig()
-        method = config.mcm_config.mcm_method
-        if method not in (None, "deferred"):
-            raise DeviceError(f"{self.name} defers mid-circuit measurements; got {method!r}")
+        sampled = circuit is not None and circuit.shots
+        method = config.mcm_config.mcm_method or ("one-shot" if sampled else "deferred")
+        if method not in ("deferred", "one-shot"):
+            raise DeviceError(
+                f"{self.name} defers mid-circuit measurements, or takes 'one-shot'; got {method!r}"
+            )
+        if config.mcm_config.postselect_mode == "fill-shots":
+            raise DeviceError(
+                f"{self.name} drops the shots that postselection rejects; got 'fill-shots'"
+            )
         if config.gradient_method == _AUTOMATIC and not self.supports_derivatives(config, circuit):
             config = replace(config, gradient_method=qml.gradients.param_shift)
         if config.gradient_method in (_AUTOMATIC, "adjoint"):
@@ -80,7 +93,7 @@ class QpmQubit(qml.devices.Device):
                 use_device_jacobian_product=True,
                 grad_on_execution=False,
             )
-        return replace(config, mcm_config=replace(config.mcm_config, mcm_method="deferred"))
+        return replace(config, mcm_config=replace(config.mcm_config, mcm_method=method))
 
     def supports_derivatives(
         self, execution_config: ExecutionConfig | None = None, circuit: QuantumScript | None = None
@@ -88,7 +101,6 @@ class QpmQubit(qml.devices.Device):
         config = execution_config or ExecutionConfig(gradient_method="adjoint")
         return (
             config.gradient_method in (_AUTOMATIC, "adjoint")
-            and config.derivative_order == 1
             and qml.math.Interface(config.interface).value in _ADJOINT_INTERFACES
             and not (circuit is not None and circuit.shots)
         )
@@ -96,11 +108,13 @@ class QpmQubit(qml.devices.Device):
     supports_vjp = supports_derivatives
 
     def preprocess_transforms(self, execution_config: ExecutionConfig | None = None) -> Any:
-        pipeline = qml.CompilePipeline()
-        pipeline.add_transform(qml.defer_measurements, allow_postselect=False)
+        config, pipeline = execution_config or ExecutionConfig(), qml.CompilePipeline()
+        by_shot = config.mcm_config.mcm_method == "one-shot"
+        if not by_shot:
+            pipeline.add_transform(qml.defer_measurements, allow_postselect=False)
         pipeline.add_transform(preprocess.decompose, stopping_condition=_is_ready, name=self.name)
         pipeline.add_transform(
-            preprocess.device_resolve_dynamic_wires, wires=self.wires, allow_resets=False
+            preprocess.device_resolve_dynamic_wires, wires=self.wires, allow_resets=by_shot
         )
         pipeline.add_transform(preprocess.validate_device_wires, self.wires, name=self.name)
         pipeline.add_transform(
@@ -109,8 +123,11 @@ class QpmQubit(qml.devices.Device):
             sample_measurements=accepted_sample_measurement,
             name=self.name,
         )
-        adjoint = execution_config is not None and execution_config.gradient_method == "adjoint"
-        pipeline.add_transform(_route, shifting=self if adjoint else None)
+        shifting = self if config.gradient_method == "adjoint" else None
+        pipeline.add_transform(_route, shifting=shifting, order=config.derivative_order)
+        pipeline.add_transform(_countable)
+        if by_shot:
+            pipeline.add_transform(qml.dynamic_one_shot)
         return pipeline
 
     def execute(self, circuits: Any, execution_config: ExecutionConfig | None = None) -> Any:
@@ -136,6 +153,8 @@ class QpmQubit(qml.devices.Device):
         wires, operations, start = _wire_order(circuit), circuit.operations, None
         if operations and isinstance(operations[0], StatePrepBase):
             start, operations = _start_state(operations[0], wires), operations[1:]
+        if measures_midway(operations):
+            return run_shots(circuit, operations, wires, start, self._rng)
         state = final_state(translate(operations), wires, start)
 
         numbers = {wire: number for number, wire in enumerate(wires)}
@@ -151,9 +170,15 @@ class QpmQubit(qml.devices.Device):
 
 
 @qml.transform
-def _route(tape: QuantumScript, shifting: QpmQubit | None) -> Any:
+def _route(tape: QuantumScript, shifting: QpmQubit | None, order: int) -> Any:
     """Compile a circuit that is broadcast or, given a device for `shifting`, differentiated."""
     trains = shifting is not None and any(map(is_trainable, _operators(tape)))
+    if trains and order > 1:
+        # The kernels have first derivatives only, and PennyLane's repeated parameter shifts lose
+        # some second ones under autograd.
+        tracing = qml.device("default.qubit", wires=_wire_order(tape))
+        device = shifting if tape.shots else tracing
+        return [], lambda _: qml.execute([tape], device, diff_method=_AUTOMATIC, max_diff=order)[0]
     with suppress(UnsupportedError):
         if trains:
             return compile_circuit(tape, _wire_order(tape))
@@ -164,7 +189,40 @@ def _route(tape: QuantumScript, shifting: QpmQubit | None) -> Any:
     if not trains:
         return tapes, join
     # PennyLane chose one method for all its circuits, so this one runs by itself.
-    return [], lambda _: join(qml.execute(tapes, shifting, diff_method="parameter-shift"))
+    inputs = [value for part in _operators(tape) for value in part.data]
+    shifted = partial(qml.execute, tapes, shifting, diff_method="parameter-shift")
+    return [], lambda _: first_order_only(join(shifted()), inputs)
+
+
+class _Counted(ResourcesOperation):
+    """An adjoint, a control or a power of an encoder or a block, whose gates `qml.specs` counts."""
+
+    def __init__(self, operation: Any) -> None:
+        self._hyperparameters = {"operation": operation}
+        super().__init__(wires=operation.wires)
+
+    @property
+    def hash(self) -> int:
+        return self.hyperparameters["operation"].hash
+
+    def decomposition(self) -> list[Any]:
+        return [self.hyperparameters["operation"]]
+
+    def resources(self) -> Resources:
+        return resources_of(self.decomposition())
+
+    def label(self, decimals: Any = None, base_label: Any = None, cache: Any = None) -> str:
+        return self.hyperparameters["operation"].label(decimals, base_label, cache)
+
+
+@qml.transform
+def _countable(tape: QuantumScript) -> Any:
+    hidden = {id(part): part for part in tape.operations if not part.data and wraps_composite(part)}
+    with qml.QueuingManager.stop_recording():
+        counted = {key: _Counted(part) for key, part in hidden.items()}
+    if counted:
+        tape = tape.copy(operations=[counted.get(id(part), part) for part in tape.operations])
+    return [tape], lambda results: results[0]
 
 
 def _operators(circuit: QuantumScript) -> list[Any]:
@@ -173,7 +231,8 @@ def _operators(circuit: QuantumScript) -> list[Any]:
 
 
 def _is_ready(operation: Any) -> bool:
-    return operation.name in ("Allocate", "Deallocate", *LAYERS) or is_native(operation)
+    whole = operation.name in ("Allocate", "Deallocate", *LAYERS)
+    return whole or measures_midway([operation]) or is_native(operation)
 
 
 def _is_plain_probabilities(reading: Any) -> bool:

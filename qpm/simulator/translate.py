@@ -28,7 +28,7 @@ _groups: dict[int, dict[tuple[Guard, bool], Group]] = {}
 def is_native(operation: Operator) -> bool:
     """Whether the device takes `operation` as it is, without PennyLane decomposing it first."""
     if operation.name in _COMMON:
-        return True
+        return operation.name != "Block" or not operation.data
     if isinstance(operation, Adjoint | Controlled):
         return is_native(operation.base)
     if isinstance(operation, Pow) and isinstance(operation.z, Integral):
@@ -145,7 +145,7 @@ def _angle(operation: Operator) -> float:
 
 def _refuse_batch(operation: Operator) -> None:
     if operation.batch_size is not None:
-        raise DeviceError(f"{operation.name} is broadcast inside a Block; apply it outside one")
+        raise DeviceError(f"{operation.name} is broadcast inside an operation that hides it")
 
 
 def _inverted(pieces: list[Any]) -> list[Any]:

@@ -127,7 +127,8 @@ class EncoderModule(torch.nn.Module):
             elif stored_builder(start.ansatz).fixed_layers:
                 facts["ansatz"] = start.ansatz
         if target is not None:
-            vector = unit_vector(target)
+            with torch.no_grad():  # the target only scores the circuit
+                vector = unit_vector(target)
             vector = np.pad(vector, (0, max(0, 2**start.qubits - len(vector))))
             facts["fidelity"] = min(1.0, self.program.overlap(angles[self._rotations], vector) ** 2)
         return Encoder(start.qubits, start.gates, angles, start.phase, **facts)

@@ -195,7 +195,7 @@ def test_a_sparse_observable_takes_parameter_shifts():
     assert qml.grad(node)(qml.numpy.array(0.4)) == pytest.approx(-np.sin(0.4))
 
 
-def test_shots_and_second_derivatives_take_parameter_shifts():
+def test_shots_and_second_derivatives_do_without_the_kernels_gradient():
     device, angle = qml.device("qpm.qubit", seed=0), qml.numpy.array(0.4)
     second = qml.grad(qml.grad(qml.QNode(turned, device, max_diff=2)))(angle)
     assert second == pytest.approx(-np.cos(0.4))

@@ -344,7 +344,6 @@ def test_the_device_can_be_copied_and_tracked():
         (Block([qml.BitFlip(0.1, 0)]), DeviceError, "not supported"),
         (qml.Projector([0], 0), DeviceError, "not supported"),
         (qml.RY(np.nan, 0), DeviceError, "NaN"),
-        (Block([qml.RY(np.array([0.1, 0.2]), 0)]), DeviceError, "broadcast inside a Block"),
     ],
 )
 def test_what_cannot_run_is_refused(operation, error, message):

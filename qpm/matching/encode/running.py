@@ -15,7 +15,7 @@ from qpm.common.aliases import Coupling, Images, Size
 from qpm.common.errors import InputError
 from qpm.common.files import PathLike, locked, make_folder
 from qpm.common.text import counted
-from qpm.common.validation import one_of, positive
+from qpm.common.validation import one_of, positive, untraced
 from qpm.common.version import VERSION
 from qpm.common.workers import Workers
 from qpm.encodings import Encoding, EncodingLike
@@ -89,7 +89,7 @@ def encode(
     shared = output or checkpoint
     with display.shown(progress), locked(shared) if shared else nullcontext():
         items = read_items(
-            sources,
+            untraced("sources", sources),
             size=size,
             colour=colour,
             skip_bad=skip_bad,
