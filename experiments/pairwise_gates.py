@@ -1,6 +1,6 @@
 """The gates of a whole search: `pairwise` beside exact Grover, the scan and `best`.
 
-The queries are unseen: `pairwise` was tuned on the digits before number 1,400. Shots are drawn from
+None of the queries was used to tune `pairwise`. Shots are drawn from
 closed forms, and gates are counted from the circuits.
 """
 
@@ -16,7 +16,6 @@ from qpm.report.figures import new_figure
 from qpm.search.running import prepare_queries
 from qpm.search.task import tasks_for
 
-QUERIES = 200
 FEWER = 100
 # Small tables of many items are slow to simulate, and their cost hardly depends on the query.
 SLOW = 20
@@ -27,7 +26,7 @@ def data_sets():
     """Yield each set's name, items, queries and training options."""
     digits = datasets.digits()[0]
     for count in (64, 1024):
-        yield f"{count:,} digits", digits[:count], digits[1500:][:QUERIES], {}
+        yield f"{count:,} digits", digits[:count], digits[np.r_[1400:1500, 1700:1797]], {}
     mnist = datasets.mnist(64 + FEWER, seed=24)[0]
     yield "64 MNIST digits at 16x16", mnist[:64], mnist[64:], {"size": 16}
     crops = datasets.photo_patches(64 + FEWER, 8, seed=24)

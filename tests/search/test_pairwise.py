@@ -106,7 +106,7 @@ def test_the_risk_is_shared_as_the_proof_needs(digits, options, dropping, overra
     method = Pairwise(**options)
     (task,) = tasks_for(digits, digits.read_query("digits:1400"), moves=method.moves)
     terms = method._terms(task, Execution(Backend()))
-    assert (terms.risk, terms.interval_risk) == pytest.approx((dropping, overrating))
+    assert (terms.risk, terms.interval_risk) == pytest.approx((dropping / 4, overrating / 4))
 
 
 CROWD = 0.3 + 0.004 * np.arange(15)

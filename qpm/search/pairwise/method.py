@@ -15,7 +15,6 @@ from qpm.search.candidates import Candidates, matches_wanted
 from qpm.search.execution import Execution
 from qpm.search.margin import Margin
 from qpm.search.method import (
-    CALIBRATION_SHARE,
     Estimate,
     MovingMethod,
     SearchMethod,
@@ -34,12 +33,15 @@ from qpm.search.task import SearchTask
 # The iterations that a search may take unasked, and those past which angles are too fine to use.
 _USUAL_ITERATIONS, _USEFUL_ITERATIONS = 6, 16
 # The plain shots, at an effort of 1, after which an item is checked, or else given up.
-_PATIENCE, _STAMINA = 600, 10_000
+_PATIENCE, _STAMINA = 400, 10_000
 # The budget for each item, where noise or a cap on checks may keep a search from ever settling.
 _USUAL_SHOTS = 800
 # The share of the prior that is spread evenly, for a query that is unlike the items.
 _EVEN_PRIOR = 0.3
 _INTERVAL_RISK = 0.05
+# Good bets would really spend most of their risk, so they get only this share of it. That also
+# leaves room for measuring a device's errors.
+_RISK_SHARE = 0.25
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -148,7 +150,7 @@ class Pairwise(ThresholdMethod, MovingMethod):
             len(task.index) * len(task.vectors),
             execution.backend.noisy,
         )
-        risk = self.risk * (1 - CALIBRATION_SHARE if noisy else 1)
+        risk = self.risk * _RISK_SHARE
         capped = self.max_checks is not None and self.max_checks < pairs
         # Shots cannot bound a signed overlap from below. With no check at all they rank magnitudes.
         by_shots = capped and not (task.index.signed and self.max_checks)

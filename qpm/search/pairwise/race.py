@@ -18,8 +18,9 @@ FIRST_SHOTS, GROWTH = 2, 0.25
 DOUBLING = 1.0
 # Until there is a bar, each round is for the better half of the last one's pairs, down to so many.
 _FEWEST_SPRINTERS = 4
-# A leader is checked once it has had so much work, and is this likely to take a place.
-_LEADER_WORK, _LEADER_CHANCE = 18, 0.5
+# A leader is checked once it is this likely to take a place. Among more pairs more lead by luck, so
+# it must also have had so much work for each doubling of their number.
+_LEADER_WORK, _LEADER_CHANCE = 1.8, 0.3
 # When the shots run out, so many checks beyond the matches are made, unless a cap says how many.
 _SPARE_CHECKS = 7
 
@@ -170,10 +171,10 @@ class Race:
 
     def _check_leaders(self, most: float) -> None:
         """Check each pair that is likely to take a place, best first."""
-        raised = True
+        raised, least = True, _LEADER_WORK * log2(max(len(self.live), 16))
         while raised and not self._leaders.unbeatable and len(pairs := np.flatnonzero(self.live)):
             angles, chances = self._evidence.beliefs(pairs, acos(self._leaders.threshold))
-            tried = self._evidence.shots[pairs] @ self._jobs.work >= _LEADER_WORK
+            tried = self._evidence.shots[pairs] @ self._jobs.work >= least
             order, raised = np.lexsort((self._lots[pairs], angles)), False
             for place in order[(tried & (chances > _LEADER_CHANCE))[order]]:
                 if len(self._leaders) >= most or (raised := self._check(int(pairs[place]))):
