@@ -54,9 +54,7 @@ class Service(qml.devices.Device):
         gates, (reading,) = self._gates(tape), tape.measurements
         self.jobs.append((gates, shots))
         wires, shots = list(reading.wires), round(shots * (1 - self.short))
-        chances = np.abs(run(gates)).reshape((2,) * gates.qubits) ** 2
-        chances = np.moveaxis(chances, wires, range(len(wires))).reshape(2 ** len(wires), -1)
-        chances = chances.sum(axis=1) / chances.sum()
+        chances = self._chances(gates, wires)
         if isinstance(reading, qml.measurements.ProbabilityMP):
             return chances
         if self.error:
@@ -66,6 +64,11 @@ class Service(qml.devices.Device):
         drawn = self._rng.permutation(np.repeat(np.arange(len(counts)), counts))
         bits = (drawn[:, None] >> np.arange(len(wires))[::-1]) & 1
         return bits * (self._rng.random(bits.shape) >= self.decay)
+
+    def _chances(self, gates, wires):
+        chances = np.abs(run(gates)).reshape((2,) * gates.qubits) ** 2
+        chances = np.moveaxis(chances, wires, range(len(wires))).reshape(2 ** len(wires), -1)
+        return chances.sum(axis=1) / chances.sum()
 
     def _gates(self, tape):
         rows, known = [], {}

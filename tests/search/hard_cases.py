@@ -1,12 +1,17 @@
 """Seeded databases and queries on which a search is most likely to be `decided` and wrong."""
 
-from dataclasses import replace
+import io
+import json
+import tempfile
+import zipfile
+from pathlib import Path
 
 import numpy as np
 
-from qpm import Database
-from qpm.encoders import Encoder, Loader, exact_encoder, exact_loader
+from qpm import Database, exact_encoder
 
+# Every method. The hard cases, the signs and the bills all run over this list.
+METHODS = ("best", "steered", "exact-grover")
 KINDS = ("outlier", "near twins", "rough", "adversarial", "uneven", "faint")
 SIGNED_KINDS = ("opposite leads", "all opposite", "negatives", "near negatives", "orthogonal")
 GOALS = ("one", "top", "above")
@@ -67,20 +72,45 @@ def signed_case(kind, rng):
     return loaded_as(items, held, int(shard_size), indexed=True, encoding="correlation"), query
 
 
-def loaded_as(items, held, shard_size, *, indexed, encoding="amplitude"):
-    """Return a database of `items` whose circuits really load `held`."""
-    database = Database.train(items, ansatz="exact", shard_size=shard_size, encoding=encoding)
-    shards = []
-    for shard in database.shards:
-        rows = held[shard.first :][: len(shard)]
-        if indexed:
-            encoder = replace(exact_loader(rows).encoder, fidelity=0.99)
-        else:
-            padded = np.pad(rows, ((0, 2**shard.loader.index_qubits - len(rows)), (0, 0)))
-            made = exact_encoder(padded.ravel())
-            encoder = Encoder(made.qubits, made.gates, made.angles, fidelity=0.99, ansatz="free")
-        shards.append(replace(shard, loader=Loader(encoder, np.arange(len(rows)))))
-    return replace(database, shards=tuple(shards))
+def loaded_as(items, held, shard_size=None, *, indexed=True, encoding="amplitude", training=None):
+    """Return a database of the unit `items` whose circuits really load `held`.
+
+    No training errs to order, so this edits a file by docs/file-format.md. Unless it is `indexed`,
+    the length of a row of `held` is its slot's weight. `training` changes how B is trained.
+    """
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "held.qpm"
+        Database.train(held, ansatz="exact", shard_size=shard_size).save(path)
+        header, arrays = read_file(path)
+        if encoding != "amplitude":
+            Database.train(items, ansatz="exact", encoding=encoding).save(path)
+            header["encoding"] = read_file(path)[0]["encoding"]
+        arrays |= {"pixels": items, "vectors": items.reshape(len(items), -1)}
+        header["training"] |= training or {}
+        for number, shard in enumerate(header["shards"]):
+            shard |= {"fidelity": 0.99, "ansatz": "indexed"}
+            if not indexed:
+                own = held[number * (shard_size or 0) :][:shard_size]
+                made = exact_encoder(own.ravel())
+                shard |= {"ansatz": "free", "prefix": None}
+                arrays |= {f"shards/{number}/{k}": getattr(made, k) for k in ("gates", "angles")}
+        write_file(path, header, arrays)
+        return Database.load(path)
+
+
+def read_file(path):
+    """Return the header and the arrays of a file of qpm's."""
+    with np.load(path) as members:
+        arrays = {name: members[name] for name in members}
+    return json.loads(arrays.pop("header.json")), arrays
+
+
+def write_file(path, header, arrays):
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr("header.json", json.dumps(header))
+        for name, array in arrays.items():
+            np.save(content := io.BytesIO(), array)
+            archive.writestr(f"{name}.npy", content.getvalue())
 
 
 def trial(database, query, method, goal, rng, **options):

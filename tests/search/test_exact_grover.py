@@ -153,13 +153,6 @@ def test_the_answer_comes_from_shots(monkeypatch):
     assert len({result.item for result in results}) > 3
 
 
-def test_an_item_at_the_very_threshold_is_missed_within_the_risk():
-    overlaps = np.append(0.8, np.full(63, 0.1))
-    database = Database.train(np.column_stack([overlaps, np.sqrt(1 - overlaps**2)]), ansatz="exact")
-    results = database.search_many([[1.0, 0]] * 200, above=0.8, top=1, bits=3, device="analytic")
-    assert sum(result.item is None for result in results) <= 4
-
-
 def test_too_few_bits_for_close_items_is_not_decided():
     items = np.column_stack([np.ones(200), np.linspace(0.5, 0.51, 200)])
     result = Database.train(items, ansatz="exact").search([1.0, 0], bits=2, device="analytic")

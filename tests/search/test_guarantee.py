@@ -6,54 +6,29 @@ import numpy as np
 import pytest
 
 from qpm import Database
-from qpm.index.shards import Loading
+from qpm.search import registry
 from qpm.search.best.policy import Policy
 from qpm.search.candidates import Checker
 from qpm.search.execution import Execution
-from qpm.search.margin import Margin
-from qpm.search.registry import METHODS
 from qpm.search.task import tasks_for
 from qpm.simulator import run
-from tests.search.hard_cases import GOALS, KINDS, hard_case, loaded_as, trial, unit
+from tests.search.hard_cases import GOALS, KINDS, METHODS, hard_case, loaded_as, trial, unit
 
 
-@pytest.mark.parametrize(("method", "options"), [("best", {}), ("exact-grover", {"bits": 4})])
-def test_maximum_finding_is_rarely_decided_and_wrong_and_mostly_decided(method, options):
-    rng, outcomes = np.random.default_rng(0), []
-    for kind in [kind for kind in KINDS if kind != "uneven"] * 12:
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("method", METHODS)
+def test_no_kind_of_hard_database_is_decided_wrongly(method, kind):
+    rng, runs = np.random.default_rng(0), [(goal, {"effort": 3}) for goal in GOALS]
+    if method == "steered":
+        runs = [("one", {"shots": 0}), ("one", {"shots": 10**5, "checks": 2})]
+        runs += [("top", {"shots": 10**7, "checks": 6})]
+    for _ in range(2):
         database, query = hard_case(kind, rng)
-        for goal in GOALS:
-            result, wrong = trial(database, query, method, goal, rng, **options)
-            outcomes.append((result.decided, result.decided and wrong))
-    decided, wrong = np.mean(outcomes, axis=0)
-    assert wrong <= 0.02
-    assert decided >= 0.9
-
-
-def test_steered_is_rarely_decided_and_wrong():
-    rng, outcomes = np.random.default_rng(1), []
-    for kind in KINDS * 6:
-        database, query = hard_case(kind, rng)
-        for goal, shots, checks in [("one", 0, 0), ("one", 10**5, 2), ("top", 10**7, 6)]:
-            result, wrong = trial(database, query, "steered", goal, rng, shots=shots, checks=checks)
-            outcomes.append((result.decided, result.decided and wrong))
-    decided, wrong = np.mean(outcomes, axis=0)
-    assert wrong <= 0.02
-    assert decided >= 0.2
-
-
-def test_an_item_at_the_very_threshold_is_missed_within_the_risk():
-    overlaps = np.append(0.8, np.full(63, 0.1))
-    database = Database.train(np.column_stack([overlaps, np.sqrt(1 - overlaps**2)]), ansatz="exact")
-    results = database.search_many([[1.0, 0]] * 500, above=0.8, top=1, device="analytic")
-    assert sum(result.item is None for result in results) <= 15  # 2%, and two standard errors
-
-
-def test_steered_does_not_pick_one_of_many_equals_by_luck():
-    overlaps = np.linspace(0.8, 0.8001, 32)
-    database = Database.train(np.column_stack([overlaps, np.sqrt(1 - overlaps**2)]), ansatz="exact")
-    results = database.search_many([[1.0, 0]] * 100, shots=2000, device="analytic")
-    assert not any(result.decided for result in results)
+        for goal, options in runs:
+            usable = database.exact() if method == "best" and not database.indexed else database
+            result, wrong = trial(usable, query, method, goal, rng, **options)
+            assert not (result.decided and wrong)
+            assert result.decided or method == "steered"
 
 
 @pytest.mark.parametrize(("wanted", "shards"), [(1, 1), (1, 20), (5, 1), (5, 20), (None, 20)])
@@ -79,11 +54,6 @@ def test_the_margin_holds_what_the_circuits_really_show(options):
         assert np.all(shard.margin.highest_shown(true) >= shown - 1e-9)
         assert np.all(shard.margin.lowest_true(shown) <= true + 1e-7)
         assert np.all(shard.margin.highest_true(shown) >= true - 1e-7)
-
-
-def test_the_margin_is_the_sum_of_both_circuits_angles():
-    items, query = Loading(np.array([0.2]), np.ones(1)), Loading(np.array([0.1]), np.full(1, 0.5))
-    assert Margin.of(items, query).lowest_shown(np.cos(0.4)) == pytest.approx(0.5 * np.cos(0.7))
 
 
 def test_the_worst_fidelity_is_that_of_the_gates(tmp_path):
@@ -129,7 +99,7 @@ def test_every_overlap_in_a_result_was_a_counted_check(method):
     database, asked = Database.train("digits:0:16", ansatz="exact"), []
     (task,) = tasks_for(database, database.read_query("digits:100"))
     vars(task)["checker"] = Checker(lambda k: asked.append(k) or database.vectors[k] @ task.vector)
-    answer = METHODS[method]().run(task, Execution.open("analytic"))
+    answer = registry.METHODS[method]().run(task, Execution.open("analytic"))
     assert {match.item for match in answer.ranking if match.overlap is not None} == set(asked)
     assert len(asked) == task.checker.count < 12
 

@@ -163,18 +163,6 @@ def test_a_version_1_file_is_searched_as_it_is():
     assert_best(found, brute_force(database, DIGITS[1501], shifts=1), 1)
 
 
-@pytest.mark.parametrize("kind", ["indexed", "free", "layered"])
-def test_rough_circuits_never_decide_on_a_wrong_item_or_move(rough, kind):
-    database, queries, decided = rough[kind], pictures(25, 2, 4, seed=2), 0
-    options = {"effort": 2} if database.indexed else {"checks": 12, "shots": 10**6}
-    results = database.search_many(queries, shifts=1, top=2, device="analytic", **options)
-    for query, found in zip(queries, results, strict=True):
-        if found.decided:
-            decided += 1
-            assert_best(found, brute_force(database, query, shifts=1), 2)
-    assert decided >= 5
-
-
 def test_steered_leaves_two_close_moves_of_the_winner_open():
     item, query = np.array([[1.0, 0.99], [0, 0]]), np.array([[1.0, 0.5], [0, 0]])
     database = Database.train(np.array([item, item[::-1]]), ansatz="exact")

@@ -8,8 +8,7 @@ from sklearn.neighbors import NearestNeighbors
 import qpm
 from qpm import Database
 from qpm.matching.exchange import decode_counts
-from qpm.search.registry import METHODS
-from tests.search.hard_cases import GOALS, SIGNED_KINDS, signed_case, trial
+from tests.search.hard_cases import GOALS, METHODS, SIGNED_KINDS, signed_case, trial
 
 ROWS = np.array([[1, 2, 3, 5], [5, 4, 3, 1], [1, 3, 2, 4.0]])
 QUERY = np.array([1, 2, 3, 5.0])

@@ -107,3 +107,17 @@ def test_bad_options_name_their_cause(options, cause):
     scene = np.random.default_rng(0).random((200, 200))
     with pytest.raises(InputError, match=cause):
         locate(scene, scene[:8, :8], **options)
+
+
+@pytest.mark.parametrize("wanted", [{"top": 6}, {"above": 0.75}], ids=str)
+def test_a_window_is_looked_for_again_once_the_copy_that_hid_it_gives_way(find, wanted):
+    # Windows of two pixels, three times over: fair, good, best and poor. The good one hides the
+    # fair one if it is found first, until the best takes its place.
+    turns = np.tile([0.6, -0.3, 0.28, -0.75], 3) + np.repeat([0, 0.002, 0.004], 4)
+    scene = np.cumprod([1, *np.tan(np.pi / 4 + turns)])[None]
+    for seed in range(4):
+        found = find(scene, np.ones((1, 2)), encoding="amplitude", effort=2, seed=seed, **wanted)
+        assert ([match.column for match in found.matches], found.decided) == (
+            [2, 6, 10, 0, 4, 8],
+            True,
+        )

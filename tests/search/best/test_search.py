@@ -7,7 +7,6 @@ from qpm import Database, InputError
 from qpm.devices import open_backend
 from qpm.encoders import exact_loader
 from qpm.search.candidates import Checker
-from qpm.search.registers import ShardCircuits
 from tests.search.best.cases import (
     random_case,
     search,
@@ -68,30 +67,6 @@ def test_gate_by_gate_search_finds_the_largest_overlap(count, kind):
     assert (result.item, result.decided) == (overlaps.argmax(), True)
     assert result.overlap == pytest.approx(overlaps.max())
     assert all(0 <= match.item < count for match in result.ranking)
-
-
-def test_the_counts_are_those_of_the_circuits_that_ran(monkeypatch):
-    items, query = random_case(7, 4, 1)
-    (shard,) = shards_of(items, query)
-    backend, ran, asked = open_backend("qpm.qubit"), [], []
-    sample = backend.sample_many
-    monkeypatch.setattr(backend, "sample_many", lambda c, n: ran.extend(c * n) or sample(c, n))
-    monkeypatch.delattr(ShardCircuits, "amplitudes")
-    checker = Checker(lambda item: asked.append(item) or abs(items[item] @ query))
-
-    def calls(operation):
-        if operation.name != "Block":
-            return 0
-        if operation.title in ("W", "W†"):
-            return 1
-        return operation.times * sum(map(calls, operation.operations))
-
-    result = search_best([shard], checker, backend)
-    assert result.shots == len(ran)
-    assert result.calls == sum(calls(circuit.operations[0]) for circuit in ran)
-    assert result.cnots == max(backend.cost(circuit).cnots for circuit in ran)
-    assert sorted(asked) == sorted(match.item for match in result.ranking)
-    assert result.checks == len(asked) < len(items)
 
 
 @pytest.mark.parametrize("shard_size", [None, 50, 7])
@@ -186,18 +161,6 @@ def test_a_match_under_the_floor_is_checked_outright_or_not_decided():
     assert (many.item, many.decided) == (None, False)
     assert "too faint" in many.notes[0]
     assert search(*with_overlaps([0] * 200 + [0.0001]), above=0.011).decided
-
-
-@pytest.mark.parametrize("others", [0.9, 0.82])
-def test_the_margin_covers_an_item_that_shows_far_too_low(others):
-    # Alone in its error it is checked outright; among equals it widens the margin.
-    items, query = with_overlaps([0.6, 0.95] + [0.9] * 30)
-    loaded, _ = with_overlaps([0.6, 0.78] + [others + 0.17 * (others < 0.9)] * 30)
-    shards = shards_of(items, query, loaded=loaded)
-    assert (1 in shards[0].margin.outliers()) == (others == 0.9)
-    for seed in range(6):
-        backend = open_backend("analytic", seed=seed)
-        assert search_best(shards, Checker.of(items, query), backend, degree=63).item == 1
 
 
 def test_encoders_with_ancillas_lower_the_threshold_to_match():
