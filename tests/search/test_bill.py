@@ -1,4 +1,4 @@
-"""The bill of a search, against a device that counts what it is sent."""
+"""The bill of a search, against a device that counts what it receives."""
 
 import numpy as np
 import pennylane as qml
@@ -6,95 +6,125 @@ import pytest
 
 import qpm
 from qpm import Database
-from qpm.devices import open_backend, plugins
-from qpm.search.registry import METHODS
-from qpm.trainer import shots as shot_training
-from tests.search.sparse import sparse_samples
+from tests.devices.recorder import Recorder
+from tests.search.hard_cases import METHODS
 
-ITEMS = np.array([[3, 1], [1, 3], [2, 2.5], [1, -2], [-1, 0.2]])
-
-
-class CountingDevice(qml.devices.Device):
-    """Keeps the shots, two-qubit gates and wires of each circuit, and runs it on qpm.qubit."""
-
-    def __init__(self):
-        super().__init__()
-        self.sent, self._simulator = [], qml.device("qpm.qubit", seed=0)
-        self._rng = np.random.default_rng(0)
-
-    def execute(self, circuits, execution_config=None):
-        for tape in circuits:
-            assert all(len(gate.wires) <= 2 for gate in tape.operations)
-            pairs = sum(len(gate.wires) == 2 for gate in tape.operations)
-            self.sent.append((tape.shots.total_shots, pairs, len(tape.wires)))
-        if len(circuits[0].wires) > 12:
-            return [sparse_samples(tape, self._rng) for tape in circuits]
-        return qml.execute(circuits, self._simulator)
-
-    def confirm(self, result):
-        shots, cnots, wires = np.array(self.sent).T
-        counted = shots @ cnots, shots.sum(), len(shots), wires.max()
-        assert (result.total_cnots, result.shots, result.jobs, result.wires) == counted
-        assert getattr(result, "cnots", cnots.max()) == cnots.max()
+# No two angles of their loaders are alike, which lets `Received.repeats` count the calls.
+ITEMS = np.array([[3, 1], [1, 3.3], [2, 2.5], [1, -2.1], [-1, 0.2], [0.3, -1.7]])
+QUERY = [1.0, 0.4]
+SMALL = {"exact-grover": {"bits": 2}, "steered": {"shots": 2000}}
+COSTS = ("jobs", "shots", "calls", "total_cnots", "wires")
 
 
-@pytest.mark.parametrize("shard_size", [None, 3])
-@pytest.mark.parametrize("method", METHODS)
-def test_a_counting_device_confirms_the_bill(method, shard_size):
-    device = CountingDevice()
-    database = Database.train(ITEMS, ansatz="exact", shard_size=shard_size)
-    device.confirm(database.search([1.0, 0.4], method=method, device=device))
+def calls_of_the_loader(job):
+    return job.repeats
+
+
+def calls_of_the_oracle(job):
+    """One for each Grover step, which has two Hadamards on an index wire, and one to flag."""
+    hadamards = sum(gate.name == "Hadamard" and gate.wires[0] == 0 for gate in job.operations)
+    return (hadamards - 1) // 2 + 1
+
+
+def confirm(results, device, calls=calls_of_the_loader):
+    """The results' bills add up to what the device received. Mirror circuits load no data."""
+    jobs = device.received
+    assert all(len(gate.wires) <= 2 for job in jobs for gate in job.operations)
+    billed = {cost: [getattr(result, cost) for result in results] for cost in COSTS}
+    assert {cost: (max if cost == "wires" else sum)(each) for cost, each in billed.items()} == {
+        "jobs": len(jobs),
+        "shots": sum(job.shots for job in jobs),
+        "calls": sum(job.shots * calls(job) for job in jobs if not job.certain),
+        "total_cnots": sum(job.shots * job.cnots for job in jobs),
+        "wires": max(job.wires for job in jobs),
+    }
+    if not isinstance(results[0], qpm.Location):
+        assert max(result.cnots for result in results) == max(job.cnots for job in jobs)
 
 
 @pytest.mark.parametrize(
-    "options", [{}, {"amplify": "d2p"}, {"amplify": "fixed-point", "form": 13}]
+    ("count", "local", "limits"),
+    [
+        pytest.param(4, True, {}, id="one shard"),
+        pytest.param(6, True, {"min_shots": 3, "max_shots": 700}, id="two shards and limits"),
+        pytest.param(4, False, {}, id="batches and mirrors"),
+    ],
 )
-def test_pilots_and_split_jobs_are_on_the_bill(options, monkeypatch):
-    monkeypatch.setattr(plugins, "_MOST_SHOTS", 300)
-    device, query = CountingDevice(), np.eye(8)[7] + 0.2 * np.eye(8)[1]
-    database = Database.train(np.eye(8)[:4], ansatz="exact")
-    device.confirm(database.search(query, shots=1000, device=device, **options))
-    assert len({cnots for _, cnots, _ in device.sent}) > 2
-
-
-def test_the_shots_that_train_a_query_are_on_the_bill(monkeypatch):
-    database = Database.train(
-        np.abs(ITEMS[:2]), loss="mmd", train_steps=2, restarts=1, train_shots=4000
-    )
-    device = CountingDevice()
-    monkeypatch.setattr(shot_training, "open_backend", lambda *_, **__: open_backend(device))
-    for _ in range(2):
-        device.sent.clear()
-        result = database.search([1.0, 0.4], shots=100, device=device)
-        device.confirm(result)
-        assert result.shots > 100
-
-
-@pytest.mark.parametrize("loader", ["windows", "scene"])
-def test_a_counting_device_confirms_the_bill_of_locate(loader):
-    device, scene = CountingDevice(), np.array([[0, 3, 1, 2.0]])
-    options = {"encoding": "amplitude", "loader": loader, "effort": 0.4}
-    device.confirm(qpm.locate(scene, scene[:, 1:3], device=device, **options))
-
-
 @pytest.mark.parametrize("method", METHODS)
-def test_the_calls_of_all_shards_are_counted(method):
-    def calls(copies):
-        database = Database.train(np.eye(64)[: 4 * copies], ansatz="exact", shard_size=4)
-        shots = {"shots": 500 * copies} if "shots" in METHODS[method].__dataclass_fields__ else {}
-        return database.search(np.arange(64.0), method=method, device="analytic", **shots).calls
+def test_a_search_is_billed_what_the_device_received(method, count, local, limits):
+    database = Database.train(ITEMS[:count], ansatz="exact", shard_size=4)
+    device, options = Recorder(local=local), SMALL.get(method, {}) | limits
+    result = database.search(QUERY, method=method, device=device, **options)
+    calls = calls_of_the_oracle if method == "exact-grover" else calls_of_the_loader
+    confirm([result], device, calls)
+    assert local or any(job.certain for job in device.received)
+    assert result.checks == sum(match.overlap is not None for match in result.ranking)
+    assert result.multiplications == 2 * result.checks
 
-    assert calls(8) > 3 * calls(1)
+
+@pytest.mark.parametrize(
+    "options", [{}, {"amplify": "d2p"}, {"amplify": "fixed-point", "form": 13}], ids=str
+)
+def test_pilots_and_split_jobs_are_billed(options):
+    angles, device = np.array([1.45, 1.52, 1.4, 1.49]), Recorder(local=True)
+    database = Database.train(np.column_stack([np.cos(angles), np.sin(angles)]), ansatz="exact")
+    result = database.search([1.0, 0], shots=1000, max_shots=300, device=device, **options)
+    confirm([result], device)
+    assert len({job.cnots for job in device.received}) > 2
+    assert 2 * result.iterations + 1 == device.received[-1].repeats
+
+
+def test_the_first_query_pays_for_the_mirrors_of_all():
+    database, device = Database.train(ITEMS[:4], ansatz="exact"), Recorder()
+    results = database.search_many(ITEMS[3:], shots=100, iterations=1, device=device)
+    confirm(results, device)
+    mirrors = sum(job.certain for job in device.received)
+    assert [result.jobs for result in results] == [mirrors + 1, 1, 1]
+
+
+@pytest.mark.parametrize("options", [{"effort": 0.5}, {"shots": 500, "iterations": 1}], ids=str)
+def test_a_search_over_moves_is_billed_what_the_device_received(options):
+    pictures, device = np.random.default_rng(0).random((3, 2, 2)), Recorder(local=True)
+    database = Database.train(pictures[:2], ansatz="exact")
+    confirm([database.search(pictures[2], mirror=True, device=device, **options)], device)
+
+
+@pytest.mark.parametrize("local", [True, False])
+@pytest.mark.parametrize("loader", ["windows", "scene"])
+def test_locate_is_billed_what_the_device_received(loader, local):
+    scene, device = np.array([[0.11, 0.93, 0.32, 0.57, 0.68]]), Recorder(local=local)
+    options = {"encoding": "amplitude" if loader == "windows" else "frqi", "effort": 0.4}
+    scene = scene[:, : 5 if loader == "windows" else 4]
+    found = qpm.locate(scene, [[0.87, 0.35]], loader=loader, device=device, **options)
+    confirm([found], device)
+    (level,) = found.levels
+    assert (found.column, level.calls, level.shots) == (1, found.calls, found.shots)
+
+
+def test_the_shots_that_train_a_query_are_billed(monkeypatch):
+    device = Recorder()
+    plugin = type("Plugin", (), {"load": lambda: lambda wires: device})
+    monkeypatch.setitem(qml.plugin_devices, "recorder", plugin)
+    training = {"loss": "mmd", "train_steps": 2, "restarts": 1, "train_device": "recorder"}
+    database = Database.train(np.abs(ITEMS[:2]), **training)
+    for _ in range(2):
+        device.received.clear()
+        result = database.search(QUERY, shots=100, iterations=0, device=device, error_rate=0)
+        assert result.jobs == len(device.received) > 1
+        assert result.shots == sum(job.shots for job in device.received)
+        assert result.total_cnots == sum(job.shots * job.cnots for job in device.received)
+        assert result.calls == 100
 
 
 def test_multiplications_count_checks_a_basis_and_a_projection():
     def beyond_checks(**options):
-        database = Database.train("digits:0:8", fidelity=0.9, **options)
-        result = database.search("digits:100", device="analytic")
+        database = Database.train(items[:4], fidelity=0.9, **options)
+        result = database.search(items[4], device="analytic")
         assert result.checks
-        return result.multiplications - result.checks * database.vectors.shape[1], database
+        return result.multiplications - result.checks * database.vectors.shape[1]
 
-    assert beyond_checks(rotate=False)[0] == 0
-    assert beyond_checks(ansatz="exact", components=4)[0] == 4 * 64
-    extra, database = beyond_checks(rotate=True, shard_size=4)
-    assert extra == (2 * len(database.shards[0].loader.basis.mirrors) + 1) * 64
+    items = np.random.default_rng(0).random((5, 8))
+    assert beyond_checks(rotate=False) == 0
+    assert beyond_checks(ansatz="exact", components=2) == 2 * 8
+    # Four reflections and the phases, once for both shards.
+    assert beyond_checks(rotate=True, shard_size=2) == (2 * 4 + 1) * 8
