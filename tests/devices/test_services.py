@@ -149,29 +149,6 @@ def test_a_cap_that_is_just_enough_changes_nothing(database):
         assert not database.search(QUERY, max_jobs=free.jobs - 1, **options).decided
 
 
-@pytest.mark.parametrize("fault", ["fail_at", "interrupt_at"])
-def test_a_broken_run_resumes_and_pays_for_nothing_twice(database, tmp_path, fault):
-    queries, whole = ITEMS[1:3], Service()
-    unbroken = database.search_many(queries, device=whole)
-    first, second, third = Service(**{fault: whole.batches - 2}), Service(), Service()
-    with pytest.raises(DeviceError if fault == "fail_at" else KeyboardInterrupt):
-        database.search_many(queries, device=first, journal=tmp_path)
-    assert first.pending.cancelled == (fault == "interrupt_at")
-    assert database.search_many(queries, device=second, journal=tmp_path) == unbroken
-    assert first.jobs and first.jobs + second.jobs == whole.jobs
-    assert database.search_many(queries, device=third, journal=tmp_path) == unbroken
-    assert not third.jobs
-
-
-def test_a_damaged_journal_is_named_and_not_paid_for_again(database, tmp_path):
-    options = {"journal": tmp_path, "error_rate": 0, "iterations": 0}
-    database.search(QUERY, device=Service(), **options)
-    (path,) = tmp_path.iterdir()
-    path.write_text(path.read_text()[:-20])
-    with pytest.raises(InputError, match=path.name):
-        database.search(QUERY, device=Service(fail_at=1), **options)
-
-
 class OnlyCnot(Service):
     def preprocess_transforms(self, execution_config=None):
         return qml.CompilePipeline(

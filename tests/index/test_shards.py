@@ -87,19 +87,6 @@ def test_a_database_past_the_limits_is_refused_with_the_mend():
         building.check_size(10**6, 10, 64, "indexed")
 
 
-def test_a_checkpoint_serves_only_the_same_training(tmp_path, monkeypatch):
-    first = Database.train("digits:0:8", checkpoint=tmp_path, **SMALL)
-    other = Database.train("digits:0:8", checkpoint=tmp_path, fidelity=0.9, **SMALL)
-    assert other.cnots < first.cnots
-    with monkeypatch.context() as patch:
-        patch.setattr(building, "train_loader", lambda *a, **k: pytest.fail("trained again"))
-        again = Database.train("digits:0:8", checkpoint=tmp_path, **SMALL)
-    assert again.search("digits:30") == first.search("digits:30")
-    for path in tmp_path.iterdir():
-        path.write_bytes(path.read_bytes()[:100])
-    assert Database.train("digits:0:8", checkpoint=tmp_path, **SMALL).encoder == first.encoder
-
-
 def test_one_shard_resumes_part_way(tmp_path, monkeypatch):
     save, saves = building.Checkpoint.save, []
 

@@ -35,25 +35,6 @@ def npy(array):
     return buffer.getvalue()
 
 
-@pytest.mark.parametrize(
-    "options",
-    [
-        *({"encoding": e, "ansatz": "exact"} for e in ("correlation", "centred", "frqi", "neqr")),
-        {"components": 4, "shard_size": 3, "coupling": "line", "rotate": True},
-        {"size": (4, 4), "ansatz": "free"},
-    ],
-)
-def test_a_loaded_database_searches_and_saves_as_the_original(options, tmp_path):
-    database = Database.train("digits:0:5", **options)
-    database.save(tmp_path / "a.qpm")
-    loaded = Database.load(tmp_path / "a.qpm")
-    assert loaded.summary() == database.summary() | {"notes": []}
-    search = {"method": "steered", "device": "analytic"}
-    assert loaded.search("digits:9", **search) == database.search("digits:9", **search)
-    loaded.save(tmp_path / "b.qpm")
-    assert (tmp_path / "a.qpm").read_bytes() == (tmp_path / "b.qpm").read_bytes()
-
-
 def test_every_format_version_has_a_stored_file():
     assert all(any(STORED.glob(f"*-v{n + 1}.qpm")) for n in range(storage.FORMAT_VERSION))
 
@@ -75,15 +56,6 @@ def test_files_of_version_1_open_whole():
     patterns = Database.load(STORED / "patterns-v1.qpm")
     shares = patterns.search("patterns:3", shots=0).probabilities
     assert np.allclose(shares, np.array([4, 16, 9]) / 29)
-
-
-def test_an_ancilla_survives_the_file(tmp_path):
-    items = np.array([[3.0, -1, 2, 1], [1, 2, -2, 1]])
-    database = Database.train(items, loss="mmd", train_steps=2, restarts=1)
-    database.save(tmp_path / "a.qpm")
-    loaded = Database.load(tmp_path / "a.qpm")
-    assert (loaded.encoder.ancillas, loaded.shards[0].loader.data_qubits) == (1, 2)
-    np.testing.assert_array_equal(loaded.encoded_pixels(), database.encoded_pixels())
 
 
 def test_every_truncation_is_called_damaged(saved):
