@@ -1,9 +1,12 @@
 PYTHON ?= python3
 VENV ?= .venv
+SEED ?= 1
+COUNT ?= 60
+PATIENCE ?= 30
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: install demo test lint docs test-plugins test-lowest clean
+.PHONY: install demo test lint docs test-plugins test-lowest mutants clean
 
 install: $(VENV)/.installed
 
@@ -42,6 +45,11 @@ test-lowest:
 		tests/encodings tests/devices tests/cli/test_main_job.py tests/cli/test_grover.py \
 		--ignore tests/trainer/test_coarse.py
 
+# Plants COUNT faults in a copy of the code. Each meets up to PATIENCE seconds of its tests.
+mutants: $(VENV)/.installed-mutants
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python tools/mutants.py \
+		--seed $(SEED) --count $(COUNT) --seconds $(PATIENCE)
+
 clean:
 	rm -rf $(VENV) .venv-plugins .venv-lowest build dist *.egg-info
 
@@ -56,6 +64,11 @@ $(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/python
 $(VENV)/.installed-test: $(VENV)/.installed
 	@echo "Installing the test tools."
 	$(PIP) --editable ".[test]"
+	touch $@
+
+$(VENV)/.installed-mutants: $(VENV)/.installed-test
+	@echo "Installing the mutation tools."
+	$(PIP) --editable ".[mutants]"
 	touch $@
 
 $(VENV)/.installed-docs: $(VENV)/.installed
