@@ -69,15 +69,18 @@ class ExactGrover(SearchMethod):
             finds = min(wanted, len(index)) * (1 + log(max(1, len(index) / wanted)))
         runs = 1 + _RUNS_PER_FIND * finds / len(index.shards)
         schedules = [self._schedule(index, len(shard)) for shard in index.shards]
-        shots = sum(map(len, schedules)) + 2 * finds
-        calls = runs * sum(steps + 1 for schedule in schedules for steps in schedule)
+        # Each shot is a job of its own, which the device's limits may make larger.
+        jobs, each = sum(map(len, schedules)) + 2 * finds, execution.whole_jobs(1)
+        calls = each * runs * sum(steps + 1 for schedule in schedules for steps in schedule)
         deepest = self.circuit(task, int(np.argmax([len(shard) for shard in index.shards])))
         try:
             Simulation.on(execution.backend, deepest.qubits)
             notes = ["These figures are for a typical search. A call is one of the oracle."]
         except InputError as error:
             notes = [f"The search itself would be refused: {error}"]
-        return Estimate(deepest, round(shots), round(calls), notes=tuple(notes))
+        return Estimate(
+            deepest, round(jobs) * each, round(calls), notes=tuple(notes), jobs=round(jobs)
+        )
 
     def run(self, task: SearchTask, execution: Execution) -> Answer:
         candidates = Candidates(task.checker, self.top, self.above)
