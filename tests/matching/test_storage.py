@@ -2,6 +2,8 @@ import io
 import json
 import pickle
 import zipfile
+from functools import reduce
+from operator import getitem
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +11,7 @@ import pytest
 
 from qpm import Database, InputError
 from qpm.index import storage
+from tests.search.hard_cases import read_file, write_file
 
 STORED = Path(__file__).parent / "stored"
 
@@ -128,3 +131,63 @@ def test_a_failed_write_leaves_the_old_file_and_no_litter(saved, monkeypatch):
         database.save(saved)
     assert saved.read_bytes() == before
     assert list(saved.parent.iterdir()) == [saved]
+
+
+def spoiled(header, arrays, place, value):
+    """Return a file's parts, with one key of the header or one array changed."""
+    *parents, last = place
+    holder = reduce(getitem, parents, arrays if last in arrays and not parents else header)
+    holder[last] = value(holder[last]) if callable(value) else value
+    return header, arrays
+
+
+@pytest.fixture(scope="module")
+def rich(tmp_path_factory):
+    """A file with shards, a basis and thumbnails, of which the last item has none."""
+    path, pictures = (
+        tmp_path_factory.mktemp("rich") / "a.qpm",
+        STORED.parents[2] / "data" / "pictures",
+    )
+    sources = [*sorted(pictures.rglob("*.png"))[:2], np.eye(2)]
+    database = Database.train(sources, size=(2, 2), rotate=True, shard_size=2, fidelity=0.8)
+    database.save(path)
+    shapes = [None if each is None else each.shape for each in database.images.thumbnails]
+    loaded = Database.load(path).images.thumbnails
+    assert [None if each is None else each.shape for each in loaded] == shapes
+    assert shapes[0] and not shapes[2]
+    return path
+
+
+@pytest.mark.parametrize(
+    ("place", "values"),
+    [
+        (["version"], [0, "1", 1.0, None]),
+        (["shard_size"], [0, 1.5]),
+        (["names"], [["a", "b", 3], ["a"]]),
+        (["labels"], [[None, "b", 3]]),
+        (["shards"], [lambda shards: shards[:1], []]),
+        (["shards", 0, "fidelity"], [-0.01, 1.01]),
+        (["shards", 0, "phase"], [float("inf")]),
+        (["shards", 0, "ansatz"], ["other"]),
+        (["shards", 0, "prefix"], [-1, 10**6]),
+        (["shards", 0, "ancillas"], [1]),
+        (["shards", 0, "basis"], [1]),
+        (["pixels"], [lambda pixels: pixels[:, :1], lambda pixels: pixels[:0]]),
+        (["vectors"], [lambda rows: rows[:2], lambda rows: np.pad(rows, ((0, 0), (0, 4)))]),
+        (["shards/0/order"], [np.array([0.0, 1.0]), np.array([1, 2]), np.zeros(0, int)]),
+        (["bases/0/phases"], [lambda phases: 2 * phases, lambda phases: phases[:2]]),
+        (["bases/0/mirrors"], [lambda rows: 2 * rows, lambda rows: rows[0]]),
+        (["thumbnails/samples"], [lambda samples: samples[1:], lambda samples: samples / 2]),
+        (["thumbnails/shapes"], [lambda rows: rows[:2], lambda rows: rows[:, ::-1]]),
+    ],
+    ids=lambda value: "-".join(map(str, value)) if isinstance(value[0], str) else "",
+)
+def test_each_part_of_a_file_is_checked(rich, place, values, tmp_path):
+    for value in values:
+        write_file(tmp_path / "a.qpm", *spoiled(*read_file(rich), place, value))
+        with pytest.raises(InputError, match="is damaged"):
+            Database.load(tmp_path / "a.qpm")
+
+
+def test_only_a_file_that_needs_version_2_has_it(rich, saved):
+    assert [read_file(path)[0]["version"] for path in (saved, rich)] == [1, 2]

@@ -12,6 +12,9 @@ from qpm import Database, exact_encoder
 
 # Every method. The hard cases, the signs and the bills all run over this list.
 METHODS = ("best", "steered", "exact-grover")
+# Those that end when their shots find nothing, and what keeps their circuits small.
+FINDERS = {"best": {}, "exact-grover": {"bits": 1}}
+QUERY = [1.0, 0]
 KINDS = ("outlier", "near twins", "rough", "adversarial", "uneven", "faint")
 SIGNED_KINDS = ("opposite leads", "all opposite", "negatives", "near negatives", "orthogonal")
 GOALS = ("one", "top", "above")
@@ -19,6 +22,16 @@ GOALS = ("one", "top", "above")
 
 def unit(rows):
     return rows / np.linalg.norm(rows, axis=-1, keepdims=True)
+
+
+def rows_with(overlaps):
+    """Return unit vectors that have these overlaps with `QUERY`."""
+    return np.column_stack([overlaps, np.sqrt(1 - np.square(overlaps))])
+
+
+def with_overlaps(overlaps, **options):
+    """Return an exact database of them."""
+    return Database.train(rows_with(overlaps), ansatz="exact", **options)
 
 
 def hard_case(kind, rng):

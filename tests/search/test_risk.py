@@ -7,19 +7,10 @@ import pytest
 from scipy.stats import binom
 
 import qpm
-from qpm import Database
 from tests.devices.recorder import Biased, Scripted, Unlucky
+from tests.search.hard_cases import FINDERS, QUERY, with_overlaps
 
 RISK = 0.02
-# The methods that end when their shots find nothing, and what keeps their circuits small.
-FINDERS = {"best": {}, "exact-grover": {"bits": 1}}
-QUERY = [1.0, 0]
-
-
-def with_overlaps(overlaps, **options):
-    overlaps = np.asarray(overlaps, dtype=float)
-    items = np.column_stack([overlaps, np.sqrt(1 - overlaps**2)])
-    return Database.train(items, ansatz="exact", **options)
 
 
 def chance_of_a_miss(method, shards=1, overlap=1.0, error_rate=0.0, remote=False, **options):

@@ -121,3 +121,24 @@ def test_a_window_is_looked_for_again_once_the_copy_that_hid_it_gives_way(find, 
             [2, 6, 10, 0, 4, 8],
             True,
         )
+
+
+def test_weak_speaks_of_the_best_copy(find):
+    scene = np.random.default_rng(5).random((9, 16))
+    found = find(scene, scene[2:8, 1:7] + 0.01 * scene[:6, :6], top=2)
+    assert (len(found.matches), found.weak) == (2, False)
+
+
+@pytest.mark.parametrize("above", [None, 1])
+def test_multiplications_are_those_of_the_checks_and_of_weak(find, above):
+    scene = np.random.default_rng(6).random((7, 8))
+    found = find(scene, scene[2:6, 1:5] + 0.1 * scene[:4, :4], above=above)
+    (level,) = found.levels
+    assert found.multiplications == 16 * found.checks + 2 * 16 * len(found.matches)
+    assert (level.windows, level.grid, level.stride, level.checks) == (
+        20,
+        (4, 4),
+        (1, 1),
+        found.checks,
+    )
+    assert level.qubits == found.wires - 1

@@ -1,11 +1,13 @@
+import re
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 from skimage import data
 from skimage.feature import match_template
 
-from qpm import InputError
+from qpm import InputError, plan_locate
 from qpm.matching.locate import locate, pyramid
 
 CAMERA = data.camera()[::4, ::4] / 255
@@ -165,3 +167,44 @@ def test_frqi_keeps_brightness_and_amplitude_does_not():
 def test_bad_input_names_its_cause(scene, template, options, cause):
     with pytest.raises(InputError, match=cause):
         locate(scene, template, **options)
+
+
+@pytest.mark.parametrize(
+    ("options", "direct", "most"),
+    [
+        ({"device": "analytic"}, 22, 29),
+        ({"device": "qpm.qubit"}, 19, 24),
+        ({"ansatz": "indexed"}, 13, 20),
+    ],
+)
+def test_the_window_loader_goes_coarse_and_refuses_at_the_stated_sizes(options, direct, most):
+    def plan(power, extra, **more):
+        side = 2 ** (power // 4)
+        scene = np.random.default_rng(0).random((side, side - 1 + 2**power // side**2 + extra))
+        return plan_locate(scene, scene[:, :side], loader="windows", **options, **more)
+
+    assert ["coarse" in plan(direct, extra).notes[-1] for extra in (0, 1)] == [False, True]
+    assert plan(most, 0, exhaustive=True).loader == "windows"
+    with pytest.raises(InputError, match=f"limit here is {2**most:,}"):
+        plan(most, 1, exhaustive=True)
+
+
+def test_the_budgets_are_those_in_the_docs():
+    text = (Path(__file__).parents[3] / "docs" / "locate.md").read_text(encoding="utf-8")
+    rows = re.findall(r"^\| (?:exact|trained).*", text, flags=re.MULTILINE)
+    stated = [[2 ** int(power) for power in re.findall(r"2\^\{(\d+)", row)] for row in rows]
+    budgets = pyramid.ANALYTIC, pyramid.GATES, pyramid.TRAINED
+    assert stated == [[each.direct, each.level, each.again, each.most] for each in budgets]
+    assert [each.shard_size(2) for each in budgets[::2]] == [8192, 64]
+
+
+def test_coarse_levels_take_the_smallest_cells_that_fit_and_hand_on_ever_fewer(tight_budget):
+    tight_budget(level=2**14)
+    found = locate(CAMERA, CAMERA[20:52, 40:72], **WINDOWS)
+    steps = [(level.grid, level.stride) for level in found.levels]
+    assert steps == [((4, 4), (4, 4)), ((16, 16), (1, 1)), ((32, 32), (1, 1))]
+    first, second, last = found.levels
+    assert first.windows == 25**2
+    assert first.checks >= 16
+    assert 33**2 <= second.windows <= 16 * 33**2
+    assert 9**2 <= last.windows <= 4 * 9**2
