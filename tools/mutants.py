@@ -113,12 +113,12 @@ def _inert_spans(source: str) -> list[tuple[tuple[int, int], tuple[int, int]]]:
 
 
 class Recorder:
-    """A pytest plugin that notes the processor time of each test that passes, and its lines."""
+    """A pytest plugin that notes the processor time of each test, and its lines."""
 
     def __init__(self) -> None:
         self._coverage = coverage.Coverage(data_file=None, include=list(map(str, code_files())))
         self._seconds: dict[str, float] = {}
-        self._unfit: set[str] = set()
+        self.failed_files: set[str] = set()
 
     def pytest_sessionstart(self) -> None:
         self._coverage.start()
@@ -132,8 +132,10 @@ class Recorder:
         return result
 
     def pytest_runtest_logreport(self, report) -> None:
-        if not report.passed:
-            self._unfit.add(report.nodeid)
+        if report.failed:
+            self.failed_files.add(report.nodeid.partition("::")[0])
+
+    pytest_collectreport = pytest_runtest_logreport
 
     def result(self) -> dict:
         self._coverage.stop()
@@ -141,7 +143,6 @@ class Recorder:
         tests = {
             test: {"seconds": seconds, "lines": defaultdict(list)}
             for test, seconds in self._seconds.items()
-            if test not in self._unfit
         }
         for path in data.measured_files():
             name = Path(path).relative_to(COPY).as_posix()
@@ -169,12 +170,12 @@ class Chosen:
     pytest_collectreport = pytest_runtest_logreport
 
 
-def record_lines(files: list[str]) -> dict:
-    """Run these files of tests, and return what `Recorder` saw."""
+def record_lines(files: list[str]) -> tuple[dict, set[str]]:
+    """Run these files of tests. Return what `Recorder` saw, and the files that failed."""
     recorder = Recorder()
-    if pytest.main(["-q", "--tb=line", *files], plugins=[recorder]) != pytest.ExitCode.OK:
-        print("Tests fail with no mutant. They are left out, so mend them first.")
-    return recorder.result()
+    options = "-q", "--tb=short", "--continue-on-collection-errors"
+    pytest.main([*options, *files], plugins=[recorder])
+    return recorder.result(), recorder.failed_files
 
 
 def first_failure(tests: list[str], seconds: float) -> str | None:
@@ -229,9 +230,12 @@ def lines_by_test(folders: list[str]) -> dict:
     if stale := [file for file, key in keys.items() if known.get(file, {}).get("key") != key]:
         print(f"Recording the lines that {len(stale)} files of tests run.", flush=True)
         known |= {file: {"key": keys[file], "tests": {}} for file in stale}
-        for test, seen in in_the_copy(record_lines, stale).items():
+        tests, failed = in_the_copy(record_lines, stale)
+        for test, seen in tests.items():
             known[test.partition("::")[0]]["tests"][test] = seen
-        store.write_text(json.dumps(known))
+        store.write_text(json.dumps({file: known[file] for file in known.keys() - failed}))
+        if failed:
+            sys.exit("These tests fail with no mutant. Mend them, and run this again.")
     return {test: seen for file in keys for test, seen in known[file]["tests"].items()}
 
 

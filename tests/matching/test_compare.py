@@ -18,7 +18,9 @@ from qpm.report.verdict import verdict
 from qpm.search.execution import Execution
 from qpm.search.registry import METHODS
 from qpm.search.task import tasks_for
-from tests.search.test_bill import ITEMS, CountingDevice
+from tests.devices.recorder import Recorder
+
+ITEMS = np.array([[3, 1], [1, 3], [2, 2.5]])
 
 
 @pytest.fixture(scope="module")
@@ -28,7 +30,7 @@ def small():
 
 @pytest.mark.parametrize("method", METHODS)
 def test_t_gates_are_those_that_a_device_is_sent(method):
-    class Device(CountingDevice):
+    class Device(Recorder):
         t_gates = 0
 
         def execute(self, circuits, execution_config=None):
@@ -39,7 +41,7 @@ def test_t_gates_are_those_that_a_device_is_sent(method):
                 self.t_gates += tape.shots.total_shots * each
             return super().execute(circuits)
 
-    database, device = Database.train(np.abs(ITEMS[:3]), ansatz="exact"), Device()
+    database, device = Database.train(ITEMS, ansatz="exact"), Device()
     (task,) = tasks_for(database, database.read_query([1.0, 0.4]))
     run = metered_search(task, METHODS[method](), Execution(open_backend(device)))
     assert run.t_gates == device.t_gates > 0
@@ -83,9 +85,9 @@ def test_noisy_narrow_and_real_devices_keep_their_comparison():
     noisy = compare(database, [1.0, 0.4], noise=0.001, shots=50)
     assert any(note.startswith("exact-grover has no") for note in noisy.notes)
     narrow = compare(database, [1.0, 0.4], device_options={"wires": 4}, shots=50)
-    plugin = compare(database, [1.0, 0.4], device=(device := CountingDevice()), shots=50)
+    plugin = compare(database, [1.0, 0.4], device=(device := Recorder()), shots=50)
     assert narrow.rows[-1].agreement == plugin.rows[-1].agreement == 1
-    assert max(wires for _, _, wires in device.sent) < 6 < plugin.rows[-1].wires
+    assert max(job.wires for job in device.received) < 6 < plugin.rows[-1].wires
 
 
 def test_the_verdict_follows_the_figures(small):

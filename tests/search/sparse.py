@@ -44,9 +44,3 @@ def sparse_probabilities(operations, measured):
     """The chance of each outcome, with the first wire most significant."""
     bits, chances = sparse_readings(operations, measured)
     return np.bincount(bits @ 2 ** np.arange(len(measured))[::-1], chances, 2 ** len(measured))
-
-
-def sparse_samples(tape, rng):
-    """What a device returns for a tape of `qml.sample`."""
-    bits, chances = sparse_readings(tape.operations, tape.measurements[0].wires)
-    return rng.choice(bits, tape.shots.total_shots, p=chances)
