@@ -39,6 +39,8 @@ CODE = ["search/**/*.py", "index/**/*.py", "**/locate/**/*.py", "**/circuit_set.
 CODE += ["**/journal.py", "devices/backend.py", "devices/plugins.py", "devices/mirror.py"]
 LEFT_OUT = ["weak*.py", "evidence.py", "plan.py", "route.py", "pictures.py"]
 TESTS = ["tests/search", "tests/index", "tests/matching", "tests/devices", "tests/cli"]
+# These are slow, and mostly run in other processes, whose lines no record sees.
+SLOW = "killed or test_startup or test_demo or scikit_learn_accepts or test_grover.py"
 
 # Slips that a person might make. Most others, such as `+` to `<<`, only raise a TypeError.
 _ORDERINGS = "(Eq|NotEq|Lt|LtE|Gt|GtE)"
@@ -173,7 +175,7 @@ class Chosen:
 def record_lines(files: list[str]) -> tuple[dict, set[str]]:
     """Run these files of tests. Return what `Recorder` saw, and the files that failed."""
     recorder = Recorder()
-    options = "-q", "--tb=short", "--continue-on-collection-errors"
+    options = "-q", "--tb=short", "--continue-on-collection-errors", "-k", f"not ({SLOW})"
     pytest.main([*options, *files], plugins=[recorder])
     return recorder.result(), recorder.failed_files
 
@@ -318,7 +320,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--count", type=int, default=60)
-    parser.add_argument("--seconds", type=float, default=30, help="of tests, for each mutant")
+    parser.add_argument("--seconds", type=float, default=20, help="of tests, for each mutant")
     parser.add_argument("tests", nargs="*", default=TESTS, help="folders of tests")
     options = parser.parse_args()
 
