@@ -107,8 +107,8 @@ class Biased(Recorder):
     The guarantee's model of noise allows that.
     """
 
-    def __init__(self, error_rate, outcome):
-        super().__init__(local=True)
+    def __init__(self, error_rate, outcome, *, local=True):
+        super().__init__(local=local)
         self._error_rate, self._outcome = error_rate, outcome
 
     def counts(self, chances, job):

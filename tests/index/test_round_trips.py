@@ -221,3 +221,18 @@ def test_circuits_come_back_from_their_file_and_from_their_checkpoints(number, t
     written = {path: path.stat().st_ino for path in saves.iterdir()}
     assert contents(qpm.encode(items, checkpoint=saves, **options)) == contents(circuits)
     assert {path: path.stat().st_ino for path in saves.iterdir()} == written != {}
+
+
+def test_the_summary_describes_the_file(tmp_path):
+    database = Database.train(source("files", tmp_path), ansatz="exact", shard_size=2, components=2)
+    summary = assert_round_trip(database, tmp_path).summary()
+    arrays = read_file(tmp_path / "a.qpm")[1]
+    cnots = [int((arrays[f"shards/{number}/gates"][:, 2] >= 0).sum()) for number in range(2)]
+    assert summary["shards"] == [
+        {"first": 0, "items": 2, "qubits": 2, "cnots": cnots[0], "fidelity": 1},
+        {"first": 2, "items": 1, "qubits": 1, "cnots": cnots[1], "fidelity": 1},
+    ]
+    facts = {"items": 3, "qubits": 2, "cnots": sum(cnots), "shape": [2, 4], "components": 2}
+    facts |= {"reached": True, "indexed": True, "rotated": False, "worst_fidelity": 1}
+    assert {key: summary[key] for key in facts} == facts
+    assert summary["labels"] == ["café", "tea", "tea"]

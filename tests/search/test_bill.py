@@ -103,6 +103,7 @@ def test_locate_is_billed_what_the_device_received(loader, local):
 
 def test_the_shots_that_train_a_query_are_billed(monkeypatch):
     device = Recorder()
+    device.max_shots = 250  # so that each circuit takes two jobs
     plugin = type("Plugin", (), {"load": lambda: lambda wires: device})
     monkeypatch.setitem(qml.plugin_devices, "recorder", plugin)
     training = {"loss": "mmd", "train_steps": 2, "restarts": 1, "train_device": "recorder"}
@@ -114,6 +115,12 @@ def test_the_shots_that_train_a_query_are_billed(monkeypatch):
         assert result.shots == sum(job.shots for job in device.received)
         assert result.total_cnots == sum(job.shots * job.cnots for job in device.received)
         assert result.calls == 100
+    device.received.clear()
+    options = {"shots": 100, "iterations": 0, "device": device, "error_rate": 0}
+    assert database.plan(QUERY, **options)[0].jobs == 1
+    capped = database.search(QUERY, max_jobs=result.jobs - 1, **options)
+    assert (capped.decided, capped.jobs) == (False, len(device.received))
+    assert capped.jobs < result.jobs
 
 
 def test_multiplications_count_checks_a_basis_and_a_projection():

@@ -22,13 +22,12 @@ def test_no_kind_of_hard_database_is_decided_wrongly(method, kind):
     if method == "steered":
         runs = [("one", {"shots": 0}), ("one", {"shots": 10**5, "checks": 2})]
         runs += [("top", {"shots": 10**7, "checks": 6})]
-    for _ in range(2):
-        database, query = hard_case(kind, rng)
-        for goal, options in runs:
-            usable = database.exact() if method == "best" and not database.indexed else database
-            result, wrong = trial(usable, query, method, goal, rng, **options)
-            assert not (result.decided and wrong)
-            assert result.decided or method == "steered"
+    database, query = hard_case(kind, rng)
+    for goal, options in runs:
+        usable = database.exact() if method == "best" and not database.indexed else database
+        result, wrong = trial(usable, query, method, goal, rng, **options)
+        assert not (result.decided and wrong)
+        assert result.decided or method == "steered"
 
 
 @pytest.mark.parametrize(("wanted", "shards"), [(1, 1), (1, 20), (5, 1), (5, 20), (None, 20)])

@@ -47,6 +47,7 @@ def test_the_budget_of_calls_is_nearly_spent_and_never_passed(top, effort):
     result = database.search(QUERY, top=top, effort=effort, device="analytic")
     budget = 10**5 * effort**2 * 16 * top
     assert not result.decided
+    assert "budget" in result.notes[0]
     assert 0.5 * budget < result.calls <= budget
 
 
@@ -158,3 +159,43 @@ def test_each_option_is_taken_up_to_its_limit(option, allowed, refused):
     assert plan.method in METHODS
     with pytest.raises(InputError, match=option.replace("_", ".")):
         database.plan(QUERY, device="analytic", **{option: refused})
+
+
+@pytest.mark.parametrize("method", FINDERS)
+def test_a_sea_of_perfect_copies_is_decided_without_checking_every_shard(method):
+    database = with_overlaps(np.ones(400), shard_size=100)
+    result = database.search(QUERY, method=method, device="analytic")
+    assert (result.overlap, result.decided) == (1, True)
+    assert 64 < result.checks < 70
+    assert "more items may tie" in result.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("close", "others", "noted"), [(20, 0, False), (21, 0, True), (21, 42, False)]
+)
+def test_a_note_says_when_checks_did_much_of_the_work(close, others, noted):
+    database = with_overlaps([0.8] * close + [0] * others)
+    result = database.search(QUERY, above=0.8001, device="analytic")
+    assert (result.decided, result.checks) == (True, close)
+    assert any("much of the work" in note for note in result.notes) == noted
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_shards_of_one_item_are_planned_and_searched(method):
+    database = with_overlaps(SPREAD, shard_size=1)
+    options = {"method": method, "device": "analytic"}
+    (plan,), result = database.plan(QUERY, **options), database.search(QUERY, **options)
+    assert (result.item, result.decided) == (0, True)
+    assert min(plan.calls, plan.shots, plan.jobs) >= len(SPREAD)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_query_that_no_component_sees_costs_nothing_and_has_no_plan(method):
+    database = Database.train(np.eye(4)[:2], ansatz="exact", components=2)
+    result = database.search(np.eye(4)[3], method=method)
+    assert (result.item, result.decided, result.weak) == (None, True, True)
+    assert (result.jobs, result.shots, result.checks, result.multiplications) == (0, 0, 0, 8)
+    if method == "steered":
+        assert (result.iterations, result.kept, result.probabilities) == (0, 0, (0, 0))
+    with pytest.raises(InputError, match="components"):
+        database.plan(np.eye(4)[3], method=method)

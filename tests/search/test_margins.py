@@ -68,9 +68,10 @@ def flattered_rival(top):
     return loaded_as(at(angles), at(held)), at(0.0)
 
 
-def uneven_weights(top):
-    weights = np.where(np.arange(ITEMS) == WINNER, 0.5, 1.0)[:, None, None]
-    return loaded_as(at(true_angles(top)), at(true_angles(top)) * weights, indexed=False), at(0.0)
+def uneven_weights(top, weight=0.5):
+    weights = np.where(np.arange(ITEMS) == WINNER, weight, 1.0)[:, None, None]
+    items = at(true_angles(top))
+    return loaded_as(items, items * weights, indexed=False), at(0.0)
 
 
 def rough_query(top, items_error=0.0):
@@ -91,6 +92,7 @@ FLAWS_OF_A = {
     "the winner shows nothing": lambda top: erring(top, [0, 1, WINNER], np.pi / 2 - ANGLE),
     "the rival is loaded as the query": flattered_rival,
     "the winner's slot has little weight": uneven_weights,
+    "the winner's slot has next to no weight": lambda top: uneven_weights(top, 1e-9),
 }
 FLAWS_OF_B = {
     "the query is badly loaded": rough_query,
@@ -107,7 +109,7 @@ def check(flaw, method, **moves):
     for options in SURE[method] + OPEN.get(method, []):
         database, query = case(flaw, top := options.get("top", 1))
         if method == "best" and not database.indexed:
-            assert flaw == "the winner's slot has little weight"
+            assert "weight" in flaw
             continue
         queries = np.array([query[:, ::-1] if moves else query] * SEEDS)
         results = database.search_many(

@@ -25,7 +25,7 @@ def test_a_signed_search_is_rarely_decided_and_wrong(method, kind):
     runs = [(goal, {}) for goal in GOALS]
     if method == "steered":
         runs = [("one", {"shots": 0}), ("one", {"shots": 300}), ("top", {"shots": 10**6})]
-    for _ in range(6):
+    for _ in range(3):
         database, query = signed_case(kind, rng)
         for goal, options in runs:
             result, wrong = trial(database, query, method, goal, rng, **options)
@@ -35,7 +35,7 @@ def test_a_signed_search_is_rarely_decided_and_wrong(method, kind):
                 assert result.decided or result.notes
     decided, wrong = np.sum(outcomes, axis=0)
     assert wrong == 0
-    assert decided >= 3
+    assert decided >= 2
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -14,6 +14,7 @@ from qpm.matching.locate.scene.circuit import Band
 from qpm.matching.locate.scene.contrast import window_contrasts
 from qpm.search.best.amplified import AmplifiedSearch
 from qpm.search.best.jobs import FilterJobs
+from tests.devices.recorder import Biased
 from tests.matching.locate.cases import overlaps, random_pair, window_rows
 
 SCENE = {"loader": "scene", "device": "analytic"}
@@ -95,12 +96,13 @@ def test_faint_detail_beside_strong_keeps_its_contrast(masked):
 def test_a_template_is_found_gate_by_gate_without_the_closed_form(monkeypatch):
     monkeypatch.delattr(Band, "amplitudes")
     rng = np.random.default_rng(3)
-    scene = rng.random((32, 32))
-    template = 0.7 * scene[19:27, 6:14] + rng.normal(0, 0.02, (8, 8))
+    scene = rng.random((16, 16))
+    template = 0.7 * scene[9:13, 6:10] + rng.normal(0, 0.02, (4, 4))
     found = locate(scene, template, device="qpm.qubit", effort=0.5)
-    assert (found.row, found.column, found.loader, found.decided) == (19, 6, "scene", True)
+    assert (found.row, found.column, found.loader, found.decided) == (9, 6, "scene", True)
     assert found.checks < 5
-    assert found.cnots_per_call < 3 * scene.size
+    large = rng.random((32, 32))
+    assert plan_locate(large, large[:8, :8]).estimates[0].cnots_per_call < 3 * large.size
 
 
 @pytest.mark.parametrize("encoding", ["correlation", "amplitude", "frqi"])
@@ -193,3 +195,21 @@ def test_the_plan_states_the_cost_of_a_call_and_exports_it():
     theirs = info.Statevector(loaded.reverse_bits()).data
     assert abs(np.vdot(theirs, open_backend("qpm.qubit").state(plan.circuit()))) > 1 - 1e-9
     assert plan.to_qasm(iterations=1).count("\nc") > 45 * found.cnots_per_call
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_few_dozen_imperfect_copies_all_tie_and_are_decided(seed):
+    rng = np.random.default_rng(6)
+    stamp = rng.random((4, 4))
+    found = locate(np.tile(stamp, (6, 6)), stamp + 0.2 * rng.random((4, 4)), seed=seed, **SCENE)
+    assert (found.row, found.column, len(found.ties), found.decided) == (0, 0, 35, True)
+    # Ties are no leaks, so they call for no sharper filter.
+    assert (found.levels[0].shards, found.checks) == (1, 36)
+
+
+def test_a_device_too_noisy_for_the_scene_loader_decides_nothing():
+    scene = np.array([[0.11, 0.93, 0.32, 0.57, 0.2, 0.6]])
+    options = {"encoding": "frqi", "loader": "scene", "above": 0.999}
+    found = locate(scene, [[0.87, 0.35]], device=Biased(0.02, outcome=-1, local=False), **options)
+    assert (found.row, found.decided) == (None, False)
+    assert "too deep" in found.notes[-1]

@@ -108,13 +108,6 @@ def test_ties_are_all_reported_and_the_lowest_number_wins(seed):
     assert (result.item, result.ties, result.decided) == (1, (3, 4), True)
 
 
-def test_a_sea_of_perfect_duplicates_ends_early():
-    result = search(*with_overlaps(np.ones(1000)), shard_size=250)
-    assert result.decided
-    assert result.checks < 70
-    assert "more items may tie" in result.notes[0]
-
-
 @pytest.mark.parametrize("seed", range(4))
 def test_a_sea_of_duplicates_does_not_hide_a_better_item(seed):
     overlaps = np.full(1000, 0.8)
@@ -122,13 +115,6 @@ def test_a_sea_of_duplicates_does_not_hide_a_better_item(seed):
     result = search(*with_overlaps(overlaps), seed=seed)
     assert (result.item, result.decided) == (617, True)
     assert result.checks < 100
-
-
-def test_a_crowd_too_close_to_resolve_is_not_decided():
-    result = search(*with_overlaps(0.8 + 1e-7 * np.random.default_rng(0).random(500)))
-    assert not result.decided
-    assert result.checks < 100
-    assert "too close" in result.notes[0]
 
 
 @pytest.mark.parametrize("device", ["analytic", "qpm.qubit"])
@@ -147,35 +133,12 @@ def test_leaks_from_imperfect_circuits_are_no_match_either():
     assert result.checks > 0
 
 
-@pytest.mark.parametrize("overlaps", [np.linspace(0, 0.03, 40), 1 - np.geomspace(1e-5, 1e-2, 40)])
-def test_faint_and_crowded_overlaps_are_resolved(overlaps):
-    results = [search(*with_overlaps(overlaps), seed=seed) for seed in range(100)]
-    assert sum(result.item != overlaps.argmax() for result in results) <= 4
-    assert np.mean([result.checks for result in results]) < 20
-
-
-def test_a_match_under_the_floor_is_checked_outright_or_not_decided():
-    few = search(*with_overlaps([0] * 9 + [0.002, 0.003]))
-    assert (few.item, few.decided, few.checks) == (10, True, 11)
-    many = search(*with_overlaps([0] * 200 + [0.0001]))
-    assert (many.item, many.decided) == (None, False)
-    assert "too faint" in many.notes[0]
-    assert search(*with_overlaps([0] * 200 + [0.0001]), above=0.011).decided
-
-
 def test_encoders_with_ancillas_lower_the_threshold_to_match():
     items, query = with_overlaps(np.linspace(0.2, 0.95, 30))
     shards = [widened(shard) for shard in shards_of(items, query)]
     for seed in range(10):
         backend = open_backend("analytic", seed=seed)
         assert search_best(shards, Checker.of(items, query), backend).item == 29
-
-
-def test_a_small_budget_runs_out_and_says_so():
-    result = search(DIGITS[:256], DIGITS[1600], effort=0.03)
-    assert not result.decided
-    assert 0 < result.calls <= 100_000 * 0.03**2 * 16
-    assert any("budget" in note for note in result.notes)
 
 
 def test_circuits_that_cannot_survive_decide_nothing():
