@@ -92,7 +92,11 @@ def draw(seed: int, count: int) -> list[Mutant]:
     places = defaultdict(list)
     for path in code_files():
         source, name = path.read_text(encoding="utf-8"), path.relative_to(COPY).as_posix()
+        # The bare `*` of a signature passes for a product.
         nodes, inert = list(ast_nodes(get_ast(source))), _inert_spans(source)
+        inert += [
+            (n.start_pos, n.end_pos) for n in nodes if n == "*" and n.parent.type == "parameters"
+        ]
         for title, operator in operators.items():
             spans = (span for node in nodes for span in operator.mutation_positions(node))
             for occurrence, (start, end) in enumerate(spans):
