@@ -14,12 +14,12 @@ from tests.search.hard_cases import read_file
 
 # The values of each option. A draw takes one of each, and `suited` mends those that clash.
 READING = {
-    "data": ["positive", "signed", "complex", "complex", "files", "table"],
+    "data": ["positive", "signed", "complex", "complex", "files", "table", "pairs"],
     "encoding": ["amplitude", "correlation", "centred", "frqi", "neqr"],
     "size": [None, (2, 2)],
-    "colour": [False, False, True],
+    "colour": [False, True, True],
     "skip_bad": [False, True],
-    "label_column": [None, "kind"],
+    "label_column": [None, "kind", "kind"],
 }
 DATABASE = READING | {
     "components": [None, None, 2],
@@ -50,7 +50,7 @@ CIRCUITS = READING | {
 # These say where and how work is done, or are code or secrets, so no file holds them.
 NOT_STORED = {"jobs", "scheduler", "progress", "checkpoint", "output", "qasm", "qasm_version"}
 NOT_STORED |= {"optimiser", "train_device_options"}
-DRAWS = 30
+DRAWS = 24
 
 
 def drawn(choices, number):
@@ -71,8 +71,10 @@ def suited(options):
         options["label_column"] = None
     if options["colour"] or options["encoding"] == "neqr":
         options["size"] = (2, 2)
-    if options["data"] == "table":
+    if options["data"] in ("table", "pairs"):
         options["size"] = None
+    if options["data"] == "pairs":
+        options["encoding"] = "amplitude"
     if options.get("ansatz") == "exact":
         options |= {"max_cnots": None, "coupling": None}
     return options
@@ -92,6 +94,8 @@ def source(data, folder, seed=0):
         path = folder / f"table {seed}.csv"
         path.write_text(f"a,b,c,kind\n1,2,{3 + seed},x\n3,1,2,y\n2,4,1,x\n")
         return path
+    if data == "pairs":
+        return rng.random((3, 2))
     real, imaginary = rng.normal(size=(2, 3, 2, 3))
     return {"positive": np.abs(real) / 4, "signed": real, "complex": real + 1j * imaginary}[data]
 
@@ -124,7 +128,8 @@ def test_every_option_is_drawn():
     assert named - NOT_STORED == {*CIRCUITS} - {"data"}
     for choices in (DATABASE, CIRCUITS):
         draws = [drawn(choices, number) for number in range(DRAWS)]
-        assert all({draw[name] for draw in draws} == {*choices[name]} for name in choices)
+        for name, values in choices.items():
+            assert {draw[name] for draw in draws} == {*values}, name
 
 
 @pytest.mark.parametrize("number", range(DRAWS))
@@ -139,7 +144,10 @@ def test_a_database_comes_back_from_its_file_and_from_its_checkpoints(number, tm
     assert after.probabilities == pytest.approx(before.probabilities, abs=1e-9)
 
     written = {path: path.stat().st_ino for path in saves.glob("*")}
-    assert contents(Database.train(items, checkpoint=saves, **options)) == contents(database)
+    resumed = Database.train(items, checkpoint=saves, **options)
+    assert contents(resumed) == contents(database)
+    assert any("Resumed" in note for note in resumed.notes) == bool(written)
+    assert not any("Resumed" in note for note in database.notes)
     assert {path: path.stat().st_ino for path in saves.glob("*")} == written, "it trained again"
     assert written or options["ansatz"] == "exact"
 
@@ -208,7 +216,7 @@ def test_a_damaged_checkpoint_is_trained_again(tmp_path):
     assert contents(Database.train(source("signed", tmp_path), **options)) == contents(first)
 
 
-@pytest.mark.parametrize("number", range(DRAWS // 2))
+@pytest.mark.parametrize("number", range(DRAWS))
 def test_circuits_come_back_from_their_file_and_from_their_checkpoints(number, tmp_path):
     options = drawn(CIRCUITS, number)
     items, saves = source(options.pop("data"), tmp_path), tmp_path / "checkpoints"

@@ -114,3 +114,13 @@ def test_the_verdict_follows_the_figures(small):
     assert "1e-3 for exact-grover" in errors
     assert [len(section.grid.rows) for section in sections(comparison)] == [5, 5, 1]
     assert cost_figure(comparison).axes[0].lines[-1].get_xydata().tolist() == [[400, 1000]]
+
+
+def test_each_variant_finds_a_lone_match_among_many():
+    angles = np.where(np.arange(64) == 37, 0.0, np.pi / 2)
+    database = Database.train(np.column_stack([np.cos(angles), np.sin(angles)]), ansatz="exact")
+    options = {"device": "analytic", "variants": "standard,long,unknown,fixed-point"}
+    rows = [
+        row for row in compare(database, [[1.0, 0]] * 4, **options).rows if row.loader == "table"
+    ]
+    assert [(row.agreement, row.checks) for row in rows] == [(1, 2)] * 5

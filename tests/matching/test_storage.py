@@ -69,6 +69,14 @@ def test_every_truncation_is_called_damaged(saved):
             Database.load(saved)
 
 
+def test_a_spoilt_array_is_named(saved):
+    content = bytearray(saved.read_bytes())
+    content[content.rindex(b"vectors.npy") - 30] ^= 1  # its checksum, in the zip's directory
+    saved.write_bytes(content)
+    with pytest.raises(InputError, match=r"damaged.*vectors\.npy"):
+        Database.load(saved)
+
+
 def test_a_flipped_byte_is_refused_or_harmless(saved):
     content, original = saved.read_bytes(), Database.load(saved)
     refused = 0

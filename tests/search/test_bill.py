@@ -97,6 +97,7 @@ def test_locate_is_billed_what_the_device_received(loader, local):
     scene = scene[:, : 5 if loader == "windows" else 4]
     found = qpm.locate(scene, [[0.87, 0.35]], loader=loader, device=device, **options)
     confirm([found], device)
+    assert any(job.certain and job.shots > 1 for job in device.received) != local
     (level,) = found.levels
     assert (found.column, level.calls, level.shots) == (1, found.calls, found.shots)
 

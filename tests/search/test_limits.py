@@ -193,9 +193,38 @@ def test_shards_of_one_item_are_planned_and_searched(method):
 def test_a_query_that_no_component_sees_costs_nothing_and_has_no_plan(method):
     database = Database.train(np.eye(4)[:2], ansatz="exact", components=2)
     result = database.search(np.eye(4)[3], method=method)
+    assert (result.method, database.search(np.eye(4)[3]).method) == (method, "best")
     assert (result.item, result.decided, result.weak) == (None, True, True)
     assert (result.jobs, result.shots, result.checks, result.multiplications) == (0, 0, 0, 8)
     if method == "steered":
         assert (result.iterations, result.kept, result.probabilities) == (0, 0, (0, 0))
     with pytest.raises(InputError, match="components"):
         database.plan(np.eye(4)[3], method=method)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_rounding_never_takes_an_overlap_past_1(method):
+    items = np.random.default_rng(0).normal(size=(12, 8))
+    options = {"checks": 1} if method == "steered" else {}
+    database = Database.train(items, ansatz="exact")
+    results = database.search_many(items, method=method, device="analytic", **options)
+    assert all(1 - 1e-12 < result.overlap <= 1 for result in results)
+
+
+@pytest.mark.parametrize(
+    ("training", "cause"), [({}, "has the free ansatz"), ({"loss": "mmd"}, "training from shots")]
+)
+def test_best_says_why_a_database_is_not_indexed(training, cause):
+    items = rows_with(SPREAD)
+    database = loaded_as(items, items, indexed=False, training={"ansatz": "free"} | training)
+    with pytest.raises(InputError, match=cause):
+        database.search(QUERY, method="best")
+
+
+def test_a_simulator_refuses_a_circuit_that_memory_cannot_hold():
+    database, device = Database.train("digits:0:4", ansatz="exact"), Recorder(local=True)
+    options = {"method": "exact-grover", "device": device}
+    assert "would be refused" in database.plan("digits:9", **options)[0].notes[0]
+    with pytest.raises(InputError, match="GiB of memory"):
+        database.search("digits:9", **options)
+    assert not device.received

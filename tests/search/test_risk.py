@@ -124,3 +124,18 @@ def test_locate_misses_a_window_at_the_threshold_within_the_risk(loader, top):
     found = qpm.locate(scene, template, above=1, top=top, loader=loader, device=device)
     assert (found.row, found.decided) == (None, True)
     assert top * device.chance <= RISK
+
+
+@pytest.mark.parametrize("iterations", [0, 1])
+def test_steered_still_decides_a_clear_lead_under_noise(iterations):
+    options = {"shots": 50_000, "iterations": iterations, "error_rate": 1e-3}
+    result = with_overlaps([0.5, 0.7, 0.1, 0.2]).search(QUERY, device=Biased(1e-3, 0), **options)
+    assert (result.item, result.decided, result.checks) == (1, True, 1)
+
+
+@pytest.mark.parametrize(("lead", "decided"), [(520, False), (570, True)])
+def test_decoded_counts_allow_for_their_luck(lead, decided):
+    counts = {"00": 1000 - lead, "10": lead, "01": 1000}
+    result = qpm.decode_counts(with_overlaps([0.7, 0.72]), counts, bit_order="pennylane")
+    assert (result.item, result.decided, result.shots, result.kept) == (1, decided, 2000, 0.5)
+    assert result.matches[0].low < lead / 1000 < result.matches[0].high

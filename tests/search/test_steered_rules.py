@@ -143,3 +143,24 @@ def test_different_items_of_equal_overlap_tie(encoding):
     database = Database.train(items, ansatz="exact", encoding=encoding)
     result = database.search(query, shots=0, device="analytic")
     assert ({result.item, *result.ties}, len(result.ties), result.decided) == ({1, 2}, 1, False)
+
+
+def test_all_unamplified_shots_weigh_a_shard_and_not_only_the_pilots():
+    device = Scripted([150, 100], [110, 40], [100, 100], [50, 150])
+    database = with_overlaps([0.8, 0.6, 0.6, 0.8], shard_size=2)
+    result = database.search(QUERY, shots=1600, device=device)
+    assert result.probabilities == pytest.approx(np.array([260, 140, 150, 250]) / 800)
+
+
+def test_a_shard_that_keeps_only_amplified_shots_weighs_half_a_plain_one():
+    device = Scripted([2, 0], [10, 10], [0, 0], [3, 1])
+    database = with_overlaps([0.1, 0.1, 0.05, 0.03], shard_size=2)
+    shares = database.search(QUERY, shots=1600, iterations=1, device=device).probabilities
+    assert (sum(shares[:2]), sum(shares[2:])) == pytest.approx((0.8, 0.2))
+
+
+@pytest.mark.parametrize("cap", [2, 3, 4])
+def test_pilots_leave_the_last_job_under_the_cap_to_the_search(cap):
+    pilots = [(400, 0), (32, 1), (32, 2)][: cap - 1]
+    rest = 2000 - sum(shots for shots, _ in pilots)
+    assert jobs_of(NEARLY_ORTHOGONAL, shots=2000, max_jobs=cap) == [*pilots, (rest, 0)]

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter
 from skimage import data
 from skimage.feature import match_template
 
@@ -208,3 +209,19 @@ def test_coarse_levels_take_the_smallest_cells_that_fit_and_hand_on_ever_fewer(t
     assert first.checks >= 16
     assert 33**2 <= second.windows <= 16 * 33**2
     assert 9**2 <= last.windows <= 4 * 9**2
+
+
+@pytest.mark.parametrize(("noise", "again"), [(0, False), (0.6, False), (1.6, True)])
+def test_a_coarse_answer_is_searched_for_again_only_if_it_is_faint(tight_budget, noise, again):
+    tight_budget(level=2**12)
+    scene = gaussian_filter(np.random.default_rng(0).normal(size=(36, 36)), 1.5)
+    template = scene[9:25, 14:30]
+    found = locate(scene, noisy(template, noise * template.std()), **WINDOWS)
+    assert (found.row, found.column, found.overlap < 0.6) == (9, 14, again)
+    assert (found.decided, len(found.levels)) == (again, 2 + again)
+
+
+@pytest.mark.parametrize("loader", ["scene", "windows"])
+def test_a_flat_scene_has_nothing_to_search(loader):
+    with pytest.raises(InputError, match="flat"):
+        locate(np.ones((9, 9)), SMALL[:4, :4], loader=loader, device="analytic")
