@@ -1,5 +1,7 @@
 """What a journal spares: a job that came back is never paid for again, and serves no other job."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -85,8 +87,9 @@ def test_a_short_reply_is_not_kept(tmp_path):
         lambda text: text.replace('"000": ', '"000": 1'),
         lambda text: text.replace('"000"', '"0000"'),
         lambda text: text.replace('"000"', '"00x"'),
+        lambda text: re.sub(r'\{"000".*?\}', '{"000": 201, "001": -1}', text),
     ],
-    ids=["cut short", "too many shots", "too many bits", "no bits"],
+    ids=["cut short", "too many shots", "too many bits", "no bits", "a negative count"],
 )
 def test_a_damaged_journal_is_named_and_not_paid_for_again(damage, tmp_path):
     search(journal=tmp_path, **FIRST)

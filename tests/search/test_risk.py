@@ -139,3 +139,11 @@ def test_decoded_counts_allow_for_their_luck(lead, decided):
     result = qpm.decode_counts(with_overlaps([0.7, 0.72]), counts, bit_order="pennylane")
     assert (result.item, result.decided, result.shots, result.kept) == (1, decided, 2000, 0.5)
     assert result.matches[0].low < lead / 1000 < result.matches[0].high
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_shots_of_which_none_can_survive_decide_nothing():
+    database = with_overlaps(np.linspace(0.1, 0.9, 128) ** 2)
+    result = database.search(QUERY, iterations=0, error_rate=0.9999, device="analytic")
+    assert (result.decided, result.shots_to_decide) == (False, None)
+    assert "Noise may have made this ranking" in result.notes[0]
