@@ -10,13 +10,13 @@ from typing import Any, NoReturn
 
 import pennylane as qml
 from autograd.extend import defvjp_argnum, primitive, vspace
-from autograd.tracer import isbox
+from autograd.tracer import getval, isbox
 
 
 def first_order_only(result: Any, inputs: Sequence[Any]) -> Any:
     """Return `result`, guarded against a second derivative by any of the `inputs`."""
-    if isinstance(result, tuple | list):
-        return type(result)(first_order_only(part, inputs) for part in result)
+    if isinstance(getval(result), tuple | list):
+        return tuple(first_order_only(part, inputs) for part in result)
     trained = [value for value in inputs if qml.math.requires_grad(value)]
     if not trained or not qml.math.requires_grad(result):
         return result
