@@ -121,7 +121,7 @@ def export_qasm(
         database = replace(database, training=replace(database.training, seed=seed))
     options = {"method": method, "iterations": iterations, "bits": bits}
     chosen = methods_for(options | vars(Moves(shifts, mirror, turns)), iterations=0)[0]
-    number = (shard or 0) if chosen.per_item else _shard_number(database, shard)
+    number = (shard or 0) if chosen.per_item else shard_number(database, shard)
     work_wires, task = (
         whole("work_wires", work_wires),
         task_to_show(database, query, chosen, number),
@@ -187,14 +187,14 @@ def decode_counts(
         raise InputError(f"bit_order: expected {_ORDER_HELP}, got {bit_order!r}.")
     database = database.with_signs(sign_blind=sign_blind)
     steps = whole("iterations", iterations, 0, MAX_ITERATIONS)
-    number = _shard_number(database, shard)
+    number = shard_number(database, shard)
     part = database.shard(number)
     # A query trained from shots may have added an ancilla, which moves every bit of a number.
     unsure = database.training.from_shots
     width = None if unsure and bit_order != "qiskit" else part.loader.encoder.qubits + unsure
     readings = bit_counts(counts, width)
     notes = _check_width(len(next(iter(readings))), part.loader, unsure)
-    hits = {order: _hits(readings, part.loader, order) for order in BIT_ORDERS}
+    hits = {order: kept_hits(readings, part.loader, order) for order in BIT_ORDERS}
     shots = readings.total()
     tally = Tally(hits.pop(bit_order), shots)
     answer = answer_from_tally(tally, steps, database, number)
@@ -216,7 +216,8 @@ def decode_counts(
     return result_of(answer, database, bill, method=Steered.name, checks=0)
 
 
-def _shard_number(database: Index, shard: int | None) -> int:
+def shard_number(database: Index, shard: int | None) -> int:
+    """Return the shard that was asked for, which a database of one need not name."""
     last = len(database.shards) - 1
     if shard is None and last:
         raise InputError(
@@ -296,7 +297,8 @@ def _check_width(width: int, loader: Loader, query_may_have_ancilla: bool) -> li
     return [note] if width > usual else []
 
 
-def _hits(readings: Counter[str], loader: Loader, order: str) -> np.ndarray:
+def kept_hits(readings: Counter[str], loader: Loader, order: str) -> np.ndarray:
+    """Return each slot's shots in which every wire past the index register read 0."""
     hits = np.zeros(2**loader.index_qubits)
     for key, count in readings.items():
         bits = key[::-1] if order == "qiskit" else key

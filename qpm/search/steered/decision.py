@@ -180,12 +180,20 @@ class Decision:
 
 def answer_from_tally(tally: Tally, steps: int, index: Index, shard: int) -> Answer:
     """Rank one shard's items from shots that were taken elsewhere, of an unknown query."""
-    items, loading = index.shards[shard].items, index.loading[shard]
+    return answer_from_tallies({shard: tally}, steps, index)
+
+
+def answer_from_tallies(
+    tallies: Mapping[int, Tally], steps: int, index: Index, *, exact: bool = False
+) -> Answer:
+    """Do so for a tally of each of some shards. Several can be joined only with no `steps`."""
     # B is trained at least as closely as A was asked to be.
     query = acos(index.training.fidelity**0.5) if index.training.builder.trained else 0.0
-    evidence = Evidence(
-        items, Margin(loading.angles + query, loading.weights), [Batch(tally, steps)]
-    )
-    histogram = Histogram.merge([items], [tally], [tally], exact=False, size=len(index))
-    answer = Decision(index, histogram, [evidence]).answer({})
-    return replace(answer, iterations=steps, kept=tally.share)
+    shards = []
+    for shard, tally in tallies.items():
+        margin = Margin(index.loading[shard].angles + query, index.loading[shard].weights)
+        shards.append(Evidence(index.shards[shard].items, margin, [Batch(tally, steps)]))
+    items, each = [shard.items for shard in shards], list(tallies.values())
+    histogram = Histogram.merge(items, each, each, exact=exact, size=len(index))
+    kept = sum(tally.kept for tally in each) / sum(tally.runs for tally in each)
+    return replace(Decision(index, histogram, shards).answer({}), iterations=steps, kept=kept)
