@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
@@ -17,7 +18,7 @@ from qpm.common.errors import InputError
 if TYPE_CHECKING:
     from qpm.grover import GroverResult
 
-_RUNNING = ("variant", "predict", "device", "device_option", "shots", "seed", "json")
+_RUNNING = ("variant", "predict", "device", "device_option", "shots", "seed", "plot", "json")
 
 
 def _value(metavar: str, text: str) -> Any:
@@ -38,6 +39,9 @@ def grover(
     device_option: common.DeviceOptions = None,
     shots: int | None = _value("N", "Sample; exact by default."),
     seed: common.Seed = 0,
+    plot: Annotated[
+        Path | None, common.option("FILE", "Also run other numbers of steps, and plot them.")
+    ] = None,
     json: common.Json = False,
     start: str | None = _value("ARRAY", "The start state's amplitudes."),
     angles: str | None = _value("ARRAY", "Start with RY on each wire."),
@@ -101,6 +105,12 @@ def grover(
     }
     if predict and (device != DEFAULT_DEVICE or device_option or shots is not None):
         raise InputError("--predict runs nothing. Leave out --device, --device-option and --shots.")
+    if plot is not None:
+        from qpm.report.figures import check_picture_path
+
+        read = [value for value in given.values() if isinstance(value, str)]
+        common.check_outputs([plot], [*read, *(target or ())])
+        check_picture_path(plot)
     options = common.parse_device_options(device_option)
     notes = label_notes(given)
     with _explained(notes):
@@ -113,7 +123,7 @@ def grover(
     if not predict:
         running.update(device=open_backend(device, options=options, seed=seed), shots=shots)
     with _explained(notes):
-        result = worded(_run(*call, running))
+        result = worded(_run(*call, running, plot))
     result = replace(result, variant=variant, notes=(*notes, *result.notes))
     common.report(result.to_json(), grover_parts(result), json=json)
 
@@ -128,10 +138,26 @@ def _explained(notes: list[str]) -> Iterator[None]:
 
 
 def _run(
-    name: str, size: int, subject: Any, keywords: dict[str, Any], running: dict[str, Any]
+    name: str,
+    size: int,
+    subject: Any,
+    keywords: dict[str, Any],
+    running: dict[str, Any],
+    plot: Path | None,
 ) -> "GroverResult":
     import qpm.grover as variants
 
     if keywords.get("share") == "count":
         keywords["share"] = variants.count(size, subject, start=keywords.get("start"), **running)
-    return getattr(variants, name)(size, subject, **keywords, **running)
+    if plot is None:
+        return getattr(variants, name)(size, subject, **keywords, **running)
+    from qpm.report.amplification import AmplificationCurve
+    from qpm.report.figures import save_figure
+
+    curve = AmplificationCurve.of_variant(
+        getattr(variants, name), size, subject, **keywords, **running
+    )
+    save_figure(curve.figure(), plot)
+    common.tell([f"Wrote {plot}"])
+    assert curve.result is not None
+    return curve.result

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from qpm.cli import common
+from qpm.cli.amplification import check_amplification_plot, plot_amplification_of
 from qpm.cli.common import option, print_json, show, switch, tell
 from qpm.cli.consent import ask_to_send
 from qpm.cli.wording import worded
@@ -53,6 +54,9 @@ def search(
     dry_run: Annotated[bool, switch("--dry-run", "Print the cost, and run nothing.")] = False,
     skip_bad: common.SkipBad = False,
     plot: common.Plot = None,
+    plot_amplification: Annotated[
+        Path | None, option("FILE", "Run the first query at each number of iterations; plot it.")
+    ] = None,
     csv: common.Csv = None,
     jobs: common.Jobs = 1,
     scheduler: common.Scheduler = None,
@@ -64,7 +68,15 @@ def search(
     Example: qpm search digits.qpm digits:1500 --plot match.png
     """
     options = common.keywords(
-        locals(), "file", "queries", "dry_run", "yes", "skip_bad", "plot", "csv"
+        locals(),
+        "file",
+        "queries",
+        "dry_run",
+        "yes",
+        "skip_bad",
+        "plot",
+        "plot_amplification",
+        "csv",
     )
     options["iterations"] = common.parse_iterations(iterations)
 
@@ -73,7 +85,8 @@ def search(
     from qpm.report import figures, tables
     from qpm.search.query import training_note
 
-    common.check_outputs([plot, csv], [file, *queries])
+    common.check_outputs([plot, plot_amplification, csv], [file, *queries])
+    check_amplification_plot(plot_amplification, options)
     figures.check_picture_path(plot)
     database = Database.load(file)
     items = common.read_queries(database, queries, skip_bad=skip_bad)
@@ -101,6 +114,8 @@ def search(
         tell([f"Stopped after {len(finished)} of {len(items)} queries."])
         raise
     _deliver(results, plot, csv, json=json)
+    if plot_amplification is not None:
+        plot_amplification_of(database, items.select([0]), results[0], options, plot_amplification)
 
 
 def _deliver(
