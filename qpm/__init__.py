@@ -26,6 +26,9 @@ if TYPE_CHECKING:
     from qpm.matching.items import Item
     from qpm.matching.locate import LocatePlan, Location, locate, plan_locate
     from qpm.matching.options import SearchOptions
+    from qpm.matching.prototype_module import PrototypeModule
+    from qpm.matching.qnode import decode_outcomes, match_operation
+    from qpm.report.amplification import AmplificationCurve
     from qpm.report.drawing import Drawing, draw_circuit
     from qpm.report.html import save_report
     from qpm.report.scene import draw_scene_loader
@@ -48,6 +51,9 @@ _HOMES = {
     "matching.items": ("Item",),
     "matching.locate": ("LocatePlan", "Location", "locate", "plan_locate"),
     "matching.options": ("SearchOptions",),
+    "matching.prototype_module": ("PrototypeModule",),
+    "matching.qnode": ("decode_outcomes", "match_operation"),
+    "report.amplification": ("AmplificationCurve",),
     "report.drawing": ("Drawing", "draw_circuit"),
     "report.html": ("save_report",),
     "report.scene": ("draw_scene_loader",),

@@ -54,6 +54,12 @@ def train(
     shard_size: Annotated[
         int | None, option("N", "Items in one circuit: 64, or all if exact. 1 suits pairwise.")
     ] = None,
+    prototypes: Annotated[
+        int | None, option("K", "Learn K items for each label, and store those.")
+    ] = None,
+    held_out: Annotated[
+        float | None, option("SHARE", "prototypes: the items kept to score them; 0.2 by default.")
+    ] = None,
     loss: Annotated[str | None, option("NAME", "fidelity (default), or mmd from shots.")] = None,
     train_shots: Annotated[int | None, option("N", "mmd: shots a circuit; 400 by default.")] = None,
     train_steps: Annotated[int | None, option("N", "mmd: optimiser steps.")] = None,
@@ -66,7 +72,9 @@ def train(
     recipe: Annotated[
         Path | None, option("FILE.toml", "Take sources and options from a file; flags win.")
     ] = None,
-    plot: Annotated[Path | None, option("FILE", "Save the loss and fidelity curves.")] = None,
+    plot: Annotated[
+        Path | None, option("FILE", "Save the training curves, or the prototypes.")
+    ] = None,
     jobs: Annotated[int | None, option("N", "Processes to work in; -1 for one a core.")] = None,
     scheduler: common.Scheduler = None,
     seed: Annotated[int | None, option("N", "Seed of every random draw; 0 by default.")] = None,
@@ -84,6 +92,7 @@ def train(
 
     from qpm.matching.database import Database
     from qpm.report import figures
+    from qpm.report.prototypes import prototypes_figure
     from qpm.trainer.recipes import read_recipe
 
     if recipe is not None:
@@ -102,7 +111,10 @@ def train(
     )
     if plot is not None:
         encoders = [shard.loader.encoder for shard in database.shards]
-        figures.save_figure(figures.training_figure(encoders), plot)
+        figure = (
+            prototypes_figure(database) if database.learnt else figures.training_figure(encoders)
+        )
+        figures.save_figure(figure, plot)
         tell([f"Wrote {plot}"])
     print_summary(database.summary(), json=json)
 

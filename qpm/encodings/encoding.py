@@ -135,7 +135,7 @@ class Encoding(Fitted):
         """Return the share of each item's squared length that the components keep."""
         return self.project(replace(self, directions=None).encode(items, allow_zero=True))[1]
 
-    def decode(self, vectors: np.ndarray) -> np.ndarray:
+    def decode(self, vectors: np.ndarray, *, keep_sign: bool = False) -> np.ndarray:
         """Return real pixels to display for one vector, or for each row of vectors.
 
         `amplitude` and `correlation` give them up to a scale, which a unit vector has lost.
@@ -146,7 +146,7 @@ class Encoding(Fitted):
             rows = rows @ self.directions
         if not isinstance(self.feature_map, PixelMap):
             return rows.real.reshape(*np.shape(vectors)[:-1], -1)
-        if not self.signed:
+        if not self.signed and not keep_sign:
             # A state is known only up to a phase, and these pixels are mostly positive.
             rows = rows * np.exp(-1j * np.angle(rows.sum(axis=1, keepdims=True)))
         rows = self.feature_map.pixels(self, rows)

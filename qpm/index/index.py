@@ -17,6 +17,7 @@ from qpm.encodings.builtin import CORRELATION
 from qpm.images import ImageSet, read_like, scale_notes
 from qpm.images.arrays import looks_like_planes
 from qpm.index import building
+from qpm.index.learnt import Learnt
 from qpm.index.shards import Loading, Shard, slot_states
 from qpm.index.training import train_shards
 from qpm.trainer import TrainingOptions
@@ -41,8 +42,9 @@ class Index:
         shards: The circuits. Most databases have one.
         shard_size: The most items in a shard; None for no limit.
         notes: Remarks from reading and training the items. They are not saved.
-        sign_blind: Whether searches ignore signs under every encoding. It is not saved.
+        sign_blind: Whether searches ignore signs under every encoding. Only prototypes save it.
         search_notes: Remarks that every search of it carries. They are not saved.
+        learnt: Where the items are learnt prototypes, how they did in training.
     """
 
     images: ImageSet
@@ -54,6 +56,7 @@ class Index:
     notes: tuple[str, ...] = ()
     sign_blind: bool = False
     search_notes: tuple[str, ...] = ()
+    learnt: Learnt | None = None
 
     def read_queries(self, queries: Images | ImageSet, *, skip_bad: bool = False) -> ImageSet:
         """Read queries, and bring them to the shape of the items."""
@@ -130,7 +133,7 @@ class Index:
 
     def scale_notes(self, others: ImageSet) -> list[str]:
         """Say so if `others` seem to be on another scale than the items, where that matters."""
-        if self.encoding.feature_map is CORRELATION or self.encoding.features:
+        if self.encoding.feature_map is CORRELATION or self.encoding.features or self.learnt:
             return []
         return scale_notes(self.images, others)
 
@@ -177,6 +180,26 @@ class Index:
         asked = self.training.builder.indexed
         return asked and all(shard.indexed for shard in self.shards)
 
+    @property
+    def prototypes(self) -> int | None:
+        """The items for each label, where they were learnt."""
+        return self.learnt.prototypes if self.learnt else None
+
+    @property
+    def held_out_items(self) -> int:
+        """How many items were kept out of the learning of prototypes, to score it."""
+        return self.learnt.held_out_items if self.learnt else 0
+
+    @property
+    def held_out_accuracy(self) -> float | None:
+        """The share of those whose largest overlap is with a prototype of their own label."""
+        return self.learnt.held_out_accuracy if self.learnt else None
+
+    @property
+    def weak_level(self) -> float | None:
+        """The overlap under which a match with a prototype is `weak`."""
+        return self.learnt.weak_level if self.learnt else None
+
     def summary(self) -> dict[str, Any]:
         """Return what `qpm info --json` prints."""
         return {
@@ -194,6 +217,7 @@ class Index:
             "features": self.encoding.features.summary() if self.encoding.features else None,
             "components": self.encoding.components,
             "shape": list(self.images.pixels.shape[1:]),
+            **(self.learnt.summary() if self.learnt else {}),
             "shards": [shard.summary() for shard in self.shards],
             "names": list(self.images.names),
             "labels": list(self.images.labels),
@@ -211,7 +235,8 @@ class Index:
         # A slot holds its item only up to a sign or phase.
         held *= np.exp(1j * np.angle(np.sum(held.conj() * wanted, axis=1, keepdims=True)))
         held /= np.maximum(np.linalg.norm(held, axis=1, keepdims=True), 1e-300)
-        return self.encoding.decode(held if np.iscomplexobj(wanted) else held.real)
+        held = held if np.iscomplexobj(wanted) else held.real
+        return self.encoding.decode(held, keep_sign=self.learnt is not None)
 
     @property
     def projection_note(self) -> str:

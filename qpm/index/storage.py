@@ -17,6 +17,7 @@ from qpm.images import ImageSet, Layout
 from qpm.index import records
 from qpm.index.archive import Archive, DamagedFile, ForeignFile, check_replaceable, write_archive
 from qpm.index.index import Index
+from qpm.index.learnt import Learnt
 from qpm.index.records import by_folder, filed_under, require
 from qpm.index.shards import ExactShard, Shard
 from qpm.trainer import TrainingOptions
@@ -59,6 +60,9 @@ def save(database: Index, path: PathLike) -> None:
         "shard_size": database.shard_size,
         "shards": shards,
     }
+    if database.learnt:
+        header["learnt"] = database.learnt.summary()
+        arrays |= filed_under("learnt", database.learnt.arrays())
     if len(database) > _MOST_UNSUMMARISED:
         header["summary"] = {
             k: v for k, v in database.summary().items() if k not in _NOT_SUMMARISED
@@ -91,7 +95,7 @@ def _shard_records(database: Index) -> tuple[Any, Arrays]:
 
 def _least_version(database: Index, *, thumbnails: bool, listed: bool) -> int:
     """A file states the lowest version that holds it, so that earlier releases can open it."""
-    if database.encoding.own_map or database.training.builder.own or not listed:
+    if database.encoding.own_map or database.training.builder.own or database.learnt or not listed:
         return 3
     return 2 if thumbnails or database.encoding.features else 1
 
@@ -162,6 +166,11 @@ def _fields(header: dict[str, Any], arrays: Arrays) -> dict[str, Any]:
     if header.get("rotate_if_needed") is True:
         training = replace(training, rotate=None)
     fields = {"images": images, "encoding": encoding, "vectors": vectors, "training": training}
+    if "learnt" in header:
+        learnt = Learnt.from_record(header["learnt"], folders["learnt"])
+        probed = learnt.probes is not None and learnt.probes.shape == vectors.shape
+        require(probed or not encoding.own_map, "its prototypes' probes are misshapen")
+        fields |= {"learnt": learnt, "sign_blind": True}
     return fields | {"shards": shards, "shard_size": shard_size}
 
 

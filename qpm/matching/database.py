@@ -20,6 +20,7 @@ from qpm.encodings import Encoding, EncodingLike, crowding_notes, tie_notes
 from qpm.encodings.features import Features
 from qpm.images import ImageSet, read_items, read_like
 from qpm.index import building, storage
+from qpm.index import prototypes as learning
 from qpm.index.index import Index
 from qpm.index.training import train_shards
 from qpm.matching.items import Item, numbers_of, with_names
@@ -61,6 +62,8 @@ class Database(Index, ShownInNotebooks):
         names: Iterable[object] | None = None,
         labels: Iterable[object] | None = None,
         shard_size: int | None = None,
+        prototypes: int | None = None,
+        held_out: float | None = None,
         checkpoint: PathLike | None = None,
         jobs: int = 1,
         scheduler: str | None = None,
@@ -83,6 +86,11 @@ class Database(Index, ShownInNotebooks):
             names, labels: One for each item, in place of those that were read.
             shard_size: The most items in one circuit: 64 if trained, and all if exact. With 1,
                 searches use `pairwise`.
+            prototypes: Learn this many items for each label, and store those in place of the
+                images. `max_cnots` sets the size of A, and `fidelity` only that of each query's B.
+                See docs/prototypes.md.
+            held_out: With `prototypes`, the share of each label's items that is kept out of the
+                learning, to measure the accuracy and to set the level for `weak`; 0.2 by default.
             checkpoint: A folder in which training saves itself, and from which it resumes.
             jobs: Processes to train shards and restarts in.
             scheduler: A Dask scheduler's address, to train on its workers.
@@ -93,6 +101,7 @@ class Database(Index, ShownInNotebooks):
                 and now: queries and `add` use the default ones.
         """
         options, workers = building.options_for(training, shard_size), Workers(jobs, scheduler)
+        learning.check_options(prototypes, held_out, options, shard_size)
         if shard_size is not None:
             shard_size = whole("shard_size", shard_size, 1)
         elif options.builder.trained:
@@ -109,6 +118,8 @@ class Database(Index, ShownInNotebooks):
             )
             items = with_names(items, names, labels)
             fitted = Encoding.fit(items, encoding, components=components, features=described)
+            if prototypes is not None:
+                return cls(**learning.learn(items, fitted, options, prototypes, held_out, workers))
             qubits = building.check_size(len(items), fitted.qubits, shard_size, options.builder)
             widest = fitted.qubits + qubits_for(shard_size or building.DEFAULT_SHARD_SIZE)
             options = building.with_lasting_coupling(options, qubits, widest)
@@ -138,6 +149,7 @@ class Database(Index, ShownInNotebooks):
         keywords `skip_bad`, `label_column`, `names`, `labels`, `checkpoint`, `jobs`, `scheduler`
         and `progress` are those of `train`. `seed` replaces the database's own.
         """
+        self._refuse_learnt("added")
         workers = Workers(jobs, scheduler)
         with bars.shown(progress):
             layout, network = self.images.layout, self.encoding.network
@@ -178,6 +190,7 @@ class Database(Index, ShownInNotebooks):
         their order, and are numbered from 0 again. The encoding stays as it was fitted.
         `checkpoint`, `jobs`, `scheduler` and `progress` are as in `train`.
         """
+        self._refuse_learnt("removed")
         stays = np.ones(len(self), dtype=bool)
         stays[numbers_of(items, self.images.names)] = False
         if not stays.any():
@@ -278,7 +291,7 @@ class Database(Index, ShownInNotebooks):
         """
         from qpm.search import execution, registry, running, task
 
-        methods = registry.methods_for(options, lone_items=self.shard_size == 1)
+        methods = registry.methods_for(options, **self._suited)
         index = self.with_signs(sign_blind=sign_blind)
         with bars.shown(progress and bool(self.encoding.features)):
             items = self.read_queries(queries)
@@ -320,7 +333,7 @@ class Database(Index, ShownInNotebooks):
         from qpm.search import execution, registry, running, task
 
         own = {name: value for name, value in options.items() if name not in _NO_ESTIMATE}
-        methods = registry.methods_for(own, lone_items=self.shard_size == 1)
+        methods = registry.methods_for(own, **self._suited)
         items = self.read_queries(queries)
         limits: dict[str, Any] = {"min_shots": min_shots, "max_shots": max_shots}
         opened = execution.Execution.open(
@@ -355,14 +368,25 @@ class Database(Index, ShownInNotebooks):
         database = cls(**storage.load(path))
         fitted, first = database.encoding, slice(_PROBED_ITEMS)
         if encoding is not None:
-            fitted = fitted.supplied(
-                encoding, database.images.select(first), database.vectors[first]
-            )
+            probes = database.learnt.probes if database.learnt else None
+            known = database.vectors if probes is None else probes
+            fitted = fitted.supplied(encoding, database.images.select(first), known[first])
         if features is not None:
             if fitted.features is None:
                 raise InputError(f"{path} was trained without features. Load it without them.")
             fitted = replace(fitted, features=fitted.features.supplied(features))
         return replace(database, encoding=fitted)
+
+    @property
+    def _suited(self) -> dict[str, bool]:
+        return {"lone_items": self.shard_size == 1, "learnt": self.learnt is not None}
+
+    def _refuse_learnt(self, verb: str) -> None:
+        if self.learnt:
+            raise InputError(
+                f"prototypes are learnt together, so no item can be {verb}. Train again with "
+                "`prototypes`, on the labelled items that you want."
+            )
 
     def _with_all_shards(self, workers: Workers, checkpoint: PathLike | None) -> "Database":
         bars.remark(self.notes)

@@ -46,6 +46,8 @@ class QuantumPatternMatcher(ClassifierMixin, BaseEstimator):
         n_neighbors: How many neighbours vote. A tied vote goes to the nearer neighbour's label.
         random_state: Seeds the training and the shots.
         n_jobs: Processes for shards and queries; -1 for one a core, -2 for one fewer, and so on.
+        prototypes, held_out: Learn that many prototypes for each class, which are then the
+            neighbours. See `Database.train`.
         encoding, size, colour, components, features, shard_size, checkpoint, scheduler, progress:
             See `Database.train`. With `size`, `colour`, `features` or an encoding of your own, X
             is read as pictures. Otherwise each sample is one flat vector.
@@ -62,7 +64,7 @@ class QuantumPatternMatcher(ClassifierMixin, BaseEstimator):
     Attributes:
         database_: The trained database. It leaves out rows that the encoding cannot load, such as
             all-zero ones; they are never neighbours.
-        rows_: The row of X that each of its items came from.
+        rows_: The row of X that each of its items came from; for prototypes, their own numbers.
         classes_: The labels.
         samples_, shape_: The fitted X as flat rows, and the shape of one sample.
 
@@ -125,6 +127,8 @@ class QuantumPatternMatcher(ClassifierMixin, BaseEstimator):
         journal: PathLike | None = None,
         scheduler: str | None = None,
         progress: bool = False,
+        prototypes: int | None = None,
+        held_out: float | None = None,
     ) -> None:
         parameters = {name: value for name, value in locals().items() if name != "self"}
         self.__dict__.update(parameters)
@@ -163,7 +167,12 @@ class QuantumPatternMatcher(ClassifierMixin, BaseEstimator):
             fitted = Encoding.fit(items, self.encoding, components=self.components)
             self.rows_ = np.flatnonzero(fitted.encode(items, allow_zero=True).any(axis=1))
         kept = rows[self.rows_] if len(self.rows_) else rows
+        if self.prototypes is not None and y is not None and len(self.rows_):
+            options["labels"] = self.labels_[self.rows_]
         self.database_ = Database.train(self._shaped(kept), **options)
+        if self.database_.learnt:
+            self.rows_ = np.arange(len(self.database_))
+            self.labels_ = np.array(self.database_.images.labels).astype(np.intp)
         return self
 
     def kneighbors(
@@ -181,6 +190,7 @@ class QuantumPatternMatcher(ClassifierMixin, BaseEstimator):
         """
         check_is_fitted(self)
         count = self.n_neighbors if n_neighbors is None else n_neighbors
+        X = self.samples_ if X is None and self.database_.learnt else X  # no row is a prototype
         most = len(self.database_) - (X is None)
         if not isinstance(count, Integral) or not 1 <= int(count) <= most:
             raise InputError(f"n_neighbors: expected 1 to {most} (n_samples={most}), got {count!r}")

@@ -7,6 +7,7 @@ from qpm.matching.database import Database
 from qpm.report import figures, tables
 from qpm.report.comparison import sections
 from qpm.report.html import figure_uri, render
+from qpm.report.prototypes import prototypes_figure
 from qpm.report.verdict import verdict
 
 
@@ -17,6 +18,7 @@ def notebook_html(value: Any) -> str:
     if isinstance(value, Database):
         grid = tables.summary_grid(value.summary())
         figure, encoders = figures.items_figure(value), [s.loader.encoder for s in value.shards]
+        figure = prototypes_figure(value) if value.learnt else figure
         if any(encoder.curve for encoder in encoders):
             curve = figure_uri(figures.training_figure(encoders))
     elif isinstance(value, Comparison):

@@ -67,11 +67,25 @@ def summary_grid(summary: Mapping[str, Any]) -> Grid:
         ("CNOTs", cnots),
         ("fidelity", fidelity),
     ]
+    if "prototypes" in summary:  # they are what A loads, so its fidelity says nothing
+        return Grid(("", ""), [*rows[:-1], *_learnt_rows(summary)], labels=2)
     if summary["worst_fidelity"] < 1:
         rows.append(("worst item", f"{summary['worst_fidelity']:.4f}"))
     if summary["rotated"]:
         rows.append(("basis", "learnt from the items; each query is rotated into it classically"))
     return Grid(("", ""), rows, labels=2)
+
+
+def _learnt_rows(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
+    accuracy = "not measured: no item was held out"
+    if count := summary["held_out_items"]:
+        accuracy = f"{summary['held_out_accuracy']:.3f} on {counted(count, 'held-out item')}"
+        accuracy += ", by the largest overlap"
+    return [
+        ("prototypes", f"{summary['prototypes']} for each label, searched sign-blind"),
+        ("accuracy", accuracy),
+        ("weak", f"below an overlap of {summary['weak_level']:.3f}"),
+    ]
 
 
 def result_parts(result: "SearchResult") -> list[RenderableType]:

@@ -23,13 +23,14 @@ class Unstated(int):
 
 
 def methods_for(
-    options: Mapping[str, Any], *, lone_items: bool = False, **defaults: Any
+    options: Mapping[str, Any], *, lone_items: bool = False, learnt: bool = False, **defaults: Any
 ) -> list[SearchMethod]:
     """Return the methods that `options` leave open, in order of preference.
 
     An option selects the methods that have it. One that only repeats its default, as `form=12`
     does, gives way to any other. `defaults` go to the methods that have them, and select none.
     `pairwise` is the default for a database of `lone_items`, where no option selects another.
+    `steered` is that for `learnt` prototypes, which were trained for its histogram.
 
     >>> [[method.name for method in methods_for(given)] for given in ({}, {"form": 12})]
     [['best', 'steered'], ['steered']]
@@ -54,8 +55,8 @@ def methods_for(
         return [replace(asked, **chosen)]
     for name in filter(repeated.get, repeated):
         kinds = [kind for kind in kinds if name in _options_of(kind)] or kinds
-    if lone_items and {Best, Steered} <= set(kinds):
-        kinds = [Pairwise]
+    if (lone_items or learnt) and {Best, Steered} <= set(kinds):
+        kinds = [Steered if learnt else Pairwise]
     kinds = [kind for kind in kinds if kind.automatic] or kinds[:1]
     return [with_options(kind, defaults | given) for kind in kinds]
 

@@ -49,11 +49,13 @@ class Match:
 class Answer:
     """What a method found. `SearchResult` explains the fields, and adds names and costs.
 
-    `ceiling` is the most that the winner's overlap can be, where no check computed it.
+    `ceiling` is the most that the winner's overlap can be, where no check computed it, and
+    `likely` is what the shots of `steered` suggest that it is.
     """
 
     decided: bool
     ceiling: float = 1.0
+    likely: float | None = None
     matches: tuple[Match, ...] = ()
     ranking: tuple[Match, ...] = ()
     ties: tuple[int, ...] = ()
@@ -238,7 +240,9 @@ def result_of(answer: Answer, index: Index, bill: Bill, **facts: Any) -> SearchR
         if twins := index.twins(winner):
             ties, note = tuple(sorted({*answer.ties, *twins})), _tie_note(index, winner, twins[0])
             answer = replace(answer, ties=ties, notes=(*answer.notes, note))
-    found = {name: value for name, value in vars(answer).items() if name != "ceiling"}
+    found = {
+        name: value for name, value in vars(answer).items() if name not in ("ceiling", "likely")
+    }
     facts.setdefault("weak", winner is None)
     return SearchResult(item=winner, **found, **vars(bill), **facts)
 

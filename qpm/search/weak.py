@@ -31,6 +31,10 @@ def is_weak(task: SearchTask, answer: Answer) -> bool:
     """
     if answer.item is None:
         return True
+    if task.index.learnt:
+        # A prototype is no picture, and its overlaps are too small for a bound to fall below.
+        known = answer.overlap, answer.likely, answer.matches[0].estimate, answer.ceiling
+        return next(each for each in known if each is not None) < task.index.learnt.weak_level
     encoding, query, kept = task.index.encoding, task.query, task.kept_weight
     overlap = answer.ceiling if answer.overlap is None else answer.overlap
     if move := answer.matches[0].move:

@@ -15,8 +15,8 @@ _KEYS = {
     **dict.fromkeys(("output", "plot", "encoding", "size", "ansatz", "coupling"), _TEXT),
     **dict.fromkeys(("loss", "train_device", "label_column", "features"), _TEXT),
     **dict.fromkeys(("components", "max_cnots", "restarts", "shard_size", "jobs", "seed"), _COUNT),
-    **dict.fromkeys(("train_shots", "train_steps"), _COUNT),
-    **dict.fromkeys(("fidelity", "train_noise"), _NUMBER),
+    **dict.fromkeys(("train_shots", "train_steps", "prototypes"), _COUNT),
+    **dict.fromkeys(("fidelity", "train_noise", "held_out"), _NUMBER),
     **dict.fromkeys(("colour", "skip_bad", "rotate", "fine_tune"), _FLAG),
 }
 _NAMED_SOURCES = ("digits", "patterns")

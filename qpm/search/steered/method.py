@@ -21,7 +21,7 @@ from qpm.search.steered.circuit import Amplification, steered_circuit
 from qpm.search.steered.decision import Decision
 from qpm.search.steered.histogram import Histogram
 from qpm.search.steered.pilot import AMPLIFIERS, Pilot, amplification_for
-from qpm.search.steered.tally import ShardRunner
+from qpm.search.steered.tally import ShardRunner, Tally
 from qpm.search.task import SearchTask
 
 DEFAULT_SHOTS = 10_000
@@ -120,6 +120,8 @@ class Steered(MovingMethod):
             answer = decision.answer(task.checker.seen)
             # A cap of 0 asks what the shots alone prove. Any other has cut the search short.
             answer = replace(answer, decided=answer.decided and not self.max_checks)
+        if task.index.learnt and answer.item is not None:
+            answer = replace(answer, likely=_likely_overlap(answer.item, pilots, totals))
         return replace(answer, iterations=steps, kept=kept)
 
     def no_match(self, index: Index) -> Answer:
@@ -173,6 +175,15 @@ class Steered(MovingMethod):
         pilot.look(self._pilot_shots(shots, pilot.runner.execution, sharded=sharded))
         if self.iterations == "auto":
             pilot.look_deeper(shots // 4)
+
+
+def _likely_overlap(item: int, pilots: Sequence[Pilot], totals: Sequence[Tally]) -> float:
+    """What the shots of its own shard suggest that an item's overlap is."""
+    pilot, total = next(
+        pair for pair in zip(pilots, totals, strict=True) if item in pair[0].runner.shard.items
+    )
+    hits = total.hits[pilot.runner.shard.items == item].sum()
+    return pilot.likely_overlap(hits / (total.kept or 1))
 
 
 def _share_out(shots: int, items: Sequence[np.ndarray]) -> list[int]:

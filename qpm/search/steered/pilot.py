@@ -92,6 +92,15 @@ class Pilot:
         place = min(int(np.searchsorted(np.cumsum(weights), quantile)), len(angles) - 1)
         return float(np.sin(angles[place]) ** 2)
 
+    def likely_overlap(self, share: float) -> float:
+        """The overlap that the shots suggest for a slot with this share of the kept ones."""
+        angles, weights = self.belief()
+        if 0 not in self.tallies and self.tallies:
+            # Amplified shots alone fit many angles. Take the one that has not overshot.
+            inside = angles * (2 * max(self.tallies) + 1) <= np.pi / 2
+            angles, weights = angles[inside], weights[inside]
+        return float(np.sin(angles[weights.argmax()]) * sqrt(share * len(self.runner.shard.items)))
+
     def best_steps(self) -> int:
         """The step count with the most expected signal for each call of A."""
         angles, weights = self.belief()
