@@ -17,7 +17,7 @@ from qpm.encodings.builtin import CORRELATION
 from qpm.images import ImageSet, read_like, scale_notes
 from qpm.images.arrays import looks_like_planes
 from qpm.index import building
-from qpm.index.learnt import Learnt
+from qpm.index.learnt import Learnt, lone_shards
 from qpm.index.shards import Loading, Shard, slot_states
 from qpm.index.training import train_shards
 from qpm.trainer import TrainingOptions
@@ -90,6 +90,9 @@ class Index:
         if len(self.shards) == len(self) and len({shard.basis for shard in self.shards}) == 1:
             return self
         options = building.options_for_lone_items(self.training)
+        if self.learnt and options.builder.trained:
+            own = lone_shards(self.shards[0].loader, self.vectors, options)
+            return replace(self, training=options, shards=own, shard_size=1)
         shards, _ = train_shards(self.vectors, options, 1, workers=Workers())
         notes = (NOT_STORED,) if options.builder.trained else ()
         return replace(self, training=options, shards=shards, shard_size=1, search_notes=notes)

@@ -9,10 +9,11 @@ import numpy as np
 
 from qpm.common import progress
 from qpm.common.errors import InputError
-from qpm.common.text import counted
+from qpm.common.text import counted, printable
 from qpm.common.validation import fraction, whole
 from qpm.common.workers import Workers
 from qpm.encoders import Encoder, Loader, qubits_for
+from qpm.encoders.vectors import unit_or_zero
 from qpm.encodings import Encoding
 from qpm.images import ImageSet
 from qpm.index import building
@@ -24,6 +25,7 @@ DEFAULT_HELD_OUT = 0.2
 _RESTARTS = 3
 # So many of the held-out items would be called weak.
 _WEAK_SHARE = 0.05
+_OPPOSITE = -0.9
 _NONE_HELD_OUT = (
     "No item was held out, so there is no accuracy to report, and the level for weak matches comes "
     "from the training items."
@@ -74,6 +76,7 @@ def learn(
     vectors, rng = encoding.encode(items), np.random.default_rng(options.seed)
     held = _held(targets, DEFAULT_HELD_OUT if held_out is None else held_out, rng)
     notes = (*items.notes, *encoding.notes, *([] if held.any() else [_NONE_HELD_OUT]))
+    notes += _opposites(vectors, targets, labels)
     progress.remark(notes)
     start = partial(train_prototypes, vectors[~held], targets[~held], prototypes, options)
     seeds = rng.integers(2**31, size=options.restarts or _RESTARTS).tolist()
@@ -143,6 +146,19 @@ def _classes(items: ImageSet) -> tuple[list[str], np.ndarray]:
         raise InputError("`prototypes` tell labels apart, and the items are all of one class.")
     places = {label: place for place, label in enumerate(labels)}
     return labels, np.array([places[text] for text in texts])
+
+
+def _opposites(vectors: np.ndarray, targets: np.ndarray, labels: list[str]) -> tuple[str, ...]:
+    """Say so if two classes differ mostly in their sign, as two do about their common mean."""
+    means = unit_or_zero(np.array([vectors[targets == k].mean(axis=0) for k in range(len(labels))]))
+    overlaps = (means @ means.conj().T).real
+    if overlaps.min() > _OPPOSITE:
+        return ()
+    first, second = (printable(labels[k]) for k in divmod(int(overlaps.argmin()), len(labels)))
+    return (
+        f"The items of labels {first} and {second} are nearly opposite, and prototypes ignore "
+        "signs. Use an `encoding` that takes no mean off, or add a constant value to every item.",
+    )
 
 
 def _held(targets: np.ndarray, share: float, rng: np.random.Generator) -> np.ndarray:

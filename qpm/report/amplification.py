@@ -116,7 +116,7 @@ class AmplificationCurve:
             iterations=np.array(steps),
             measured=shares.sum(axis=1),
             theory=theory,
-            formula=r"$\sin^2((2j+1)\gamma)$, from classical overlaps",
+            formula=r"$\sin^2((2j+1)\gamma)$, classical and noiseless",
             leaders={f"item {names[k]}": shares[:, k] for k in slots},
             leaders_theory={
                 f"item {names[k]}": theory * chances[k] / (chances.sum() or 1) for k in slots

@@ -215,7 +215,10 @@ def _blocks(pattern: LayerPattern, problem: Problem, freedom: int, most: int | N
             f"max_cnots: {counted(len(problem.vectors), 'prototype')} need at least "
             f"{prefix + len(blocks) - len(spare)}, to prepare the index register and to read it."
         )
-    return np.delete(blocks, spare[np.arange(excess) * len(spare) // max(excess, 1)], axis=0)
+    # Every other layer loses its far end first: the index acts through the near one.
+    layers, places = np.divmod(np.arange(len(spare)), max(1, len(pattern.layer)))
+    order = np.argsort(-places * (1 + 2 * (layers % 2)), kind="stable")
+    return np.delete(blocks, spare[order[:excess]], axis=0)
 
 
 def _squared(overlaps: torch.Tensor) -> torch.Tensor:

@@ -12,6 +12,7 @@ import qpm
 from qpm import Database, InputError, PrototypeModule
 from qpm.report import figures
 from qpm.report.prototypes import prototypes_figure
+from qpm.simulator import run
 from tests.matching.test_storage import STORED, replace_member
 
 IMAGES, LABELS = (load_digits(n_class=3)[key] for key in ("images", "target"))
@@ -50,6 +51,12 @@ def test_the_held_out_items_are_scored_and_never_learnt_from():
     assert (database.held_out_items, right) == (20, 20 + 20 * database.held_out_accuracy)
     assert database.held_out_accuracy < 0.8
     assert learnt(held_out=0, max_cnots=9).held_out_accuracy is None
+
+
+def test_classes_that_differ_in_sign_get_a_note():
+    two = {"labels": LABELS[TRAINED] == 0, "max_cnots": 9}
+    assert "nearly opposite" in learnt(encoding="centred", **two).notes[-1]
+    assert learnt(**two).notes == ()
 
 
 def test_a_seed_fixes_the_prototypes(database):
@@ -93,6 +100,9 @@ def test_the_items_are_what_the_circuit_loads(options, tmp_path):
     if "coupling" in options:
         pairs = database.encoder.gates[database.encoder.gates[:, 2] >= 0, 1:]
         assert set(np.abs(np.diff(pairs)).ravel()) == {1} and database.cnots <= 20
+    lone = database.item_by_item
+    for shard, vector in zip(lone.shards, database.vectors, strict=True):
+        assert np.allclose(run(shard.loader.encoder), vector) and shard.cnots < database.cnots
     query = options.get("images", IMAGES)[7:8]
     overlaps = np.abs(database.vectors @ database.encode_queries(query)[0].conj())
     result = database.search(query, shots=0)
