@@ -5,6 +5,7 @@ trained: one odd item among like ones, with near twins, at a rough fidelity or t
 """
 
 from collections import defaultdict
+from itertools import product
 
 import numpy as np
 
@@ -14,6 +15,12 @@ from qpm import Database
 from tests.search.hard_cases import GOALS, KINDS, hard_case, trial, unit
 
 DATABASES, TRAINED, QUERIES_EACH = 150, 8, 12
+PAIRWISE = {
+    "pairwise": {},
+    "pairwise, no checks": {"max_checks": 0},
+    "pairwise, 3 checks": {"max_checks": 3},
+    "pairwise, 2,000 shots": {"shots": 2000},
+}
 
 
 def trained_cases(rng: np.random.Generator) -> list[tuple[Database, np.ndarray]]:
@@ -41,7 +48,12 @@ def main() -> None:
             for method, goal, options in searches:
                 result, wrong = trial(database, query, method, goal, rng, **options)
                 outcomes[method, kind].append((result.decided, result.decided and wrong))
-    for method in ("best", "steered"):
+    for kind in (kind for kind in KINDS if kind != "uneven"):
+        for database, query in (hard_case(kind, rng, lone=True) for _ in range(DATABASES)):
+            for (method, options), goal in product(PAIRWISE.items(), GOALS):
+                result, wrong = trial(database, query, "pairwise", goal, rng, **options)
+                outcomes[method, kind].append((result.decided, result.decided and wrong))
+    for method in ("best", "steered", *PAIRWISE):
         own = [each for key, some in outcomes.items() if key[0] == method for each in some]
         outcomes[method, "all"] = own
     rows = [

@@ -30,6 +30,8 @@ DATABASE = READING | {
     "coupling": [None, "line", "grid", tuple(combinations(range(8), 2))],
     "rotate": [None, False, True, True],
     "restarts": [None, 1],
+    "names": [None, ("ä", "b, c", "d")],
+    "labels": [None, ("x", "<y>", "x")],
     "seed": [0, 7],
 }
 FROM_SHOTS = {
@@ -45,6 +47,7 @@ CIRCUITS = READING | {
     "max_cnots": [None, 0, 3],
     "coupling": [None, "line"],
     "effort": [0.1, 0.3],
+    "ansatz": ["free", "layered"],
     "seed": [0, 7],
 }
 # These say where and how work is done, or are code or secrets, so no file holds them.

@@ -176,7 +176,7 @@ def rich(tmp_path_factory):
         (["shards"], [lambda shards: shards[:1], []]),
         (["shards", 0, "fidelity"], [-0.01, 1.01]),
         (["shards", 0, "phase"], [float("inf")]),
-        (["shards", 0, "ansatz"], ["other"]),
+        (["shards", 0, "ansatz"], [7]),
         (["shards", 0, "prefix"], [-1, 10**6]),
         (["shards", 0, "ancillas"], [1]),
         (["shards", 0, "basis"], [1]),

@@ -11,7 +11,7 @@ import numpy as np
 from qpm import Database, exact_encoder
 
 # Every method. The hard cases, the signs and the bills all run over this list.
-METHODS = ("best", "steered", "exact-grover")
+METHODS = ("best", "steered", "exact-grover", "pairwise")
 # Those that end when their shots find nothing, and what keeps their circuits small.
 FINDERS = {"best": {}, "exact-grover": {"bits": 1}}
 QUERY = [1.0, 0]
@@ -34,9 +34,12 @@ def with_overlaps(overlaps, **options):
     return Database.train(rows_with(overlaps), ansatz="exact", **options)
 
 
-def hard_case(kind, rng):
-    """Return a database whose loader errs on purpose, and a query."""
-    count, shard_size = rng.choice([12, 24, 48]), rng.choice([8, 64, 64])
+def hard_case(kind, rng, lone=False):
+    """Return a database whose loader errs on purpose, and a query.
+
+    `pairwise` meets those errors only if the items are `lone`. Otherwise it trains new circuits.
+    """
+    count, shard_size = rng.choice([12, 24, 48]), 1 if lone else rng.choice([8, 64, 64])
     centre, query = unit(rng.normal(size=(2, 8)))
     items = unit(centre + rng.choice([0.15, 0.5]) * rng.normal(size=(count, 8)))
     query = unit(items[0] + 0.3 * query)
@@ -61,9 +64,9 @@ def hard_case(kind, rng):
         away = np.outer(np.sign(overlaps) * np.where(leading, -1, 1), query)
     away = unit(away - items * (away * items).sum(axis=1, keepdims=True))
     held = items * np.cos(error)[:, None] + away * np.sin(error)[:, None]
-    if kind == "uneven":
+    if uneven := kind == "uneven" and not lone:
         held *= rng.uniform(0.5, 1.5, (count, 1))
-    return loaded_as(items, held, int(shard_size), indexed=kind != "uneven"), query
+    return loaded_as(items, held, int(shard_size), indexed=not uneven), query
 
 
 def signed_case(kind, rng):

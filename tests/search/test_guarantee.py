@@ -22,7 +22,7 @@ def test_no_kind_of_hard_database_is_decided_wrongly(method, kind):
     if method == "steered":
         runs = [("one", {"shots": 0}), ("one", {"shots": 10**5, "checks": 2})]
         runs += [("top", {"shots": 10**7, "checks": 6})]
-    database, query = hard_case(kind, rng)
+    database, query = hard_case(kind, rng, lone=method == "pairwise")
     for goal, options in runs:
         usable = database.exact() if method == "best" and not database.indexed else database
         result, wrong = trial(usable, query, method, goal, rng, **options)
@@ -96,7 +96,7 @@ def test_the_answer_comes_from_shots_and_counted_checks_alone(method):
 @pytest.mark.parametrize("method", METHODS)
 def test_every_overlap_in_a_result_was_a_counted_check(method):
     database, asked = Database.train("digits:0:16", ansatz="exact"), []
-    database = METHODS[method]().searched(database)
+    database = registry.METHODS[method]().searched(database)
     (task,) = tasks_for(database, database.read_query("digits:100"))
     vars(task)["checker"] = Checker(lambda k: asked.append(k) or database.vectors[k] @ task.vector)
     answer = registry.METHODS[method]().run(task, Execution.open("analytic"))

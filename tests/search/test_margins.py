@@ -4,7 +4,7 @@ Each has a winner, a rival that is just worse, and a flaw that makes the rival l
 They are judged one by one, and no search may be wrong, since their own risk is under 1e-5.
 """
 
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pytest
@@ -28,6 +28,7 @@ SURE = {
     "exact-grover": [{"effort": 3}, {"effort": 3, "above": np.cos(ANGLE + GAP / 2)}],
     "steered": [{"shots": 10**9, "checks": 2 * ITEMS}],
 }
+SURE["pairwise"] = SURE["best"]
 # Those of searches that may stay open, but must not be decided and wrong.
 OPEN = {
     "steered": [
@@ -36,8 +37,13 @@ OPEN = {
         {"shots": 10**9, "checks": 1},
         {"shots": 10**9, "checks": 2, "top": 2},
     ],
+    "pairwise": [
+        {"effort": 3, "shots": 10**6, "max_checks": 0},
+        {"effort": 3, "shots": 10**6, "max_checks": 1},
+        {"effort": 3, "shots": 300, "max_checks": 2, "top": 2},
+    ],
 }
-OVER_MOVES = ("best", "steered")
+OVER_MOVES = ("best", "steered", "pairwise")
 
 
 def at(angles):
@@ -62,10 +68,10 @@ def erring(top, slots, error=ERROR, **options):
     return loaded_as(at(angles), at(held), **options), at(0.0)
 
 
-def flattered_rival(top):
+def flattered_rival(top, **options):
     angles = true_angles(top)
     held = np.where(np.arange(ITEMS) == RIVAL, 0.0, angles)
-    return loaded_as(at(angles), at(held)), at(0.0)
+    return loaded_as(at(angles), at(held), **options), at(0.0)
 
 
 def uneven_weights(top, weight=0.5):
@@ -74,7 +80,7 @@ def uneven_weights(top, weight=0.5):
     return loaded_as(items, items * weights, indexed=False), at(0.0)
 
 
-def rough_query(top, items_error=0.0):
+def rough_query(top, items_error=0.0, **options):
     """B is asked for so little that it loads the first pixel alone, which takes no CNOT.
 
     The winner lies on the query's far side.
@@ -82,32 +88,35 @@ def rough_query(top, items_error=0.0):
     sides = np.where(np.arange(ITEMS) == WINNER, 1, -1)
     angles = QUERY_ERROR + sides * true_angles(top)
     training = {"ansatz": "indexed", "fidelity": 0.01}
-    return loaded_as(at(angles), at(angles + items_error), training=training), at(QUERY_ERROR)
+    held = at(angles + items_error)
+    return loaded_as(at(angles), held, training=training, **options), at(QUERY_ERROR)
 
 
 FLAWS_OF_A = {
-    "the winner alone is badly loaded": lambda top: erring(top, [WINNER]),
-    "the winner is one of a few that are badly loaded": lambda top: erring(top, [0, 1, WINNER]),
-    "the winner's shard is badly loaded": lambda top: erring(top, [12, 13, 14, 15], shard_size=4),
-    "the winner shows nothing": lambda top: erring(top, [0, 1, WINNER], np.pi / 2 - ANGLE),
+    "the winner alone is badly loaded": partial(erring, slots=[WINNER]),
+    "the winner is one of a few that are badly loaded": partial(erring, slots=[0, 1, WINNER]),
+    "the winner's shard is badly loaded": partial(erring, slots=[12, 13, 14, 15], shard_size=4),
+    "the winner shows nothing": partial(erring, slots=[0, 1, WINNER], error=np.pi / 2 - ANGLE),
     "the rival is loaded as the query": flattered_rival,
     "the winner's slot has little weight": uneven_weights,
-    "the winner's slot has next to no weight": lambda top: uneven_weights(top, 1e-9),
+    "the winner's slot has next to no weight": partial(uneven_weights, weight=1e-9),
 }
 FLAWS_OF_B = {
     "the query is badly loaded": rough_query,
-    "the errors of the query and the items add up": lambda top: rough_query(top, QUERY_ERROR),
+    "the errors of the query and the items add up": partial(rough_query, items_error=QUERY_ERROR),
 }
 
 
 @cache
-def case(flaw, top):
-    return (FLAWS_OF_A | FLAWS_OF_B)[flaw](top)
+def case(flaw, top, lone=False):
+    """`pairwise` meets the flaws only of `lone` items, which have no slots to weigh."""
+    options = {"shard_size": 1} if lone and "weight" not in flaw else {}
+    return (FLAWS_OF_A | FLAWS_OF_B)[flaw](top, **options)
 
 
 def check(flaw, method, **moves):
     for options in SURE[method] + OPEN.get(method, []):
-        database, query = case(flaw, top := options.get("top", 1))
+        database, query = case(flaw, top := options.get("top", 1), method == "pairwise")
         if method == "best" and not database.indexed:
             assert "weight" in flaw
             continue

@@ -182,7 +182,7 @@ def test_moves_intervals_and_a_repeatable_result(digits):
     assert np.median([m.high - m.low for m in results[0].ranking]) < 0.8
 
 
-@pytest.mark.parametrize(("shots", "least"), product([1, 23, 100, 2000], [1, 7]))
+@pytest.mark.parametrize(("shots", "least"), [*product([1, 23, 100, 2000], [1, 7])])
 def test_a_budget_is_never_passed(digits, shots, least):
     options = {"method": "pairwise", "device": "analytic", "max_checks": 0, "min_shots": least}
     result = digits.search("digits:1401", shots=shots, iterations=0, **options)

@@ -102,6 +102,8 @@ def encode(
         if real and len(items) > 1:
             plan = plan.batched(fitted.encode(items.select(sample_rows(len(items)))))
         notes = (*items.notes, *fitted.notes, *_remarks(items, plan))
+        if checkpoint is not None and folder is None:
+            notes += ("A training with your own ansatz is not checkpointed.",)
         display.remark(notes)
         if qasm is not None:
             make_folder(qasm)

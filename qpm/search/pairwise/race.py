@@ -11,7 +11,7 @@ from qpm.search.pairwise.circuits import PairJobs
 from qpm.search.pairwise.evidence import Evidence
 from qpm.search.results import TIE
 
-# These were chosen on digits that the benchmark does not use. Work is counted in shots with no iteration.
+# These were chosen on digits that the benchmark does not use. Work counts as plain shots.
 # The first round takes so many shots, and each later one this share of the work so far.
 FIRST_SHOTS, GROWTH = 2, 0.25
 # A round trip to a service is slow, so there, and until there is a bar, a round doubles the work.

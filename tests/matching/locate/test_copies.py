@@ -130,11 +130,15 @@ def test_weak_speaks_of_the_best_copy(find):
 
 
 @pytest.mark.parametrize("above", [None, 1])
-def test_multiplications_are_those_of_the_checks_and_of_weak(find, above):
+def test_multiplications_are_those_of_the_checks_of_weak_and_of_tuning(find, above):
     scene = np.random.default_rng(6).random((7, 8))
     found = find(scene, scene[2:6, 1:5] + 0.1 * scene[:4, :4], above=above)
     (level,) = found.levels
-    assert found.multiplications == 16 * found.checks + 2 * 16 * len(found.matches)
+    tuning = found.multiplications - 16 * found.checks - 2 * 16 * len(found.matches)
+    # The scene loader divides each window's contrast by the template's. At first and after each
+    # check, it scales both pictures and takes six multiplications for each open window.
+    each = [scene.size + 16 + 6 * (20 - checked) for checked in range(found.checks + 1)]
+    assert tuning == (20 + sum(each) if found.loader == "scene" else 0)
     assert (level.windows, level.grid, level.stride, level.checks) == (
         20,
         (4, 4),

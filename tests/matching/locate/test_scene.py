@@ -116,8 +116,8 @@ def test_the_search_agrees_with_brute_force(encoding, seed):
     assert found.overlap == pytest.approx(scores.max(), abs=1e-9)
     assert found.decided
     assert found.checks < scores.size / 8
-    of_checks = (found.checks + 2) * 4 * template.size
-    assert (found.multiplications > of_checks) == (options["masked"] and encoding != "frqi")
+    # Tuning a band scales the whole scene, and that counts beside the checks.
+    assert found.multiplications > found.checks * template.size + scene.size
 
 
 def test_amplitude_finds_a_negative_too():
