@@ -1,6 +1,6 @@
-"""The trainer against its targets and its peers. CNOTs are counted in the exported OpenQASM.
+"""The trainer against its peers. CNOTs are counted in the exported OpenQASM.
 
-python -m experiments.encoder_benchmark [SECTION...] [--peer-python PATH] [--images N] [--jobs N]
+python -m experiments.encoder_benchmark [SECTION...] [--peer-python PATH]
 """
 
 import argparse
@@ -10,31 +10,29 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator
+from itertools import product
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from joblib import Parallel, delayed
 from matplotlib.figure import Figure
-from PIL import Image
 
 import qpm
 from experiments import datasets
 from experiments.common import print_rows, save_figure, save_rows
 from qpm.encoders import Encoder, exact_encoder
+from qpm.images import read_items
 from qpm.index.shards import Loading
-from qpm.trainer import TrainingOptions, train_encoder, train_loader, train_query
+from qpm.trainer import TrainingOptions, train_encoder, train_loader
 
 Row = dict[str, Any]
 
-VECTOR_TARGETS = {16: 280, 64: 1250}
-DATABASE_TARGETS = {(16, "indexed"): 340, (64, "indexed"): 1600, (16, "free"): 320}
-MNIST_TARGETS = {80: 0.025, 160: 0.010}
-# Kiwit et al. (2025), arXiv:2505.03399, on a line, as read from their plot.
-MNIST_PUBLISHED = {80: 0.034, 160: 0.014}
+# So many sets of so many digits are each loaded as one vector.
+VECTORS = {16: 5, 64: 3}
+DATABASES = 7
 FRONTIER_BUDGETS = (20, 40, 80, 160, 240, 320)
 PEER_LOSSES = (0.3, 0.2, 0.1, 0.05, 0.02, 0.01)
-QUERIES = 100
 
 
 def exported_cnots(encoder: Encoder) -> int:
@@ -65,27 +63,27 @@ def qclib(python: str | None, vector: np.ndarray, losses: tuple[float, ...]) -> 
     return json.loads(done.stdout)
 
 
-def vector_rows(arguments: argparse.Namespace) -> Iterator[Row]:
-    """`train_encoder` on the first digits as one vector, to fidelity 0.995."""
-    from experiments.gradient_speed import with_default
+def fresh_sets(count: int, size: int) -> np.ndarray:
+    """Return sets of MNIST digits at 8x8. The trainer was tuned on scikit-learn's digits."""
+    pixels = read_items(datasets.mnist(count * size, seed=28)[0], size=8).pixels
+    return pixels.reshape(count, size, 8, 8)
 
-    for count, target in VECTOR_TARGETS.items():
-        vector = one_vector(count)
-        encoder, seconds = timed(train_encoder, vector)
-        gradient = with_default(encoder, vector)
-        yield {
-            "digits": count,
-            "loader": "qpm",
-            "cnots": exported_cnots(encoder),
-            "target": target,
-            "fidelity": encoder.fidelity,
-            "seconds": seconds,
-            "default.qubit gradients": seconds / min(timed(gradient)[1] for _ in range(2)),
-        }
-        for row in qclib(arguments.peer_python, vector, (0.01, 0.005)):
-            yield {"digits": count, "loader": "qclib"} | row
-        cnots = exported_cnots(exact_encoder(vector))
-        yield {"digits": count, "loader": "exact", "cnots": cnots, "fidelity": 1.0}
+
+def vector_rows(arguments: argparse.Namespace) -> Iterator[Row]:
+    """`train_encoder` on sets of digits, each as one vector, to fidelity 0.995."""
+    for size, count in VECTORS.items():
+        for digits in fresh_sets(count, size):
+            vector = (digits / np.linalg.norm(digits, axis=(1, 2), keepdims=True)).ravel()
+            vector /= np.sqrt(size)
+            encoder, seconds = timed(train_encoder, vector)
+            made = {"cnots": exported_cnots(encoder), "fidelity": encoder.fidelity}
+            yield {"digits": size, "loader": "qpm", **made, "seconds": seconds}
+            # Its own bound on the loss is loose, so it gets the cheapest setting that comes close.
+            peers = qclib(arguments.peer_python, vector, (0.01, 0.005))
+            if close := [row for row in peers if row["fidelity"] >= 0.99]:
+                yield {"digits": size, "loader": "qclib"} | min(close, key=itemgetter("cnots"))
+            cnots = exported_cnots(exact_encoder(vector))
+            yield {"digits": size, "loader": "exact", "cnots": cnots, "fidelity": 1.0}
 
 
 def database_row(images: Any, **training: Any) -> Row:
@@ -94,6 +92,7 @@ def database_row(images: Any, **training: Any) -> Row:
     return {
         "basis": loader.basis is not None,
         "cnots": exported_cnots(loader.encoder),
+        "exact cnots": database.exact().cnots,
         "fidelity": loader.encoder.fidelity,
         "worst item": np.cos(Loading.of(loader, database.vectors).angles.max()) ** 2,
         "seconds": seconds,
@@ -102,82 +101,25 @@ def database_row(images: Any, **training: Any) -> Row:
 
 def default_rows(_: argparse.Namespace) -> Iterator[Row]:
     """`qpm train` with its defaults, on sets of 64 digits and on 15 photographs."""
-    for first in (0, 200, 400, 600, 800, 1000, 1200):
-        source = f"digits:{first}:{first + 64}"
-        yield {"items": source} | database_row(source)
+    for digits in fresh_sets(DATABASES, 64):
+        yield {"items": "64 MNIST digits at 8x8"} | database_row(digits)
+    for first in range(0, 200 * DATABASES, 200):
+        yield {"items": "64 of scikit-learn's digits"} | database_row(
+            f"digits:{first}:{first + 64}"
+        )
     for size in ("16x16", "32x32", "64x64"):
         photographs = list(datasets.photographs().values())
-        yield {"items": f"photographs at {size}"} | database_row(photographs, size=size)
+        yield {"items": f"15 photographs at {size}"} | database_row(photographs, size=size)
 
 
-def database_rows(_: argparse.Namespace) -> Iterator[Row]:
-    """`qpm train` on the first digits, to fidelity 0.99, with and without a basis."""
-    for count, ansatz in [*DATABASE_TARGETS, (16, "layered")]:
-        for rotate in (True, False):
-            labels = {"digits": count, "ansatz": ansatz, "basis": rotate}
-            target = {"target": DATABASE_TARGETS.get((count, ansatz))}
-            options = {"ansatz": ansatz, "rotate": rotate, "fidelity": 0.99}
-            yield labels | target | database_row(f"digits:0:{count}", **options)
-
-
-def coupling_rows(_: argparse.Namespace) -> Iterator[Row]:
-    """The first 16 digits on coupled pairs only, to fidelity 0.99."""
-    for coupling in ("line", "grid"):
-        for ansatz, rotate in [
-            ("indexed", True),
-            ("indexed", False),
-            ("free", True),
-            ("free", False),
-            ("exact", False),
-        ]:
-            labels = {"coupling": coupling, "ansatz": ansatz, "basis": rotate}
-            options = {"ansatz": ansatz, "rotate": rotate, "fidelity": 0.99}
-            yield labels | database_row("digits:0:16", coupling=coupling, **options)
-
-
-def query_rows(_: argparse.Namespace) -> Iterator[Row]:
-    """`train_query` on held-out digits, in the basis of the first 16 and in none."""
-    queries, options = unit_digits(1500, 1500 + QUERIES), TrainingOptions(rotate=True)
-    rotated = train_loader(unit_digits(0, 16), options).to_circuit_basis(queries)
-    for basis, vectors in ((True, rotated), (False, queries)):
-        encoders, seconds = zip(
-            *(timed(train_query, each, options) for each in vectors), strict=True
-        )
-        yield {
-            "basis": basis,
-            "mean cnots": np.mean([exported_cnots(each) for each in encoders]),
-            "mean exact cnots": np.mean([exact_encoder(each).cnots for each in vectors]),
-            "least fidelity": min(each.fidelity for each in encoders),
-            "mean seconds": np.mean(seconds),
-        }
-
-
-def frqi_state(image: np.ndarray) -> np.ndarray:
-    """Resize to 32x32. The colour wire is first, then row and column bits in turn, coarse first."""
-    picture = Image.fromarray(image.astype(np.float32) / 255).resize((32, 32), Image.BILINEAR)
-    angles = np.pi / 2 * np.asarray(picture, dtype=float)
-    tensor = np.stack([np.cos(angles), np.sin(angles)]).reshape((2,) * 11)
-    return tensor.transpose(0, 1, 6, 2, 7, 3, 8, 4, 9, 5, 10).ravel() / 32
-
-
-def mnist_rows(arguments: argparse.Namespace) -> Iterator[Row]:
-    """Mean infidelity of MNIST digits as FRQI states of 11 qubits, at a fixed number of CNOTs."""
-    states = [frqi_state(image) for image in datasets.mnist(arguments.images)[0]]
-    for coupling, targets in ((None, MNIST_TARGETS), ("line", MNIST_PUBLISHED)):
-        for budget, target in targets.items():
-            encoders = Parallel(arguments.jobs)(
-                delayed(train_encoder)(state, fidelity=1.0, max_cnots=budget, coupling=coupling)
-                for state in states
-            )
-            losses = [1 - encoder.fidelity for encoder in encoders]
-            yield {
-                "pairs": coupling or "any",
-                "images": len(states),
-                "most cnots": max(map(exported_cnots, encoders)),
-                "infidelity": np.mean(losses),
-                "standard error": np.std(losses) / np.sqrt(max(len(losses) - 1, 1)),
-                "target": target,
-            }
+def option_rows(_: argparse.Namespace) -> Iterator[Row]:
+    """16 digits to fidelity 0.99 under each ansatz and coupling, with and without a basis."""
+    (digits,) = fresh_sets(1, 16)
+    for ansatz, coupling in product(("indexed", "free", "layered"), (None, "line", "grid")):
+        if ansatz != "layered" or coupling is None:
+            options = {"ansatz": ansatz, "coupling": coupling, "fidelity": 0.99}
+            plain, rotated = (database_row(digits, rotate=r, **options) for r in (False, True))
+            yield options | {"cnots": plain["cnots"], "with a basis": rotated["cnots"]}
 
 
 def frontier_rows(arguments: argparse.Namespace) -> list[Row]:
@@ -222,30 +164,11 @@ def plot_frontier(rows: list[Row], exact_cnots: int) -> None:
     save_figure("encoder_benchmark/frontier", figure)
 
 
-def gradient_rows(_: argparse.Namespace) -> list[Row]:
-    """One gradient through torch, beside Qulacs, lightning.qubit and default.qubit."""
-    from experiments.gradient_speed import measure
-
-    return measure()
-
-
-def mmd_rows(_: argparse.Namespace) -> list[Row]:
-    """Training from shots, by the AAE paper's loss."""
-    from experiments.mmd_training import measure
-
-    return measure()
-
-
 SECTIONS = {
-    "gradient": gradient_rows,
     "vector": vector_rows,
     "default": default_rows,
-    "database": database_rows,
-    "coupling": coupling_rows,
-    "query": query_rows,
+    "options": option_rows,
     "frontier": frontier_rows,
-    "mnist": mnist_rows,
-    "mmd": mmd_rows,
 }
 
 
@@ -253,8 +176,6 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; all by default")
     parser.add_argument("--peer-python", help="the Python of an environment that has qclib")
-    parser.add_argument("--images", type=int, default=100, help="MNIST digits to load")
-    parser.add_argument("--jobs", type=int, default=1, help="processes for the MNIST digits")
     arguments = parser.parse_args()
     if unknown := set(arguments.sections) - set(SECTIONS):
         parser.error(f"there is no section {min(unknown)}")

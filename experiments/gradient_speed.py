@@ -2,11 +2,11 @@
 
     python -m experiments.gradient_speed
 
-The circuit is layers of (CZ, RY, RY) at random angles. Every simulator runs on one thread in
-double precision and must return the same gradient. A figure is the least CPU time of its repeats.
+The circuit is layers of (CZ, RY, RY) at random angles, and a complex one has an RZ after each RY.
+Every simulator runs on one thread in double precision and must return the same gradient. A figure
+is the median CPU time of its runs.
 """
 
-import time
 from collections.abc import Callable
 from typing import Any
 
@@ -17,14 +17,14 @@ import torch
 from scipy import sparse
 
 from experiments.common import print_rows, save_rows
-from experiments.timing import least_ms, one_thread
+from experiments.timing import median_ms, one_thread
 from qpm.encoders import Gate, GateList
 from qpm.simulator import run
 from qpm.trainer.module import EncoderModule
 
 SIZES = ((10, 20), (12, 30), (16, 20))  # qubits and layers: 180, 330 and 300 CZ gates
-PEERS = ("qulacs", "lightning", "default")
-ROUNDS = 10
+PEERS = ("qulacs", "lightning", "bare_lightning", "default")
+ROUNDS = 5
 # Lightning can take the target only as a projector, so it is kept sparse. qpm treats it as dense.
 TARGET_ENTRIES = 16
 
@@ -38,16 +38,18 @@ def with_qpm(circuit: GateList, target: np.ndarray) -> Gradient:
 
 def with_qulacs(circuit: GateList, target: np.ndarray) -> Gradient:
     """Qulacs has no torch interface, and is given the overlap for nothing."""
-    last, factor = circuit.qubits - 1, 2 * target @ run(circuit)
+    last, overlap = circuit.qubits - 1, target @ run(circuit)
     peer, wanted = qulacs.ParametricQuantumCircuit(last + 1), qulacs.QuantumState(last + 1)
     for kind, wire, control, angle in circuit.rows():
         # Its qubit 0 is the least significant, and its rotations turn the other way.
         if kind == Gate.RY:
             peer.add_parametric_RY_gate(last - wire, -angle)
+        elif kind == Gate.RZ:
+            peer.add_parametric_RZ_gate(last - wire, -angle)
         else:
             peer.add_CZ_gate(last - control, last - wire)
-    wanted.load(target)
-    return lambda: -factor * np.array(peer.backprop_inner_product(wanted))
+    wanted.load(overlap * target)
+    return lambda: -2 * np.array(peer.backprop_inner_product(wanted))
 
 
 def with_lightning(circuit: GateList, target: np.ndarray) -> Gradient:
@@ -71,14 +73,14 @@ def with_bare_lightning(circuit: GateList, target: np.ndarray) -> Gradient:
 
 
 def with_default(circuit: GateList, target: np.ndarray) -> Gradient:
-    wanted, angles = torch.tensor(target), EncoderModule(circuit).angles
+    wanted, angles = torch.tensor(target + 0j), EncoderModule(circuit).angles
 
     @qml.qnode(qml.device("default.qubit", wires=circuit.qubits), diff_method="backprop")
     def state(angles: torch.Tensor) -> Any:
         _apply(circuit, angles)
         return qml.state()
 
-    return _through_torch(angles, lambda: (state(angles).real @ wanted).square())
+    return _through_torch(angles, lambda: (state(angles) @ wanted).abs().square())
 
 
 SIMULATORS = {
@@ -92,11 +94,14 @@ SIMULATORS = {
 
 def measure() -> list[dict[str, Any]]:
     """Return a row for each size: milliseconds, speed-ups, and how far the gradients differ."""
-    return [_measure(qubits, layers) for qubits, layers in SIZES]
+    return [_measure(*size, phases) for phases in (False, True) for size in SIZES]
 
 
-def _measure(qubits: int, layers: int) -> dict[str, Any]:
-    rng, module = np.random.default_rng(qubits), EncoderModule.layered(qubits, layers)
+def _measure(qubits: int, layers: int, phases: bool) -> dict[str, Any]:
+    rng, module = (
+        np.random.default_rng(qubits),
+        EncoderModule.layered(qubits, layers, phases=phases),
+    )
     module.angles.data = torch.tensor(rng.uniform(-np.pi, np.pi, len(module.angles)))
     circuit, target = module.to_encoder(), np.zeros(2**qubits)
     target[rng.choice(2**qubits, TARGET_ENTRIES, replace=False)] = TARGET_ENTRIES**-0.5
@@ -107,16 +112,14 @@ def _measure(qubits: int, layers: int) -> dict[str, Any]:
         if not difference < 1e-6:
             raise AssertionError(f"the gradients differ by {difference} at {qubits} qubits")
         # Taking turns spreads any disturbance of the machine over all the simulators.
-        rounds = [[least_ms(gradient) for gradient in gradients.values()] for _ in range(ROUNDS)]
-    times = dict(zip(gradients, np.min(rounds, axis=0).tolist(), strict=True))
-    fastest = min(times[name] for name in PEERS)
+        rounds = [[median_ms(gradient) for gradient in gradients.values()] for _ in range(ROUNDS)]
+    times = dict(zip(gradients, np.median(rounds, axis=0).tolist(), strict=True))
     return {
+        "circuit": "complex" if phases else "real",
         "qubits": qubits,
         "cz": circuit.cnots,
         **{f"{name}_ms": value for name, value in times.items()},
-        "speedup": fastest / times["qpm"],
-        "speedup_with_bare": min(fastest, times["bare_lightning"]) / times["qpm"],
-        "all_cores_ms": least_ms(gradients["qpm"], time.perf_counter),
+        "speedup": min(times[name] for name in PEERS) / times["qpm"],
         "difference": difference,
     }
 
@@ -135,6 +138,8 @@ def _apply(circuit: GateList, angles: torch.Tensor) -> None:
     for kind, wire, control, _ in circuit.rows():
         if kind == Gate.RY:
             qml.RY(next(values), wire)
+        elif kind == Gate.RZ:
+            qml.RZ(next(values), wire)
         else:
             qml.CZ([control, wire])
 

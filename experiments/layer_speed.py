@@ -3,7 +3,7 @@
     python -m experiments.layer_speed
 
 A step is the forward pass, the backward pass and Adam's update, on one thread. The devices must
-agree on the first gradient. A figure is the least CPU time of its repeats.
+agree on the first gradient. A figure is the median CPU time of its runs.
 """
 
 import time
@@ -15,7 +15,7 @@ import pennylane as qml
 import torch
 
 from experiments.common import print_rows, save_rows
-from experiments.timing import least_ms, one_thread
+from experiments.timing import median_ms, one_thread
 
 WIRES, BATCH, LAYERS = 10, 32, 4
 ROUNDS = 2
@@ -60,8 +60,8 @@ def measure(template: Any) -> dict[str, Any]:
     difference = float(np.abs(gradients - gradients[0]).max() / np.abs(gradients[0]).max())
     if not difference < 1e-3:
         raise AssertionError(f"the gradients of {template.__name__} differ by {difference}")
-    rounds = [[least_ms(step, time.process_time) for step in steps] for _ in range(ROUNDS)]
-    ours, *peers = times = np.min(rounds, axis=0).tolist()
+    rounds = [[median_ms(step, time.process_time) for step in steps] for _ in range(ROUNDS)]
+    ours, *peers = times = np.median(rounds, axis=0).tolist()
     return {
         "template": template.__name__,
         **{f"{device}_ms": value for device, value in zip(DEVICES, times, strict=True)},

@@ -68,10 +68,10 @@ def summary(rows: list[dict]) -> dict:
         **{key: sum(row[key] for row in rows) for key in ("agrees", "decided", "weak")},
         "decided_wrong": sum(row["decided"] and not row["agrees"] for row in rows),
         **{
-            key: float(np.median([row[key] for row in rows]))
+            f"{name} {key}": float(average([row[key] for row in rows]))
             for key in (*COSTS, "cpu_seconds", "match_template_seconds")
+            for name, average in (("median", np.median), ("mean", np.mean))
         },
-        "most_calls": max(row["calls"] for row in rows),
     }
 
 
@@ -84,10 +84,9 @@ def main(crops: int = 100, window_crops: int = 7) -> None:
         for name, (low, high) in PEAKS.items()
     }
     groups |= {"scene, first crops": rows[:window_crops], "windows, first crops": windows}
-    medians = [{"group": name, **summary(group)} for name, group in groups.items() if group]
-    print_rows(medians, "counts, and median costs")
-    save_rows("locate_accuracy", rows + windows)
-    save_rows("locate_accuracy_summary", medians)
+    summaries = [{"group": name, **summary(group)} for name, group in groups.items() if group]
+    print_rows(summaries)
+    save_rows("locate_accuracy", summaries)
 
 
 if __name__ == "__main__":

@@ -66,7 +66,7 @@ def rows_for(items, queries, options):
         name = "scan" if size == 1 else f"exact Grover, tables of {size}"
         some = queries[:SLOW] if size < 16 and len(items) > 64 else queries
         yield measure(name, lone, some, ExactGrover(table_size=size))
-    if len(items) == 64 and not options:
+    if not options:
         yield measure("best", qpm.Database.train(items), queries[:FEWER], Best())
 
 

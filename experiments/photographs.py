@@ -1,29 +1,30 @@
 """Which encoding finds the original of a damaged photograph, and which results are `weak`.
 
-    python -m experiments.photographs [--tuning]
+    python -m experiments.photographs FOLDER
 
-The pooling and length of the features, and the limits of `weak` were chosen on what `--tuning`
-runs: other photographs, and other digits. Every answer is a `best` search on exact circuits, on
-`analytic`.
+The results are for the JPEG templates of Debian's `tuxpaint-data` 0.9.28, which no tuning has
+seen. Every answer is a `best` search on exact circuits, on `analytic`.
 """
 
 import argparse
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from joblib import Parallel, delayed
 
+from experiments import datasets
 from experiments.common import print_rows, save_rows
-from experiments.photograph_tiles import DAMAGE, HELD_OUT, TUNING, blanks, tiles
+from experiments.photograph_tiles import DAMAGE, blanks, tiles
 from qpm import Database
 from qpm.encodings import ENCODINGS
 
 MODEL = "facebook/dinov2-small"
 
 
-def measure(options: dict[str, Any], *, tuning: bool) -> tuple[dict[str, Any], dict[str, Any]]:
+def measure(options: dict[str, Any], folder: Path) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return the shares that were found, and those that were weak, for one way to train."""
-    pictures, owners = tiles(TUNING if tuning else HELD_OUT)
+    pictures, owners = tiles(folder)
 
     def train(items: Any) -> Database:
         return Database.train(items, ansatz="exact", **options)
@@ -52,33 +53,30 @@ def measure(options: dict[str, Any], *, tuning: bool) -> tuple[dict[str, Any], d
         )
     ]
     # `correlation` has no vector for a blank, so these vary by one grey level.
-    blank, noisy = (search(database, blanks(10, spread, int(tuning))) for spread in (1, 60))
-    digits = (
-        ("digits:500:564", "digits:1000:1050") if tuning else ("digits:0:64", "digits:1500:1550")
-    )
+    blank, noisy = (search(database, blanks(10, spread, 28)) for spread in (1, 60))
+    digits = datasets.mnist(64 + 100, seed=28)[0]
     return {"items": len(pictures), **found}, {
         "blank": weak(blank),
         "noisy": weak(noisy),
         "unrelated": weak(unrelated),
         "copies missed": weak(wrong),
         "copies found": weak(right),
-        "digits": weak(search(train(digits[0]), digits[1])),
+        "digits": weak(search(train(digits[:64]), digits[64:])),
         "all copies": weak(every),
     }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--tuning", action="store_true")
-    tuning = parser.parse_args().tuning
+    parser.add_argument("folder", type=Path, help="a folder of JPEG photographs")
+    folder = parser.parse_args().folder
     ways = {name: {"encoding": name} for name in ENCODINGS} | {"features": {"features": MODEL}}
-    work = [delayed(measure)(options, tuning=tuning) for options in reversed(ways.values())]
+    work = [delayed(measure)(options, folder) for options in reversed(ways.values())]
     measured = dict(zip(ways, reversed(Parallel(2)(work)), strict=True))
     for place, title in enumerate(("found", "weak")):
         rows = [{"encoding": name, **tables[place]} for name, tables in measured.items()]
         print_rows(rows, title)
-        if not tuning:
-            save_rows(f"photographs_{title}", rows)
+        save_rows(f"photographs_{title}", rows)
 
 
 if __name__ == "__main__":

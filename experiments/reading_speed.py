@@ -10,6 +10,7 @@ import zipfile
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 import numpy as np
@@ -78,13 +79,13 @@ def refuse(path: Path) -> None:
 
 
 def seconds(work: Callable[[], Any]) -> float:
-    """Return the least CPU time of three runs."""
+    """Return the median CPU time of three runs."""
     times = []
     for _ in range(3):
         start = time.process_time()
         work()
         times.append(time.process_time() - start)
-    return min(times)
+    return median(times)
 
 
 def measured(source: str, work: Callable[[], Any]) -> dict[str, Any]:

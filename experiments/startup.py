@@ -2,7 +2,7 @@
 
     python -m experiments.startup
 
-Each command runs in a new process. A figure is the least of its repeats, after a first run that
+Each command runs in a new process. A figure is the median of its repeats, after a first run that
 fills the caches of the kernels and of Python's bytecode.
 """
 
@@ -12,11 +12,12 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 from experiments.common import print_rows, save_rows
 
-REPEATS = 2
+REPEATS = 5
 QPM = ("-m", "qpm")
 COMMANDS = {
     "search, exact loader": [*QPM, "search", "exact.qpm", "patterns:1"],
@@ -49,7 +50,7 @@ def measure(folder: Path) -> list[dict[str, Any]]:
     rows = []
     for name, arguments in COMMANDS.items():
         wall, cpu = zip(*[run(*arguments) for _ in range(1 + REPEATS)][1:], strict=True)
-        rows.append({"command": name, "seconds": min(wall), "cpu_seconds": min(cpu)})
+        rows.append({"command": name, "seconds": median(wall), "cpu_seconds": median(cpu)})
     return rows
 
 

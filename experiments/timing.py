@@ -4,6 +4,7 @@ import os
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from statistics import median
 from unittest.mock import patch
 
 import torch
@@ -12,13 +13,13 @@ from threadpoolctl import threadpool_limits
 SECONDS_A_ROUND = 0.3
 
 
-def least_ms(work: Callable[[], object], clock: Callable[[], float] = time.process_time) -> float:
-    """Repeat `work` for a moment, and return its least time in milliseconds."""
+def median_ms(work: Callable[[], object], clock: Callable[[], float] = time.process_time) -> float:
+    """Repeat `work` for a moment, and return its median time in milliseconds."""
     times, end = [], clock() + SECONDS_A_ROUND
     while (start := clock()) < end:
         work()
         times.append(clock() - start)
-    return 1000 * min(times)
+    return 1000 * median(times)
 
 
 @contextmanager
