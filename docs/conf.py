@@ -17,7 +17,7 @@ release = qpm.__version__
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx-mathjax-offline"]
 
 root_doc = "README"
-include_patterns = ["README.md", "CONTRIBUTING.md", "data/README.md", "docs/**"]
+include_patterns = ["*.md", "data/README.md", "docs/**"]
 exclude_patterns = [".*", "build", "**/.ipynb_checkpoints"]
 
 myst_enable_extensions = ["dollarmath"]
@@ -48,9 +48,12 @@ MEMBER_KINDS: dict[type, str] = {
 
 
 def navigation(readme: str) -> str:
-    """The sidebar: the pages that the README's last section links to, in its order."""
-    pages = re.findall(r"\]\(([^):#]+\.(?:md|ipynb))\)", readme.rpartition("\n## ")[2])
-    return "\n".join(["```{toctree}", ":hidden:", *dict.fromkeys(pages), "```"])
+    """The sidebar: a part for each row of the README's last table, with the pages that it links."""
+    lines = []
+    for part, row in re.findall(r"^\| ([^|]+) \|(.*)", readme.rpartition("\n## ")[2], re.MULTILINE):
+        if pages := re.findall(r"\]\(([^):#]+\.(?:md|ipynb))\)", row):
+            lines += ["```{toctree}", ":hidden:", f":caption: {part}", *pages, "```"]
+    return "\n".join(lines)
 
 
 def members(cls: type) -> dict[str, str]:
@@ -85,7 +88,7 @@ def extend_page(app: Sphinx, page: str, source: list[str]) -> None:
     """Append what only the site can show, so that the files stay plain Markdown."""
     if page == root_doc:
         source[0] += "\n" + navigation(source[0])
-    elif page == "docs/reference":
+    elif page == "docs/reference/python":
         source[0] += "\n" + "\n".join(reference(qpm))
 
 

@@ -1,5 +1,6 @@
 """Runs the examples of the README and docs/: `python` blocks, and `qpm` lines in `bash` blocks."""
 
+from experiments.pages import rendered
 import re
 import shlex
 import shutil
@@ -12,7 +13,9 @@ from typer.testing import CliRunner
 from qpm.cli.app import app
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+MANUAL = sorted((ROOT / "docs").glob("*/*.md"))
+NOTEBOOKS = sorted((ROOT / "docs").glob("*/*.ipynb"))
+PAGES = [*sorted(ROOT.glob("*.md")), *MANUAL]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
@@ -54,12 +57,18 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_readme_lists_every_page():
-    readme = PAGES[0].read_text()
-    assert [page.name for page in PAGES[2:] if f"docs/{page.name}" not in readme] == []
+    readme = (ROOT / "README.md").read_text()
+    pages = [page.relative_to(ROOT).as_posix() for page in MANUAL + NOTEBOOKS]
+    assert [page for page in pages if f"({page})" not in readme] == []
+
+
+def test_the_figures_are_those_of_the_results():
+    stale = [path.name for path, text in rendered().items() if path.read_text("utf-8") != text]
+    assert not stale, "Run python -m experiments.pages"
 
 
 def test_the_reference_names_every_command_and_flag():
-    reference = "".join((ROOT / "docs" / page).read_text() for page in ("commands.md", "grover.md"))
+    reference = "".join(page.read_text() for page in MANUAL if page.stem in ("commands", "grover"))
     for name, command in get_command(app).commands.items():
         assert f"qpm {name}" in reference
         flags = [param.opts[0] for param in command.params if param.opts[0].startswith("--")]

@@ -16,7 +16,7 @@ from sklearn.datasets import load_digits
 import qpm
 from qpm.methods import Answer, Best, Circuit, Estimate, Job, Match, SearchMethod
 
-PAGE = Path(__file__).parents[1] / "docs" / "extending.md"
+PAGE = Path(__file__).parents[1] / "docs/how-to/extending.md"
 BLOCKS = re.findall(r"```python\n(.*?)```", PAGE.read_text(), re.DOTALL)
 DIGITS = load_digits()
 VECTOR = np.random.default_rng(0).normal(size=8)

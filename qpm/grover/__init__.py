@@ -1,4 +1,4 @@
-"""Grover-type searches as circuits, each with a predictor. docs/grover.md says which to use when.
+"""Grover-type searches as circuits, each with a predictor. The manual says which to use when.
 
 Names load on first use, so that `qpm.grover.schedules` can be imported without PennyLane.
 """

@@ -1,4 +1,4 @@
-"""The `.qpm` file. docs/file-format.md describes it."""
+"""The `.qpm` file. docs/reference/file-format.md describes it."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -77,7 +77,7 @@ class Database(Index, ShownInNotebooks):
             colour: Keep colour channels, in place of luminance.
             components: Project on this many singular vectors first, classically.
             features: Match a classical network's features, in place of pixels: a Hugging Face
-                name, a model's folder, or a torch module or callable. See docs/photographs.md.
+                name, a model's folder, or a torch module or callable.
             skip_bad: Leave out files that cannot be read.
             label_column: A table's labels: a header, a number from 1, or `none`. Else guessed.
             names, labels: One for each item, in place of those that were read.

@@ -1,7 +1,7 @@
 """How alike two pictures must be before that is evidence of a copy.
 
-Each picture is described alone, by its roughness and nine grey levels. docs/photographs.md has the
-rule, and names the data that set its numbers.
+Each picture is described alone, by its roughness and nine grey levels. The rule is in
+docs/how-it-works/weak.md. Its numbers were fitted on 41 photographs, and on digits.
 """
 
 from math import log, prod, sqrt, tanh

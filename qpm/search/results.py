@@ -126,8 +126,8 @@ class SearchResult(ShownInNotebooks):
             item, in this order: left to right; quarters, anticlockwise; rows down, columns right.
         decided: Whether the answer is proven. Whatever the data and the loader, a search is
             `decided` and wrong with a chance of at most `0.02^effort`.
-        weak: Whether the winner is only the nearest item, and no real match; docs/photographs.md
-            has the rule. It is true too where there is no winner.
+        weak: Whether the winner is only the nearest item, and no real match. It is true too
+            where there is no winner.
         calls: Applications of A or its inverse, summed over all shots.
         checks: Distinct items, each under one move, whose overlap was computed classically.
         shots: Circuit runs, with the pilots, and any that trained B or measured the device.

@@ -5,7 +5,7 @@ Those files stand for what users have on disk, and are never rewritten. For a ne
     PYTHONPATH=<a checkout of RELEASE> python tests/released/stored.py RELEASE [NAME...]
 
 Beside them, contents.json says what each held before it was saved, so no reader of qpm had a part
-in it. Its overlaps come from the formulas of docs/inputs.md, in plain NumPy.
+in it. Its overlaps come from the formulas of docs/reference/encodings.md, in plain NumPy.
 """
 
 import hashlib

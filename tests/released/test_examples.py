@@ -9,25 +9,22 @@ from pathlib import Path
 
 import pytest
 
-from tests.test_docs import PAGES, ROOT, examples, run_examples
+from tests.test_docs import NOTEBOOKS, PAGES, ROOT, examples, run_examples
 
 EXAMPLES = Path(__file__).with_name("examples")
 
 
-def shown_today(page):
-    """Yield the examples of today's page of that name. test_docs.py or `make docs` runs them."""
-    if page.parent.name != "notebooks":
-        yield from (each for today in PAGES if today.name == page.name for each in examples(today))
-        return
-    for notebook in (ROOT / "docs" / "notebooks").glob(f"{page.stem}.ipynb"):
+def shown_today():
+    """Yield the examples of each of today's pages. test_docs.py or `make docs` runs them."""
+    yield from map(examples, PAGES)
+    for notebook in NOTEBOOKS:
         cells = json.loads(notebook.read_text(encoding="utf-8"))["cells"]
-        yield from ("".join(cell["source"]) + "\n" for cell in cells if cell["cell_type"] == "code")
+        yield ("".join(cell["source"]) + "\n" for cell in cells if cell["cell_type"] == "code")
 
 
 def still_shown(page):
-    """Whether today's page has them all, in order, so that they need not run twice."""
-    current = shown_today(page)
-    return all(example in current for example in examples(page))
+    """Whether one of today's pages has them all, in order, so that they need not run twice."""
+    return any(all(example in today for example in examples(page)) for today in shown_today())
 
 
 def run_notebook(page, tmp_path, monkeypatch):

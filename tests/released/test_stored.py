@@ -1,6 +1,6 @@
 """Files that the releases wrote open whole, and search to the same answers.
 
-They are held to their own bytes, read here as docs/file-format.md and docs/encode.md describe
+They are held to their own bytes, read here as docs/reference/file-format.md describes
 them, and to what stored.py recorded before they were saved.
 """
 

@@ -91,7 +91,7 @@ def signed_case(kind, rng):
 def loaded_as(items, held, shard_size=None, *, indexed=True, encoding="amplitude", training=None):
     """Return a database of the unit `items` whose circuits really load `held`.
 
-    No training errs to order, so this edits a file by docs/file-format.md. Unless it is `indexed`,
+    No training errs to order, so this edits a file as the docs describe it. Unless it is `indexed`,
     the length of a row of `held` is its slot's weight. `training` changes how B is trained.
     """
     with tempfile.TemporaryDirectory() as folder:

@@ -1,4 +1,4 @@
-"""How `steered` spends its shots and reads them, against the rules in docs/steered.md."""
+"""How `steered` spends its shots and reads them, against the rules in its page."""
 
 import re
 
