@@ -88,7 +88,7 @@ class Database(Index, ShownInNotebooks):
                 searches use `pairwise`.
             prototypes: Learn this many items for each label, and store those in place of the
                 images. `max_cnots` sets the size of A, and `fidelity` only that of each query's B.
-                See docs/prototypes.md.
+                See docs/how-to/prototypes.md.
             held_out: With `prototypes`, the share of each label's items that is kept out of the
                 learning, to measure the accuracy and to set the level for `weak`; 0.2 by default.
             checkpoint: A folder in which training saves itself, and from which it resumes.
