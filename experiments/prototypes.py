@@ -16,7 +16,7 @@ from experiments.common import print_rows, save_figure, save_rows
 from experiments.prototype_rivals import SEEDS, searched, summary, timed
 
 SHOTS = 1000
-# A variational classifier keeps nearly every shot, so it needs far fewer.
+# A variational classifier keeps most of its shots, so it is also tried with fewer.
 FEW_SHOTS = 100
 BUDGETS = (110, 220)
 STEERED = {"method": "steered", "shots": SHOTS, "max_checks": 0}

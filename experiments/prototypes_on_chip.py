@@ -38,9 +38,9 @@ def variational(split, seed):
 
 
 def stored(split, seed):
-    """Its circuits are about a third as long, so it gets three times the shots."""
+    """Its circuits are about a sixth as long, so it gets six times the shots."""
     database = rivals.stored(split, seed, shard_size=1, **TRAINING | {"fidelity": 0.99})
-    search = SEARCH | {"shots": 3 * SHOTS}
+    search = SEARCH | {"shots": 6 * SHOTS}
     return rivals.searched(database, split, method="pairwise", seed=seed, **search)
 
 

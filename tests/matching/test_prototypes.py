@@ -126,7 +126,8 @@ def test_the_file_records_what_was_learnt(database, tmp_path):
     assert Database.load(path).summary() == database.summary() | {"notes": []}
 
     def damaged(text):
-        assert (header := json.loads(text))["version"] == 3
+        header = json.loads(text)
+        assert header["version"] == 3
         return json.dumps(header | {"learnt": header["learnt"] | {"weak_level": -1}})
 
     replace_member(Path(path), "header.json", damaged)
