@@ -102,7 +102,7 @@ class BitPhase(Operation):
 
 
 @opened_by_noise
-class Block(Holder):
+class Block(Holder, Operation):
     """A run of operations, in time order, repeated `times` times, as one immutable operation.
 
     Simulators and gate counts work on each distinct block once, however often it is used. If a
@@ -117,6 +117,8 @@ class Block(Holder):
     >>> bool(qml.math.allclose(qml.matrix(step), qml.RY(3.0, 0).matrix()))
     True
     """
+
+    num_params = 0
 
     def __init__(
         self, operations: Iterable[Operator], *, name: str = "Block", times: int = 1
@@ -133,6 +135,7 @@ class Block(Holder):
                 QueuingManager.remove(part)
         held, data = (Forms(parts), Forms(parts).data) if varies else (parts, ())
         self.hyperparameters.update(operations=held, times=times, title=name)
+        self.num_params = len(data)
         self._shared: dict[str, Any] = {}
         super().__init__(*data, wires=list(wires))
 

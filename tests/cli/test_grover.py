@@ -106,7 +106,7 @@ def test_the_output_says_how_success_was_found():
 
 
 def test_every_flag_belongs_to_some_variant():
-    shared = "variant qubits marked predict device device_option shots seed json"
+    shared = "variant qubits marked predict device device_option shots seed plot json"
     known = {flag for flags in [shared, *VARIANT_FLAGS.values()] for flag in flags.split()}
     assert known == set(inspect.signature(grover).parameters)
 
