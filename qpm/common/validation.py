@@ -1,6 +1,7 @@
 """Checks of the options that users give. Each returns the value in its plain type."""
 
 import sys
+import warnings
 from collections.abc import Collection
 from math import isfinite
 from numbers import Integral, Number, Real
@@ -58,18 +59,24 @@ def unmasked(name: str, value: Any) -> Any:
     return value
 
 
+def in_a_circuit() -> bool:
+    """Whether PennyLane is recording a circuit, as it does inside a QNode."""
+    qml = sys.modules.get("pennylane")
+    return qml is not None and qml.QueuingManager.recording()
+
+
 def untraced(name: str, value: Any) -> Any:
-    """Return `value`, which no framework may be differentiating: its gradient would be lost."""
+    """Refuse a `value` whose gradient would be lost. Outside a QNode, only warn of a tensor."""
     torch, boxes, jax = map(sys.modules.get, ("torch", "autograd.tracer", "jax.core"))
-    if (
-        (torch and torch.is_tensor(value) and value.requires_grad and torch.is_grad_enabled())
-        or (boxes and boxes.isbox(value))
-        or (jax and isinstance(value, jax.Tracer))
-    ):
-        raise InputError(
+    tensor = torch and torch.is_tensor(value) and value.requires_grad and torch.is_grad_enabled()
+    if tensor or (boxes and boxes.isbox(value)) or (jax and isinstance(value, jax.Tracer)):
+        message = (
             f"{name}: it carries a gradient, and none flows through the making of a circuit. "
             "Detach it, or load it with `qml.AmplitudeEmbedding`, which differentiates."
         )
+        if in_a_circuit() or not tensor:
+            raise InputError(message)
+        warnings.warn(message, stacklevel=2)
     if isinstance(value, list | tuple) or getattr(value, "dtype", None) == "O":
         for part in getattr(value, "flat", value):
             if not isinstance(part, Number):

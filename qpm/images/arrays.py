@@ -1,7 +1,6 @@
 """Decides which items an array holds."""
 
 import math
-import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,7 +9,7 @@ import numpy as np
 
 from qpm.common.errors import InputError
 from qpm.common.text import counted
-from qpm.common.validation import unmasked, untraced
+from qpm.common.validation import in_a_circuit, unmasked, untraced
 from qpm.images.batch import Batch, Raster
 from qpm.images.imageset import Layout, RowFormat, Shape, shape_text
 from qpm.images.limits import check_count, check_values
@@ -36,7 +35,7 @@ class NamedArray:
 def as_numbers(source: Any, title: str) -> np.ndarray:
     """Return a nested list, a tensor, a sparse matrix or an array as a numeric array."""
     # Elsewhere a tensor is only data, whatever made it. In a QNode, its gradient is expected.
-    if (qml := sys.modules.get("pennylane")) and qml.QueuingManager.recording():
+    if in_a_circuit():
         untraced(title, source)
     if hasattr(unmasked(title, source), "detach"):
         tensor = source.detach().cpu().to_dense().resolve_conj().resolve_neg()

@@ -65,9 +65,9 @@ def match_operation(
     >>> decode_outcomes(database, circuit()).name == database.search("digits:12").name
     True
     """
-    number = shard_number(database, shard)
+    number, query = shard_number(database, shard), untraced("query", query)
     with qml.QueuingManager.stop_recording():
-        task = tasks_for(database, database.read_query(untraced("query", query)))[0]
+        task = tasks_for(database, database.read_query(query))[0]
         both = task.shards[number]
         labels = list(range(both.qubits) if wires is None else wires)
         if not len(labels) == len(set(labels)) == both.qubits:

@@ -71,7 +71,8 @@ def test_flags_win_over_a_recipe(qpm):
 
 def test_demo(qpm):
     demo = qpm("demo --json --device analytic")
-    assert [result["method"] for result in demo["search"]] == ["best", "steered"]
+    assert [result["method"] for result in demo["search"]] == ["pairwise", "steered"]
+    assert demo["search"][0]["decided"] and max(demo["search"][1]["probabilities"]) > 0.3
     assert demo["search"][0]["item"] == demo["compare"]["truth"][0]
     assert 4 * demo["search"][0]["checks"] <= demo["train"]["items"]
     assert Image.open("qpm-demo.png").width > 500

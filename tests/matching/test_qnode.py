@@ -1,7 +1,6 @@
 import numpy as np
 import pennylane as qml
 import pytest
-import torch
 
 import qpm
 from qpm import Database, InputError, decode_outcomes, match_operation
@@ -74,7 +73,6 @@ def test_one_shard_is_ranked_by_the_users_numbers():
     ("call", "cause"),
     [
         (lambda d: match_operation(d, QUERY, wires=[0, 1]), "5 different labels"),
-        (lambda d: match_operation(d, torch.tensor(QUERY, requires_grad=True)), "gradient"),
         (lambda d: decode_outcomes(d, np.full(8, 1 / 8)), "of 3 wires"),
         (lambda d: decode_outcomes(d, {"000": 4}), "of 3 wires"),
         (lambda d: decode_outcomes(d, np.ones(32)), "add up to 1"),

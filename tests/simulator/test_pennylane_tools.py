@@ -172,6 +172,7 @@ ENTRIES = [
     lambda vector: qpm.encode(vector[None])[0],
     lambda vector: qpm.Database.train(vector[None], ansatz="exact").encoder,
     lambda vector: qpm.grover.steered(3, [1], start=vector),
+    lambda vector: qpm.match_operation(qpm.Database.train(VECTOR, ansatz="exact"), vector),
 ]
 
 
@@ -192,3 +193,8 @@ def test_a_vector_that_nothing_is_differentiating_is_taken():
     with torch.no_grad():
         assert qpm.exact_encoder(torch.tensor(VECTOR, requires_grad=True)) == ENCODER
     assert qpm.exact_encoder(qml.numpy.array(VECTOR)) == ENCODER
+
+
+def test_outside_a_qnode_a_tensor_with_a_gradient_is_taken_with_a_warning():
+    with pytest.warns(UserWarning, match="gradient"):
+        assert qpm.exact_encoder(torch.tensor(VECTOR, requires_grad=True)) == ENCODER

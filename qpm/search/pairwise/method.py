@@ -33,11 +33,11 @@ from qpm.search.task import SearchTask
 # The iterations that a search may take unasked, and those past which angles are too fine to use.
 _USUAL_ITERATIONS, _USEFUL_ITERATIONS = 6, 16
 # The plain shots, at an effort of 1, after which an item is checked, or else given up.
-_PATIENCE, _STAMINA = 400, 10_000
+_PATIENCE, _STAMINA = 500, 10_000
 # The budget for each item, where noise or a cap on checks may keep a search from ever settling.
 _USUAL_SHOTS = 800
 # The share of the prior that is spread evenly, for a query that is unlike the items.
-_EVEN_PRIOR = 0.3
+_EVEN_PRIOR = 0.15
 _INTERVAL_RISK = 0.05
 # Good bets would really spend most of their risk, so they get only this share of it. That also
 # leaves room for measuring a device's errors.

@@ -13,7 +13,7 @@ from qpm.search.results import TIE
 
 # These were chosen on digits that the benchmark does not use. Work counts as plain shots.
 # The first round takes so many shots, and each later one this share of the work so far.
-FIRST_SHOTS, GROWTH = 2, 0.25
+FIRST_SHOTS, GROWTH = 2, 0.15
 # A round trip to a service is slow, so there, and until there is a bar, a round doubles the work.
 DOUBLING = 1.0
 # Until there is a bar, each round is for the better half of the last one's pairs, down to so many.
