@@ -37,6 +37,8 @@ def compare(
     device: common.Device = DEFAULT_DEVICE,
     device_option: common.DeviceOptions = None,
     noise: common.Noise = 0.0,
+    error_rate: common.ErrorRate = None,
+    journal: common.Journal = None,
     skip_bad: common.SkipBad = False,
     jobs: common.Jobs = 1,
     scheduler: common.Scheduler = None,

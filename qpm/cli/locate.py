@@ -17,7 +17,10 @@ _NO_ESTIMATE = {
     "min_shots",
     "max_shots",
     "max_jobs",
+    "max_gates",
+    "max_batch_shots",
     "journal",
+    "raw",
 }
 
 
@@ -42,7 +45,10 @@ def locate(
     min_shots: common.MinShots = None,
     max_shots: common.MaxShots = None,
     max_jobs: common.MaxJobs = None,
+    max_gates: common.MaxGates = None,
+    max_batch_shots: common.MaxBatchShots = None,
     journal: common.Journal = None,
+    raw: common.Raw = None,
     effort: Annotated[float, option("E", "More calls, more accuracy.")] = 1.0,
     exhaustive: Annotated[
         bool, switch("--exhaustive", "Load every window, at full resolution.")
@@ -73,7 +79,7 @@ def locate(
     from qpm.report.scene import location_lines, scene_figure
 
     picture = None if str(draw) == "-" else draw
-    common.check_outputs([plot, picture, qasm], [scene, template, *filter(None, [mask])])
+    common.check_outputs([plot, picture, qasm, raw], [scene, template, *filter(None, [mask])])
     check_picture_path(plot)
     check_picture_path(picture)
     if iterations is not None and qasm is None:
@@ -85,6 +91,7 @@ def locate(
         _dry_run(scene, template, options, draw, qasm, iterations, json=json)
         return
     found = worded(locate_template(scene, template, **options))
+    tell([f"Wrote {raw}"] if raw else [])
     if plot is not None:
         pictures = read_pictures(scene, template, encoding, mask=mask, colour=colour)
         save_figure(scene_figure(pictures.scene, pictures.template, found, pictures.mask), plot)

@@ -48,7 +48,10 @@ def search(
     min_shots: common.MinShots = None,
     max_shots: common.MaxShots = None,
     max_jobs: common.MaxJobs = None,
+    max_gates: common.MaxGates = None,
+    max_batch_shots: common.MaxBatchShots = None,
     journal: common.Journal = None,
+    raw: common.Raw = None,
     yes: Annotated[bool, switch("--yes", "Send jobs to a remote device without asking.")] = False,
     dry_run: Annotated[bool, switch("--dry-run", "Print the cost, and run nothing.")] = False,
     skip_bad: common.SkipBad = False,
@@ -73,7 +76,7 @@ def search(
     from qpm.report import figures, tables
     from qpm.search.query import training_note
 
-    common.check_outputs([plot, csv], [file, *queries])
+    common.check_outputs([plot, csv, raw], [file, *queries])
     figures.check_picture_path(plot)
     database = Database.load(file)
     items = common.read_queries(database, queries, skip_bad=skip_bad)
@@ -100,6 +103,7 @@ def search(
         _deliver(finished, plot, csv, json=json)
         tell([f"Stopped after {len(finished)} of {len(items)} queries."])
         raise
+    tell([f"Wrote {raw}"] if raw else [])
     _deliver(results, plot, csv, json=json)
 
 

@@ -15,6 +15,13 @@ class DeviceObject(Protocol):
     def name(self) -> str: ...
 
 
+class QiskitBackend(Protocol):
+    """A chip as Qiskit describes it, real or fake."""
+
+    @property
+    def target(self) -> object: ...
+
+
 class PillowImage(Protocol):
     """A picture that Pillow has opened."""
 
@@ -23,8 +30,8 @@ class PillowImage(Protocol):
 
 Arrays = dict[str, np.ndarray]
 Pairs = tuple[tuple[int, int], ...]
-# `line`, `grid`, a fake backend's name, a file, or pairs of wires.
-Coupling = str | os.PathLike[str] | Iterable[Sequence[int]]
+# `line`, `grid`, a fake backend's name, a file, pairs of wires, or a chip or its device.
+Coupling = str | os.PathLike[str] | Iterable[Sequence[int]] | QiskitBackend | DeviceObject
 DeviceLike = str | DeviceObject
 # A path or a built-in set, an array or a tensor, a picture, a data set, or a collection of these.
 Images = str | os.PathLike[str] | ArrayLike | PillowImage | Iterable[object]

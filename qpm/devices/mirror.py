@@ -5,12 +5,15 @@ from math import pi
 import numpy as np
 from scipy.special import betaincinv
 
+from qpm.devices.jobs import Program
 from qpm.encoders import Gate, GateList
 
 # The Pauli with these X and Z parts, up to a phase, as one gate.
 _PAULIS = {(1, 0): (Gate.X, 0.0), (0, 1): (Gate.RZ, pi), (1, 1): (Gate.RY, pi)}
 # The noise model: a shot that meets an error still reads the answer at most this often.
 _LUCKY = 0.5
+# In radians. It costs a wire one right answer in 40,000.
+_NUDGE = 0.01
 
 
 def mirror(gates: GateList, cnots: int, answer: np.ndarray, rng: np.random.Generator) -> GateList:
@@ -53,6 +56,26 @@ def mirror(gates: GateList, cnots: int, answer: np.ndarray, rng: np.random.Gener
         add_pauli(wire, x[wire] ^ bit, 0)
     table = np.array(rows, dtype=float).reshape(-1, 4)
     return GateList(gates.qubits, table[:, :3], table[:, 3])
+
+
+def guarded(gates: GateList, *, nudged: bool = True) -> Program:
+    """Return a mirror that no compiler can cancel against itself.
+
+    It has a barrier where it turns back. Few devices take one, so it is also `nudged` there: the
+    target of each last gate is turned a little, about an axis that does not commute with the gate.
+    """
+    program = Program(gates, tuple(range(gates.qubits)), fenced=bool(gates.cnots))
+    if not (nudged and gates.cnots):
+        return program
+    axes: dict[int, Gate] = {}
+    for kind, target, control in gates.gates[: program.middle].tolist():
+        if control >= 0:
+            axes[target] = Gate.RZ if kind == Gate.CNOT else Gate.RY
+            axes.pop(control, None)
+    rows = [(axis, wire, -1) for wire, axis in axes.items()]
+    table = np.insert(gates.gates, program.middle, rows, axis=0)
+    angles = np.insert(gates.angles, program.middle, [_NUDGE] * len(rows))
+    return program._replace(gates=GateList(gates.qubits, table, angles))
 
 
 def least_survival(right: int, shots: int, risk: float) -> float:

@@ -7,6 +7,7 @@ from qpm.common.defaults import DEFAULT_DEVICE
 from qpm.common.errors import InputError
 from qpm.common.validation import fraction
 from qpm.devices.backend import Backend, Seed
+from qpm.devices.ibm import IbmBackend
 from qpm.devices.plugins import PluginBackend
 from qpm.devices.simulators import STATE_COPIES, SimulatorBackend
 from qpm.devices.source import Source
@@ -49,7 +50,7 @@ def open_backend(
     _check_noise(source.name, noise)
     if source.kind in STATE_COPIES and source.is_stock:
         return SimulatorBackend(source, seed, noise)
-    return PluginBackend(source, seed)
+    return (IbmBackend if source.is_qiskit else PluginBackend)(source, seed)
 
 
 def _check_noise(name: str, noise: float) -> None:

@@ -38,6 +38,7 @@ class SimulatorBackend(Backend):
         super().__init__(seed)
         self.name = source.name
         self.noise = self.error_rate = noise
+        self.calibrated = noise > 0
         self._source = source
         self._mixed = noise > 0 or source.kind == "default.mixed"
         # Plain gates then go to the kernels, without PennyLane's work for each of thousands.
@@ -75,7 +76,7 @@ class SimulatorBackend(Backend):
         return [self._sample(circuit, shots) for circuit in circuits]
 
     def sample_angles(self, layout: GateList, angles: np.ndarray, shots: int) -> np.ndarray:
-        if not self._on_kernels:
+        if not self._on_kernels or self.raw:
             return super().sample_angles(layout, angles, shots)
         from qpm.simulator import Program, noisy_probabilities
 

@@ -38,7 +38,6 @@ class Source:
         name: What the user called it.
         kind: PennyLane's name for it.
         capacity: The most wires that it has, or None.
-        qiskit_backend: The Qiskit backend behind a `qiskit.remote` device.
     """
 
     capacity: int | None
@@ -55,8 +54,7 @@ class Source:
             raise InputError(f"the device {self.kind} {_UNFIT[self.kind]}. Use qpm.qubit.")
         # Making one now shows a bad option before any work is done.
         device = self.device(1)
-        self.qiskit_backend = device.backend if self.kind == "qiskit.remote" else None
-        if self.qiskit_backend is not None and self.capacity is None:
+        if self.is_qiskit and self.capacity is None:
             self.capacity = len(self.chip.layout) if self.chip else device.backend.num_qubits
 
     def _open_name(self, name: str) -> None:
@@ -67,10 +65,12 @@ class Source:
         check_installed(self.kind)
         if "shots" in self._options:
             raise InputError("shots is no device option here. Give the search `shots`.")
-        if self.kind == "qiskit.remote":
+        if self.is_qiskit:
             _check_qiskit_backend(self._options.get("backend"))
         self._labels = _read_wires(self._options.pop("wires", None))
         self.capacity = None if self._labels is None else len(self._labels)
+        if (layout := self._options.get("initial_layout")) is not None and self.is_qiskit:
+            self.capacity = min(self.capacity or len(layout), len(layout))
         if self.chip and (self.capacity or 0) > len(self.chip.layout):
             self.capacity = len(self.chip.layout)
 
@@ -91,10 +91,15 @@ class Source:
         self.capacity = None if self._labels is None else len(self._labels)
 
     @property
+    def is_qiskit(self) -> bool:
+        """Whether it is `qiskit.remote`, which holds a Qiskit backend."""
+        return self.kind == "qiskit.remote"
+
+    @property
     def chip(self) -> Chip | None:
         """The fake IBM chip, if one was named."""
         name = self._options.get("backend")
-        return fake_chip(name) if self.kind == "qiskit.remote" and isinstance(name, str) else None
+        return fake_chip(name) if self.is_qiskit and isinstance(name, str) else None
 
     @property
     def is_stock(self) -> bool:
@@ -117,7 +122,7 @@ class Source:
             return self.ready
         if qubits not in self._made:
             self._made[qubits] = self._secrets.guard(
-                lambda: qml.device(self.kind, wires=self.labels(qubits), **self._keywords(qubits)),
+                lambda: qml.device(self.kind, wires=self.labels(qubits), **self._keywords()),
                 lambda reason: InputError(
                     f"cannot open the device {printable(self.name)}. Check its options. {reason}"
                 ),
@@ -130,7 +135,7 @@ class Source:
             action, lambda reason: DeviceError(f"the device {self.name} failed. {reason}")
         )
 
-    def _keywords(self, qubits: int) -> dict[str, Any]:
+    def _keywords(self) -> dict[str, Any]:
         keywords = {
             key: copy.copy(value) if isinstance(value, dict) else value
             for key, value in self._options.items()
@@ -139,11 +144,10 @@ class Source:
             # The plugin writes a noise model into the backend, so that one must not be shared.
             own = "noise_model" in keywords
             keywords["backend"] = fake_backend(self._options["backend"]) if own else chip.backend
-            keywords.setdefault("initial_layout", list(chip.layout[:qubits]))
         return keywords
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_made": {}, "qiskit_backend": None}
+        return {**vars(self), "_made": {}}
 
 
 def unwrapped(device: Any) -> Any:

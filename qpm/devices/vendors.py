@@ -2,7 +2,7 @@
 
 import re
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext, suppress
 from functools import reduce
 from typing import Any
@@ -19,6 +19,7 @@ SIMULATORS = (*EXACT_SIMULATORS, "qiskit.aer")
 _OTHER_LOCAL = re.compile(
     r"analytic|(qpm|default|lightning)\..*|qiskit\.basicsim|cirq\.(mixedsimulator|qsim|qsimh)"
 )
+_IONQ_GATES, _IBM_SHOTS = 2_000, 10_000_000
 _JOB_CLASS = re.compile(r"(Job|Task)(V\d)?$")
 # Seeding swaps attributes of a device, which threads may share.
 _SEEDING = threading.Lock()
@@ -27,6 +28,12 @@ _SEEDING = threading.Lock()
 def is_remote(name: str) -> bool:
     """Whether a device of this name may be a paid service: any that is not known to be local."""
     return not (name in SIMULATORS or is_fake(name) or _OTHER_LOCAL.fullmatch(name))
+
+
+def is_simulated(backend: Any) -> bool:
+    """Whether a Qiskit backend is Aer or a fake, and so takes a seed."""
+    homes = (kind.__module__ for kind in type(backend).__mro__)
+    return any(home.startswith("qiskit_aer") or "fake_provider" in home for home in homes)
 
 
 def is_noiseless(kind: str, device: Any) -> bool:
@@ -46,6 +53,35 @@ def stated_shots(device: Any) -> tuple[int | None, int | None]:
     least = _found(device, "min_shots") or least
     most = _found(device, "max_shots") or _found(device, "backend.max_shots") or most
     return _positive(least), _positive(most)
+
+
+def stated_gates(kind: str, device: Any) -> int | None:
+    """Return the most gates of a job, where the device states them or its maker has."""
+    on_ionq = kind == "ionq.qpu" or "/qpu/ionq/" in str(_found(device, "_device.arn"))
+    return _positive(_found(device, "max_gates")) or (_IONQ_GATES if on_ionq else None)
+
+
+def stated_batch_shots(kind: str, device: Any) -> int | None:
+    """Return the most shots of the jobs that are sent together, where there is such a limit."""
+    actions = _found(device, "_device.properties.action")  # Braket's program sets have one
+    known = actions.values() if isinstance(actions, Mapping) else ()
+    limits = [getattr(action, "maximumTotalShots", None) for action in known]
+    limits += [_found(device, "max_batch_shots"), _IBM_SHOTS if kind == "qiskit.remote" else None]
+    return min(filter(None, map(_positive, limits)), default=None)
+
+
+def has_barrier(device: Any) -> bool:
+    """Whether it says that it takes a barrier, past which its compiler moves no gate."""
+    listed = (_found(device, path) or () for path in ("operations", "capabilities.operations"))
+    return any("Barrier" in names for names in listed)
+
+
+def qiskit_options(device: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return the user's keywords on a `qiskit.remote` device: the transpiler's and the Sampler's.
+
+    The plugin has no public way to read them.
+    """
+    return dict(device._transpile_args), dict(device._kwargs)
 
 
 def public_identity(device: Any) -> list[str]:
@@ -90,16 +126,9 @@ def seeded(device: Any, seed: int) -> Iterator[None]:
     NumPy's global generator is left alone, and no seed goes to a service.
     """
     inner, rng = unwrapped(device), np.random.default_rng(seed)
-    local = type(_found(device, "backend")).__module__
-    simulated = local.startswith("qiskit_aer") or "fake_provider" in local
     changes: list[tuple[Any, str, Any]] = []
-    if isinstance(_found(device, "run_args"), dict) and simulated:
+    if isinstance(_found(device, "run_args"), dict) and is_simulated(_found(device, "backend")):
         changes.append((inner, "run_args", {**inner.run_args, "seed_simulator": seed}))
-    if isinstance(_found(device, "_transpile_args"), dict):
-        changes.append((inner, "_transpile_args", {"seed_transpiler": 0, **inner._transpile_args}))
-        if simulated:
-            simulator = {**inner._kwargs.get("simulator", {}), "seed_simulator": seed}
-            changes.append((inner, "_kwargs", {**inner._kwargs, "simulator": simulator}))
     if isinstance(_found(device, "_rng"), np.random.Generator):
         changes.append((inner, "_rng", rng))
     if _found(device, "_simulator._prng") is not None:  # Cirq

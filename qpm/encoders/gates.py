@@ -65,6 +65,12 @@ class GateList:
         """The number of two-qubit gates, CZ or CNOT."""
         return int(np.count_nonzero(self.gates[:, 2] >= 0))
 
+    @property
+    def pairs(self) -> tuple[tuple[int, int], ...]:
+        """The pairs of wires that share a gate, in rising order."""
+        wires = np.sort(self.gates[self.gates[:, 2] >= 0, 1:], axis=1)
+        return tuple((a, b) for a, b in np.unique(wires, axis=0).tolist())
+
     @cached_property
     def depth(self) -> int:
         """The longest chain of gates that share a wire."""

@@ -28,11 +28,16 @@ class Checkpoint:
     """The files of one shard, or of one batch of lone items, in a checkpoint folder.
 
     They are named by a hash of the vectors, the options and the release, so a changed command
-    can never resume another's training.
+    can never resume another's training. `lone` tells a batch, and any layout that it shares.
     """
 
     def __init__(
-        self, folder: PathLike, vectors: np.ndarray, options: TrainingOptions, *, lone: bool = False
+        self,
+        folder: PathLike,
+        vectors: np.ndarray,
+        options: TrainingOptions,
+        *,
+        lone: object = False,
     ) -> None:
         terms = [VERSION, _LAYOUT, vectors.shape, lone, options.to_record()]
         recipe = json.dumps(terms, sort_keys=True)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -21,6 +21,9 @@ from qpm.index.shards import Loading, Shard, slot_states
 from qpm.index.training import train_shards
 from qpm.trainer import TrainingOptions
 from qpm.trainer.sets import QueryTrainer, sample_rows
+
+if TYPE_CHECKING:
+    from qpm.simulator.batched import LaneProgram
 
 _SAMPLED_ITEMS = 64
 NOT_STORED = (
@@ -43,6 +46,8 @@ class Index:
         notes: Remarks from reading and training the items. They are not saved.
         sign_blind: Whether searches ignore signs under every encoding. It is not saved.
         search_notes: Remarks that every search of it carries. They are not saved.
+        fitted: Whether each item has a circuit of its own that was trained for a chip.
+        batched_queries: False to train each B by itself, as a journal of version 1 had it.
     """
 
     images: ImageSet
@@ -54,6 +59,8 @@ class Index:
     notes: tuple[str, ...] = ()
     sign_blind: bool = False
     search_notes: tuple[str, ...] = ()
+    fitted: bool = False
+    batched_queries: bool = True
 
     def read_queries(self, queries: Images | ImageSet, *, skip_bad: bool = False) -> ImageSet:
         """Read queries, and bring them to the shape of the items."""
@@ -84,12 +91,31 @@ class Index:
     @cached_property
     def item_by_item(self) -> Self:
         """The same items with a circuit for each, which is trained now unless it is stored."""
-        if len(self.shards) == len(self) and len({shard.basis for shard in self.shards}) == 1:
+        if self.lone:
             return self
         options = building.options_for_lone_items(self.training)
         shards, _ = train_shards(self.vectors, options, 1, workers=Workers())
         notes = (NOT_STORED,) if options.builder.trained else ()
         return replace(self, training=options, shards=shards, shard_size=1, search_notes=notes)
+
+    @property
+    def lone(self) -> bool:
+        """Whether each item has a circuit of its own, and one B serves them all."""
+        return len(self.shards) == len(self) and len({shard.basis for shard in self.shards}) == 1
+
+    @cached_property
+    def refits(self) -> dict[object, "Index"]:
+        """The same items as searches have fitted them to chips, so that each is trained once."""
+        return {}
+
+    @cached_property
+    def shared_layout(self) -> "LaneProgram | None":
+        """The layout of gates that all the items have, if they were fitted to a chip."""
+        if not self.fitted or len({shard.loader.encoder.layout for shard in self.shards}) != 1:
+            return None
+        from qpm.trainer.depth import layout_of
+
+        return layout_of(self.shards[0].loader.encoder)
 
     def query_trainer(
         self, options: TrainingOptions, basis: Basis | None, first_wire: int
@@ -97,8 +123,11 @@ class Index:
         """Return what trains B with these `options` and this `basis`, from `first_wire` on."""
         if (key := (options, basis, first_wire)) not in self._query_trainers:
             sample = self.vectors[sample_rows(len(self))]
+            # A basis leaves a query few large amplitudes, which only an edited circuit can use.
+            batched = self.batched_queries and basis is None
+            layout = self.shared_layout if basis is None else None
             self._query_trainers[key] = QueryTrainer(
-                sample, options, first_wire, rotated=basis is not None
+                sample, options, first_wire, batched=batched, layout=layout
             )
         return self._query_trainers[key]
 

@@ -59,6 +59,8 @@ def save(database: Index, path: PathLike) -> None:
         "shard_size": database.shard_size,
         "shards": shards,
     }
+    if database.fitted:
+        header["fitted"] = True
     if len(database) > _MOST_UNSUMMARISED:
         header["summary"] = {
             k: v for k, v in database.summary().items() if k not in _NOT_SUMMARISED
@@ -162,7 +164,11 @@ def _fields(header: dict[str, Any], arrays: Arrays) -> dict[str, Any]:
     if header.get("rotate_if_needed") is True:
         training = replace(training, rotate=None)
     fields = {"images": images, "encoding": encoding, "vectors": vectors, "training": training}
-    return fields | {"shards": shards, "shard_size": shard_size}
+    return fields | {
+        "shards": shards,
+        "shard_size": shard_size,
+        "fitted": header.get("fitted") is True,
+    }
 
 
 def _images(header: dict[str, Any], pixels: np.ndarray, thumbnails: Arrays) -> ImageSet:

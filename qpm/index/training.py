@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -20,6 +21,9 @@ from qpm.trainer.builders import StoredAnsatz
 from qpm.trainer.problem import Parallel
 from qpm.trainer.sets import SetPlan, sample_rows
 from qpm.trainer.target import ITEM_SLACK
+
+if TYPE_CHECKING:
+    from qpm.simulator.batched import LaneProgram
 
 _ROUNDING = 1e-12
 _BATCH = 256  # lone items in one task, and so in one checkpoint
@@ -40,10 +44,12 @@ def train_shards(
     basis: Basis | None = None,
     workers: Workers,
     checkpoints: PathLike | None = None,
+    layout: "LaneProgram | None" = None,
 ) -> tuple[tuple[Shard, ...], list[str]]:
     """Return shards for all `vectors`, and remarks.
 
     The `kept` shards stay untouched, and new ones in their `basis` take the items between them.
+    Lone items all take the `layout`, if there is one.
     """
     training = _Training(
         vectors,
@@ -52,6 +58,7 @@ def train_shards(
         workers,
         checkpoints,
         lone=shard_size == 1,
+        layout=layout,
     )
     if not training.runs:
         return tuple(kept), []
@@ -81,6 +88,7 @@ class _Training:
     workers: Workers
     checkpoints: PathLike | None
     lone: bool
+    layout: "LaneProgram | None"
     notes: list[str] = field(default_factory=list)
 
     def shards(self, basis: Basis | None, *, fresh: bool) -> list[Shard]:
@@ -108,7 +116,8 @@ class _Training:
                     "classically, which its multiplications count. `rotate=False` forbids that."
                 )
         self._remark(descent_remark([shard.loader.encoder for shard in shards], options))
-        self._remark(_unevenness(shards, self.vectors, options))
+        if not (self.layout and fresh):  # whoever chose that layout judges it
+            self._remark(_unevenness(shards, self.vectors, options))
         return shards
 
     def _remark(self, note: str | None) -> None:
@@ -127,7 +136,11 @@ class _Training:
         options = replace(self.options, rotate=learn)
         turned = (lambda rows: rows) if basis is None else basis.apply
         plan = None
-        if self.lone and not learn:
+        if self.layout:
+            plan = SetPlan(
+                replace(options, ansatz=options.builder.query_builder), layout=self.layout
+            )
+        elif self.lone and not learn:
             lone_options = replace(options, ansatz=options.builder.query_builder)
             plan = SetPlan(lone_options).batched(
                 turned(self.vectors[sample_rows(len(self.vectors))])
@@ -141,9 +154,8 @@ class _Training:
                 turned(self.vectors[rows[k : k + _BATCH]]) for k in range(0, len(rows), _BATCH)
             ]
         saving = self.checkpoints if options.builder.trained else None
-        saves = [
-            Checkpoint(saving, part, options, lone=bool(plan)) if saving else None for part in parts
-        ]
+        lone = self.layout.pairs.tolist() if self.layout else bool(plan)
+        saves = [Checkpoint(saving, part, options, lone=lone) if saving else None for part in parts]
         if resumed := sum(save.exists for save in saves if save):
             total = counted(len(parts), "part" if plan else "shard")
             self._remark(f"Resumed {resumed} of {total} from {self.checkpoints}.")

@@ -10,12 +10,14 @@ import numpy as np
 from qpm.common import progress as bars
 from qpm.common.aliases import DeviceLike, Images
 from qpm.common.defaults import DEFAULT_DEVICE
+from qpm.common.files import PathLike
 from qpm.common.notebook import ShownInNotebooks
 from qpm.common.text import counted
 from qpm.devices import Backend
 from qpm.encoders import qubits_for
 from qpm.images import ImageSet
 from qpm.index.index import NOT_STORED, Index
+from qpm.index.refitting import FITTED_NOW
 from qpm.matching.database import Database
 from qpm.matching.ideal import IDEAL_METHODS, ideal_search
 from qpm.matching.metering import Metered, metered_search
@@ -30,7 +32,7 @@ from qpm.search.method import SearchMethod
 from qpm.search.moves import Moves
 from qpm.search.registry import METHODS, methods_for, with_options
 from qpm.search.results import SearchResult
-from qpm.search.running import able_methods, calibrated, prepare_queries, search_one
+from qpm.search.running import able_methods, calibrated, index_for, prepare_queries, search_one
 from qpm.search.task import SearchTask, tasks_for
 
 _TRIAL_QUERIES, _USUAL_TABLE_POWER = 4, 4
@@ -102,6 +104,8 @@ def compare(
     shifts: int = 0,
     mirror: bool = False,
     turns: bool = False,
+    error_rate: float | None = None,
+    journal: PathLike | None = None,
 ) -> Comparison:
     """Answer the queries by every method, with the database's circuits and with exact ones.
 
@@ -113,8 +117,8 @@ def compare(
         variants: Names of Grover variants, or `all`, that get a row with `exact-grover`'s oracle.
         shots, iterations, effort, max_checks, bits, shifts, mirror, turns: As in `SearchOptions`,
             for the methods that have them.
-        device, device_options, noise, seed, jobs, scheduler, progress, sign_blind: As in
-            `Database.search_many`.
+        device, device_options, noise, seed, jobs, scheduler, progress, sign_blind, error_rate,
+            journal: As in `Database.search_many`.
 
     >>> import qpm
     >>> database = qpm.Database.train("patterns:1,6,8,15", ansatz="exact")
@@ -129,7 +133,9 @@ def compare(
     methods, names = _methods(method, options), variant_names(variants)
     items = database.read_queries(queries)
     tasks = tasks_for(database, items, seed, moves)
-    execution = Execution.open(device, device_options, noise, seed, jobs, scheduler)
+    execution = Execution.open(
+        device, device_options, noise, seed, jobs, scheduler, error_rate=error_rate, journal=journal
+    )
     usual = able_methods([each for each in methods.values() if each.automatic], database)
     look_ahead(tasks, usual[0], execution)
     execution, remark = calibrated(tasks, usual, execution)
@@ -181,7 +187,8 @@ def _entrants(
     probe = max(tasks, key=lambda task: np.linalg.norm(task.vector))
     entrants, notes = [], []
     for method in methods:
-        for index in map(method.searched, indexes[:1] if method.own_loader else indexes):
+        for stored in indexes[:1] if method.own_loader else indexes:
+            index = index_for(method, stored, execution.backend)
             if reason := method.left_out(probe.against(index), execution):
                 name = getattr(method, "variant", method.name)
                 notes.append(
@@ -257,7 +264,7 @@ def _remarks(
     said = {note for found in results.values() for result in found for note in result.notes}
     how = sorted(said.intersection(each.value for each in Simulation))
     notes = [f"Rows with a table: {note[0].lower()}{note[1:]}" for note in how]
-    notes += said & {NOT_STORED}
+    notes += [note for note in said if note.startswith((NOT_STORED, FITTED_NOW))]
     if database.encoding.features:
         notes.append(f"{database.encoding.features.note} Brute force uses them too.")
     if database.encoding.components:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any, Unpack, overload
 
 import numpy as np
@@ -20,6 +19,7 @@ from qpm.encodings import Encoding, EncodingLike, crowding_notes, tie_notes
 from qpm.encodings.features import Features
 from qpm.images import ImageSet, read_items, read_like
 from qpm.index import building, storage
+from qpm.index.fitting import Fit
 from qpm.index.index import Index
 from qpm.index.training import train_shards
 from qpm.matching.items import Item, numbers_of, with_names
@@ -28,7 +28,8 @@ from qpm.search.results import SearchPlan, SearchResult
 from qpm.trainer import EXACT, TrainingKeywords, TrainingOptions
 
 _WHOLE_EXACT_QUBITS = 18
-_NO_ESTIMATE = ("seed", "jobs", "scheduler", "max_jobs", "journal", "sign_blind")
+_NO_ESTIMATE = ("seed", "jobs", "scheduler", "max_jobs", "journal", "raw", "sign_blind")
+_LIMITS = ("max_gates", "max_batch_shots")
 # So many items show whether a supplied encoding is the one that was stored.
 _PROBED_ITEMS = 8
 
@@ -82,7 +83,8 @@ class Database(Index, ShownInNotebooks):
             label_column: A table's labels: a header, a number from 1, or `none`. Else guessed.
             names, labels: One for each item, in place of those that were read.
             shard_size: The most items in one circuit: 64 if trained, and all if exact. With 1,
-                searches use `pairwise`.
+                searches use `pairwise`, and a chip as `coupling` gives all items one layout, of
+                the depth that suits its errors unless `fidelity` or `max_cnots` is given.
             checkpoint: A folder in which training saves itself, and from which it resumes.
             jobs: Processes to train shards and restarts in.
             scheduler: A Dask scheduler's address, to train on its workers.
@@ -116,7 +118,8 @@ class Database(Index, ShownInNotebooks):
             notes = (*items.notes, *fitted.notes, *tie_notes(items, vectors, fitted))
             notes += crowding_notes(vectors, fitted)
             empty = cls(items, fitted, vectors, options, (), shard_size, notes)
-            return empty._with_all_shards(workers, checkpoint)
+            fit = Fit.asked(training, shard_size, fitted.qubits)
+            return empty._with_all_shards(workers, checkpoint, fit)
 
     def add(
         self,
@@ -224,6 +227,7 @@ class Database(Index, ShownInNotebooks):
             training=TrainingOptions(ansatz=EXACT.name),
             shards=(),
             shard_size=None if one_shard else self.shard_size,
+            fitted=False,
             notes=(),
         )
         return baseline._with_all_shards(Workers(), None)
@@ -248,6 +252,9 @@ class Database(Index, ShownInNotebooks):
         max_shots: int | None = None,
         max_jobs: int | None = None,
         journal: PathLike | None = None,
+        max_gates: int | None = None,
+        max_batch_shots: int | None = None,
+        raw: bool | PathLike | None = None,
         sign_blind: bool = False,
         **options: Unpack[MethodKeywords],
     ) -> list[SearchResult]:
@@ -267,8 +274,12 @@ class Database(Index, ShownInNotebooks):
             min_shots, max_shots: The limits of one job, where the device does not state them.
             max_jobs: The most jobs for all the queries together, which then run in this process.
                 A search that it cuts short is not decided.
-            journal: A folder for the counts of each job that a plugin runs. The same call then
+            journal: A folder that records each job that a plugin runs. The same call then
                 resumes, and sends no job twice.
+            max_gates, max_batch_shots: The device's limits on one circuit, and on the shots of the
+                jobs that are sent together.
+            raw: Whether each result keeps its jobs' circuits and counts, in its `raw`; or a file
+                to write them to as well. By default only a plugin's or a chip's are kept.
             sign_blind: Rank by the overlap's magnitude under `centred`, `correlation` and features
                 too, so that an opposite matches as well as a copy.
             **options: `SearchOptions`, such as `method`, `top`, `effort`, `shots` and `shifts`.
@@ -278,7 +289,7 @@ class Database(Index, ShownInNotebooks):
         """
         from qpm.search import execution, registry, running, task
 
-        methods = registry.methods_for(options, lone_items=self.shard_size == 1)
+        methods = registry.methods_for(options, lone_items=self.shard_size == 1, fitted=self.fitted)
         index = self.with_signs(sign_blind=sign_blind)
         with bars.shown(progress and bool(self.encoding.features)):
             items = self.read_queries(queries)
@@ -294,10 +305,14 @@ class Database(Index, ShownInNotebooks):
             max_shots=max_shots,
             max_jobs=max_jobs,
             journal=journal,
+            max_gates=max_gates,
+            max_batch_shots=max_batch_shots,
+            raw=raw,
         )
         with bars.shown(progress):
-            tasks = task.tasks_for(methods[0].searched(index), items, seed, methods[0].moves)
-            return running.search_all(tasks, methods, opened)
+            searched = running.index_for(methods[0], index, opened.backend)
+            tasks = task.tasks_for(searched, items, seed, methods[0].moves)
+            return running.search_all(tasks, methods, opened, raw)
 
     def plan(
         self,
@@ -315,21 +330,23 @@ class Database(Index, ShownInNotebooks):
         """Return what `search_many` would cost for each query, and run no circuit.
 
         It takes the same arguments: `queries`, `device`, `device_options`, `noise`, `progress`,
-        `error_rate`, `min_shots`, `max_shots` and the method's `options`. It ignores the others.
+        `error_rate`, `min_shots`, `max_shots` and the other `options`, of which it ignores those
+        that change no cost.
         """
         from qpm.search import execution, registry, running, task
 
         own = {name: value for name, value in options.items() if name not in _NO_ESTIMATE}
-        methods = registry.methods_for(own, lone_items=self.shard_size == 1)
+        limits: dict[str, Any] = {name: own.pop(name, None) for name in _LIMITS}
+        methods = registry.methods_for(own, lone_items=self.shard_size == 1, fitted=self.fitted)
         items = self.read_queries(queries)
-        limits: dict[str, Any] = {"min_shots": min_shots, "max_shots": max_shots}
+        limits |= {"min_shots": min_shots, "max_shots": max_shots}
         opened = execution.Execution.open(
             device, device_options, noise, error_rate=error_rate, **limits
         )
-        tasks = task.tasks_for(methods[0].searched(self), items, moves=methods[0].moves)
-        work = [partial(running.plan_one, t, methods, opened, t is tasks[0]) for t in tasks]
         with bars.shown(progress):
-            return opened.each_query("Planning", work)
+            index = running.index_for(methods[0], self, opened.backend)
+            tasks = task.tasks_for(index, items, moves=methods[0].moves)
+            return running.plan_all(tasks, methods, opened, journal=bool(options.get("journal")))
 
     def save(self, path: PathLike) -> None:
         """Write a `.qpm` file to `path`, atomically. It is searched without the source images."""
@@ -364,17 +381,24 @@ class Database(Index, ShownInNotebooks):
             fitted = replace(fitted, features=fitted.features.supplied(features))
         return replace(database, encoding=fitted)
 
-    def _with_all_shards(self, workers: Workers, checkpoint: PathLike | None) -> "Database":
+    def _with_all_shards(
+        self, workers: Workers, checkpoint: PathLike | None, fit: Fit | None = None
+    ) -> "Database":
         bars.remark(self.notes)
-        shards, notes = train_shards(
-            self.vectors,
-            self.training,
-            self.shard_size,
-            kept=self.shards,
-            basis=self.shards[0].basis if self.shards else None,
-            workers=workers,
-            checkpoints=checkpoint,
-        )
+        if fit:
+            training, shards, notes = fit.train(self.vectors, self.training, workers, checkpoint)
+            self = replace(self, training=training, fitted=True)
+        else:
+            shards, notes = train_shards(
+                self.vectors,
+                self.training,
+                self.shard_size,
+                kept=self.shards,
+                basis=self.shards[0].basis if self.shards else None,
+                workers=workers,
+                checkpoints=checkpoint,
+                layout=self.shared_layout,
+            )
         training = self.training.without_code()
         if training.rotate is None and shards[0].basis is not None:
             training = replace(training, rotate=True)

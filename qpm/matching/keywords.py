@@ -48,4 +48,7 @@ class SearchKeywords(MethodKeywords, total=False):
     max_shots: int | None
     max_jobs: int | None
     journal: PathLike | None
+    max_gates: int | None
+    max_batch_shots: int | None
+    raw: bool | PathLike | None
     sign_blind: bool

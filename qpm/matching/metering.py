@@ -1,14 +1,10 @@
 """Searches whose T gates are counted too. That takes each job's circuit, even on `analytic`."""
 
-from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-import numpy as np
-
 from qpm.circuits.t_count import TCounter, t_gates
-from qpm.encoders import GateList
+from qpm.devices.jobs import Program
 from qpm.search.execution import Execution, Job
 from qpm.search.job import CountedJob
 from qpm.search.method import SearchMethod
@@ -40,13 +36,10 @@ class _Meter(Execution):
     spent: list[int] = field(default_factory=list)
     count: TCounter = field(default_factory=TCounter)
 
-    def sample_all(self, jobs: Sequence[Job], shots: int) -> list[np.ndarray]:
-        self.spent.append(self.whole_jobs(shots) * sum(map(self._t_gates, jobs)))
-        return super().sample_all(jobs, shots)
-
-    def read(self, circuits: Sequence[GateList], shots: int) -> list[Counter[str]]:
-        self.spent.append(self.whole_jobs(shots) * sum(map(t_gates, circuits)))
-        return super().read(circuits, shots)
+    def _charge(self, sent: Job | Program, shots: int, jobs: int, cnots: int, wires: int) -> None:
+        each = self._t_gates(sent) if isinstance(sent, Job) else t_gates(sent.gates)
+        self.spent.append(shots * each)
+        super()._charge(sent, shots, jobs, cnots, wires)
 
     def _t_gates(self, job: Job) -> int:
         if isinstance(job, CountedJob) and job.t_gates is not None:

@@ -154,20 +154,29 @@ def ranking_grid(result: "SearchResult") -> Grid:
 
 
 def plans_parts(plans: Iterable["SearchPlan"]) -> list[RenderableType]:
-    """Return the costs of a dry run, for `cli.common.show`."""
+    """Return the costs of a dry run, for `cli.common.show`. Mirrors have a row of their own."""
     rows = []
     notes: dict[str, None] = {}
     for plan in plans:
-        counts = (plan.qubits, plan.cnots, plan.depth, plan.jobs, plan.shots, plan.calls)
+        if plan.mirror_jobs:
+            own = f"{plan.mirror_jobs:,}", f"{plan.mirror_shots:,}"
+            rows.append(("(the device)", "mirrors", *[_BLANK] * 3, *own, *[_BLANK] * 3))
+        jobs, shots = plan.jobs - plan.mirror_jobs, plan.shots - plan.mirror_shots
+        counts = (plan.qubits, plan.cnots, plan.depth, jobs, shots, plan.round_trips, plan.calls)
         rows.append((plan.query, plan.method, *(f"{n:,}" for n in counts), f"{plan.survival:.3g}"))
-        basis = (
-            f"Survival is the chance of a shot with no error, at {plan.error_rate:.2g} a CNOT."
-            if plan.error_rate
-            else f"No error rate is known for {plan.device}, so the survival is not known either."
-        )
-        notes |= dict.fromkeys((basis, *plan.notes))
-    columns = ("query", "method", "qubits", "CNOTs", "depth", "jobs", "shots", "calls", "survival")
-    return [Grid(columns, rows, labels=2), *notes]
+        notes |= dict.fromkeys((_survival_note(plan), *plan.notes))
+    columns = ("query", "method", "qubits", "CNOTs", "depth", "jobs", "shots", "trips", "calls")
+    trips = "Trips are the round trips to the device, with those of any mirrors."
+    return [Grid((*columns, "survival"), rows, labels=2), trips, *notes]
+
+
+def _survival_note(plan: "SearchPlan") -> str:
+    if not plan.error_rate:
+        return f"No error rate is known for {plan.device}, so the survival is not known either."
+    if plan.chip_qubits:
+        qubits = ", ".join(map(str, plan.chip_qubits))
+        return f"Survival is the least chance of a shot with no error, on the qubits {qubits}."
+    return f"Survival is the chance of a shot with no error, at {plan.error_rate:.2g} a CNOT."
 
 
 def _number(value: float | None, style: str) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 from qpm.circuits import Circuit
 from qpm.circuits.lowering import outline
 from qpm.devices import Backend
+from qpm.devices.jobs import Price
 from qpm.encoders import qubits_for
 
 
@@ -24,6 +25,7 @@ class Job:
             The `analytic` device draws from it. Without one, that device simulates the gates.
         addresses: What the index register reads for each slot, if not the slot's own number.
         index_qubits: That register's width, if it is more than the slots need.
+        item, move: What the raw data says that it tests, where it tests one item.
         cnots, wires, t_gates: Not used. A job's cost is read from its circuit.
     """
 
@@ -33,6 +35,8 @@ class Job:
     closed_form: Callable[[], np.ndarray] | None = None
     addresses: np.ndarray | None = None
     index_qubits: int | None = None
+    item: int | None = None
+    move: int = 0
     cnots: int = 0
     wires: int = 0
     t_gates: int | None = None
@@ -43,12 +47,16 @@ class Job:
         return self.circuit() if callable(self.circuit) else self.circuit
 
     def size(self, backend: Backend) -> tuple[int, int]:
-        """Return the two-qubit gates and the wires of one shot on this device."""
+        """Return the two-qubit gates and the wires of one shot, before any routing."""
         if (gates := self.built.plain) is not None:
             return gates.cnots, gates.qubits
         room = backend.work_wires(self.built.qubits)
         run, wires = outline(self.built, work_wires=room, any_angles=True)
         return run.cnots, wires
+
+    def price(self, backend: Backend) -> Price:
+        """Return what one shot costs on this `backend` once it is routed, and what noise leaves."""
+        return backend.price(*self.size(backend), lambda: self.built)
 
     def hits(self, outcomes: np.ndarray) -> np.ndarray:
         """Return each slot's hits, from the counts or chances of the circuit's outcomes."""

@@ -30,7 +30,8 @@ def risk_at(effort: float) -> float:
 class Estimate:
     """What a search is likely to run: its deepest circuit, and its shots and calls in all.
 
-    `jobs` is None where all the shots are of one circuit.
+    `jobs` is None where all the shots are of one circuit. `rounds` counts the batches that must
+    wait for the one before; it is None where every job must.
     """
 
     circuit: Circuit
@@ -39,6 +40,7 @@ class Estimate:
     iterations: int | None = None
     notes: tuple[str, ...] = ()
     jobs: int | None = None
+    rounds: int | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

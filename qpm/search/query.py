@@ -5,11 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qpm.devices.jobs import Reply
 from qpm.encoders import Basis, Encoder, Loader
 from qpm.index.index import Index
 from qpm.index.shards import Loading
 from qpm.search.execution import Execution
 from qpm.search.margin import Margin
+from qpm.search.raw import TRAINING
 from qpm.search.registers import ShardCircuits
 from qpm.search.results import Bill
 from qpm.trainer import TrainingOptions, train_query
@@ -33,14 +35,20 @@ class QueryCircuits:
 
     Attributes:
         made: Each B so far, by its basis, its first wire and its vector.
-        bill: The shots that trained B, if it was trained from shots.
         execution: Whose cap on jobs, and journal, a training from shots keeps to.
+        asked, returned: The jobs of such a training, and those of them that a device reported.
     """
 
     shards: list[ShardCircuits] = field(default_factory=list)
     made: dict[tuple[Basis | None, int, bytes], Query] = field(default_factory=dict)
-    bill: Bill = field(default_factory=Bill)
     execution: Execution | None = None
+    asked: Bill = field(default_factory=Bill)
+    returned: Bill = field(default_factory=Bill)
+
+    @property
+    def bill(self) -> Bill:
+        """The shots that trained B, if it was trained from shots."""
+        return self.returned if self.returned.jobs else self.asked
 
     def load(self, index: Index, vector: np.ndarray, training: TrainingOptions) -> None:
         """Train B for a unit vector, and set it beside each shard's A."""
@@ -60,6 +68,7 @@ class QueryCircuits:
             aim = loader.to_circuit_basis(vector)
             if training.from_shots:
                 backend = self.execution and self.execution.backend
+                backend = backend and backend.reporting(raw=backend.raw, listener=self._add_reply)
                 encoder = train_query(
                     aim,
                     training,
@@ -82,7 +91,13 @@ class QueryCircuits:
         jobs = circuits * len(sizes)
         if self.execution:
             self.execution.budget.spend(jobs)
-        self.bill += Bill.of(circuits * sum(sizes), jobs=jobs, cnots=cnots, wires=wires)
+        self.asked += Bill.of(circuits * sum(sizes), jobs=jobs, cnots=cnots, wires=wires)
+
+    def _add_reply(self, reply: Reply) -> None:
+        cnots, wires = reply.price[:2]
+        self.returned += Bill.of(reply.shots, jobs=1, cnots=cnots, wires=wires)
+        if self.execution:
+            self.execution.keep(reply, TRAINING)
 
 
 def train_together(index: Index, vectors: np.ndarray, training: TrainingOptions) -> None:

@@ -23,19 +23,24 @@ class Unstated(int):
 
 
 def methods_for(
-    options: Mapping[str, Any], *, lone_items: bool = False, **defaults: Any
+    options: Mapping[str, Any], *, lone_items: bool = False, fitted: bool = False, **defaults: Any
 ) -> list[SearchMethod]:
     """Return the methods that `options` leave open, in order of preference.
 
     An option selects the methods that have it. One that only repeats its default, as `form=12`
     does, gives way to any other. `defaults` go to the methods that have them, and select none.
     `pairwise` is the default for a database of `lone_items`, where no option selects another.
+    Where they were `fitted` to a chip, or `shots` comes with `max_checks`, it takes any of its own.
 
     >>> [[method.name for method in methods_for(given)] for given in ({}, {"form": 12})]
     [['best', 'steered'], ['steered']]
     """
     given = {k: v for k, v in options.items() if v is not None and not isinstance(v, Unstated)}
     asked = given.pop("method", None)
+    if asked is None and lone_items and (fitted or {"shots", "max_checks"} <= given.keys()):
+        usual = {each.name: each.default for each in fields(Steered)}
+        others = {name for name in given if given[name] != usual.get(name)} - _options_of(Pairwise)
+        asked = None if others or given.get("shots") == 0 else Pairwise
     # `pairwise` has options of both the released methods, and none of them selects it.
     kinds = (
         [_kind_of(asked)]

@@ -9,6 +9,7 @@ from qpm.common.notebook import ShownInNotebooks
 from qpm.encodings.ties import lost_difference
 from qpm.index.index import Index
 from qpm.search.moves import Move
+from qpm.search.raw import RawJob
 
 # Overlaps closer than this are a tie, and smaller than this are zero.
 TIE = 1e-9
@@ -149,6 +150,8 @@ class SearchResult(ShownInNotebooks):
         query_fidelity: The fidelity of the circuit B.
         notes: Remarks for the user.
         pictures: Pixels for plots; not in the JSON.
+        raw: Each job's circuit and counts, or None where the keyword `raw` did not keep them; not
+            in the JSON.
     """
 
     method: str
@@ -181,11 +184,12 @@ class SearchResult(ShownInNotebooks):
     query_fidelity: float = 1.0
     notes: tuple[str, ...] = ()
     pictures: Pictures | None = field(default=None, repr=False, compare=False)
+    raw: tuple[RawJob, ...] | None = field(default=None, repr=False, compare=False)
 
     def to_json(self) -> dict[str, Any]:
         """Return the fields as plain values."""
-        values = asdict(replace(self, pictures=None))
-        del values["pictures"]
+        values = asdict(replace(self, pictures=None, raw=None))
+        del values["pictures"], values["raw"]
         return {key: list(v) if isinstance(v, tuple) else v for key, v in values.items()}
 
 
@@ -195,13 +199,16 @@ class SearchPlan:
 
     Attributes:
         qubits: Wires of the deepest circuit, work wires included.
-        cnots: Its two-qubit gates, before a device routes it.
+        cnots: Its two-qubit gates: after routing on a Qiskit backend, and elsewhere before.
         depth: Its depth.
         shots: Circuit runs: exact for `steered`, and typical for `best`. The first query's
             include any mirror circuits that measure the device's errors.
         jobs: The jobs that those shots go in.
         calls: Calls of A over those shots.
-        survival: The chance that one shot of that circuit meets no error.
+        mirror_shots, mirror_jobs: The most of those shots and jobs that are mirror circuits.
+        round_trips: How often it waits for the device, for the mirrors too.
+        survival: The least chance that one shot of that circuit meets no error.
+        chip_qubits: The physical qubits that it would take, on a Qiskit backend.
         iterations: The Grover steps that these figures assume (`steered`).
     """
 
@@ -217,6 +224,10 @@ class SearchPlan:
     survival: float
     iterations: int | None = None
     jobs: int = 0
+    mirror_shots: int = 0
+    mirror_jobs: int = 0
+    round_trips: int = 0
+    chip_qubits: tuple[int, ...] = ()
     notes: tuple[str, ...] = ()
 
     def to_json(self) -> dict[str, Any]:

@@ -97,4 +97,5 @@ class MmdLoss:
             if self._on_shots is not None:
                 self._on_shots(len(batch), self._job_sizes, layout.cnots, layout.qubits)
             counts.append(self._backend.sample_angles(layout, batch, self._shots))
-        return np.concatenate(counts) / self._shots
+        table = np.concatenate(counts)
+        return table / table.sum(axis=1, keepdims=True)

@@ -31,8 +31,8 @@ class TrainingOptions:
         ansatz: `indexed`, `free`, `layered`, `exact`, or a `Template` of your own.
         fidelity: Training stops at this squared overlap with the target.
         max_cnots: The most two-qubit gates that the whole circuit may have.
-        coupling: `line`, `grid`, a file, a fake backend's name, or pairs of wires. Every
-            two-qubit gate is then on a coupled pair.
+        coupling: `line`, `grid`, a file, a fake backend's name, a Qiskit backend, or pairs of
+            wires. Every two-qubit gate is then on a coupled pair.
         rotate: Whether the items, and later each query, may go through a common `Basis`. With
             None they do not, unless a database can reach its fidelity in no other way.
         restarts: How many independent trainings to take the best of. None lets the loss choose.
@@ -94,7 +94,7 @@ class TrainingOptions:
         if isinstance(self.coupling, str | os.PathLike):
             keep("coupling", str(self.coupling))
         elif self.coupling is not None:
-            keep("coupling", wire_pairs(self.coupling, "coupling"))
+            keep("coupling", wire_pairs(_without_chip(self.coupling), "coupling"))
         if not isinstance(self.train_device, str):
             raise InputError(f"train_device: expected a device's name, got {self.train_device!r}.")
         if self.fine_tune and not self.from_shots:
@@ -205,6 +205,16 @@ class TrainingKeywords(TypedDict, total=False):
     train_steps: int | None
     train_device_options: Mapping[str, object] | None
     seed: int
+
+
+def _without_chip(coupling: object) -> object:
+    """Return the pairs of a Qiskit backend, or of a device that holds one; else `coupling`."""
+    if not (hasattr(coupling, "target") or hasattr(coupling, "backend")):
+        return coupling
+    from qpm.devices.fakes import chip_of
+
+    chip = chip_of(coupling)
+    return chip.pairs(len(chip.layout)) if chip else coupling
 
 
 def _recorded_names() -> list[str]:

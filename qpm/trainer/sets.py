@@ -16,6 +16,7 @@ from qpm.trainer.options import TrainingOptions
 from qpm.trainer.problem import FINEST_GOAL, Problem, data_pairs
 
 if TYPE_CHECKING:
+    from qpm.simulator.batched import LaneProgram
     from qpm.trainer.batch import Ladders
 
 SAMPLE = 16  # items that the layout is fitted to
@@ -37,11 +38,13 @@ class SetPlan:
     Attributes:
         options: Where each item stops. At a fidelity of 1, all of `max_cnots` is spent.
         ladders: What batches are trained on; None if each item is trained alone.
+        layout: One that every real vector takes, whatever fidelity it reaches.
     """
 
     options: TrainingOptions
     effort: float = 1.0
     ladders: "Ladders | None" = None
+    layout: "LaneProgram | None" = None
 
     def batched(self, sample: np.ndarray) -> "SetPlan":
         """Return the plan with ladders that are fitted to a sample of the items, if they suit."""
@@ -67,12 +70,16 @@ class SetPlan:
 
     def train(self, vectors: np.ndarray, numbers: Sequence[int] | None = None) -> list[Encoder]:
         """Return a circuit for each vector. Each depends on that vector and its number alone."""
+        seeds = [(self.options.seed, number) for number in numbers or [0] * len(vectors)]
+        if self.layout and _is_real(vectors):
+            from qpm.trainer.batch import train_shared
+
+            return train_shared(self.layout, vectors.real, seeds, self.effort)
         if self.ladders is None or not _is_real(vectors):
             return [self._alone(vector) for vector in vectors]
         from qpm.trainer.batch import train_shared, train_sized
 
         options, vectors = self.options, vectors.real
-        seeds = [(options.seed, number) for number in numbers or [0] * len(vectors)]
         most = self.ladders.most_useful(options.max_cnots)
         if options.fidelity == 1:
             return train_shared(self.ladders.program(most), vectors, seeds, self.effort)
@@ -100,24 +107,39 @@ class QueryTrainer:
     """Trains the circuits B of one database's queries, as `train_query` does, but in batches.
 
     The ladders are fitted to the items, so a query's B does not depend on the other queries.
+    Where the items share a `layout`, B takes it too, unless that loads it worse than they are.
     """
 
     def __init__(
-        self, items: np.ndarray, options: TrainingOptions, first_wire: int, *, rotated: bool
+        self,
+        items: np.ndarray,
+        options: TrainingOptions,
+        first_wire: int,
+        *,
+        batched: bool,
+        layout: "LaneProgram | None" = None,
     ) -> None:
+        self._shared = SetPlan(options, layout=layout)
         self._alone = partial(train_query, options=options, first_wire=first_wire)
         self._known: dict[bytes, Encoder] = {}
         qubits = first_wire + qubits_for(items.shape[1])
         pairs = data_pairs(options.pairs(qubits), first_wire, qubits)
         self._plan = SetPlan(replace(query_options(options), coupling=pairs), _QUERY_EFFORT)
-        # A basis leaves a query few large amplitudes, which only an edited circuit makes use of.
-        if qubits - first_wire <= _MOST_QUERY_QUBITS and not rotated:
+        if qubits - first_wire <= _MOST_QUERY_QUBITS and batched:
             self._plan = self._plan.batched(items)
 
     def prepare(self, vectors: np.ndarray) -> None:
         """Train together, and remember, those of these vectors that a batch can take."""
         new = {row.tobytes(): row for row in vectors if row.any() and _is_real(row)}
         new = {key: row for key, row in new.items() if key not in self._known}
+        if new and self._shared.layout:
+            options = self._shared.options
+            for key, found in zip(
+                [*new], self._shared.train(np.array([*new.values()])), strict=True
+            ):
+                if found.fidelity >= options.fidelity or options.max_cnots is not None:
+                    self._known[key] = found
+                    del new[key]
         if new and self._plan.ladders:
             self._known.update(zip(new, self._plan.train(np.array([*new.values()])), strict=True))
 

@@ -76,10 +76,8 @@ def train_from_shots(
         raise InputError("an encoder with an ancilla cannot be fine-tuned. Train it afresh.")
     aim = _without_signs(target) if start is None else target
     backend = _open(options, qubits_for(len(aim)))
-    if other := search_backend:
-        same = other.name == backend.name
-        least, most = (other.min_shots, other.max_shots) if same else (None, None)
-        backend = backend.with_limits(least, most, other.journal)
+    if search_backend:
+        backend = backend.serving(search_backend)
     if start is None:
         pairs = _with_ancilla(pairs, aim, target)
         starts = _fresh_starts(aim, options, items, pairs, bool(backend.error_rate))

@@ -1,7 +1,9 @@
 """What `locate` returns."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
+
+from qpm.search.raw import RawJob
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,6 +64,7 @@ class Location:
         device: The name of the device that ran the circuits.
         levels: The searches that ran, in order.
         notes: Remarks for the user.
+        raw: As in `SearchResult`; not in the JSON.
     """
 
     row: int | None
@@ -87,7 +90,10 @@ class Location:
     weak: bool = False
     loader: str = "windows"
     notes: tuple[str, ...] = ()
+    raw: tuple[RawJob, ...] | None = field(default=None, repr=False, compare=False)
 
     def to_json(self) -> dict[str, Any]:
         """Return the fields as plain values."""
-        return asdict(self)
+        values = asdict(replace(self, raw=None))
+        del values["raw"]
+        return values

@@ -22,6 +22,7 @@ from qpm.search.candidates import Checker
 from qpm.search.execution import Execution
 from qpm.search.maximum import Unsettled
 from qpm.search.policy import Policy
+from qpm.search.raw import save_raw
 from qpm.trainer import TrainingOptions
 
 _NOISE = "The circuits were too deep for this device's errors, so a better window may remain."
@@ -52,6 +53,9 @@ def locate(
     max_shots: int | None = None,
     max_jobs: int | None = None,
     journal: PathLike | None = None,
+    max_gates: int | None = None,
+    max_batch_shots: int | None = None,
+    raw: bool | PathLike | None = None,
 ) -> Location:
     """Find the window of `scene` that best matches `template`.
 
@@ -74,7 +78,8 @@ def locate(
         colour: Compare red, green and blue, and not their luminance.
         mask: A picture of the template's size, white or True where a pixel counts.
         loader: `scene` or `windows`; by default whichever takes fewer CNOTs.
-        noise, error_rate, min_shots, max_shots, max_jobs, journal: As in `Database.search_many`.
+        noise, error_rate, min_shots, max_shots, max_jobs, journal, max_gates, max_batch_shots, raw:
+            As in `Database.search_many`.
 
     >>> scene = np.random.default_rng(0).random((12, 12))
     >>> found = locate(scene, scene[3:7, 5:9], device="analytic")
@@ -89,6 +94,7 @@ def locate(
     )
     training = TrainingOptions(ansatz=ansatz, fidelity=fidelity, rotate=False, seed=seed)
     limits: dict[str, Any] = {"min_shots": min_shots, "max_shots": max_shots, "max_jobs": max_jobs}
+    limits |= {"max_gates": max_gates, "max_batch_shots": max_batch_shots, "raw": raw}
     execution = Execution.open(route.backend, error_rate=error_rate, journal=journal, **limits)
     execution.rng = np.random.default_rng([seed, 1])
     copies = Copies(pictures, wanted)
@@ -111,6 +117,7 @@ def locate(
         notes.append(f"No window {reach}.")
     elif best and weak:
         notes.append(_WEAK)
+    save_raw(raw, [("template", execution.log.raw)])
     return Location(
         row=best.row if best else None,
         column=best.column if best else None,
@@ -136,6 +143,7 @@ def locate(
         device=route.backend.name,
         levels=tuple(levels),
         notes=(*pictures.encoder.notes, *pictures.notes, *notes),
+        raw=tuple(execution.log.raw) if execution.backend.raw else None,
     )
 
 

@@ -5,9 +5,10 @@ from functools import cache
 import numpy as np
 
 from qpm.circuits.qsvt_filter import StepFilter
+from qpm.devices.backend import TooManyGates
 from qpm.search.best.encoding import BlockEncoding
 from qpm.search.best.jobs import FilterJobs
-from qpm.search.calibration import calibrate, can_calibrate
+from qpm.search.calibration import Mirrors
 from qpm.search.execution import Execution
 from qpm.search.method import CALIBRATION_SHARE, RISK, risk_at
 from qpm.search.results import Bill
@@ -17,7 +18,7 @@ from qpm.search.schedule import fitted_schedule, iteration_schedule
 _HOPELESS_SURVIVAL = 0.01
 # A run starts within this share of its longest shot, which suits the few items that may be left.
 _LATEST = 0.62
-_TYPICAL_DEGREE = 19
+_TYPICAL_DEGREE, _TYPICAL_RUNS = 19, 6
 
 
 class OutOfCalls(Exception):
@@ -49,10 +50,15 @@ class AmplifiedSearch:
         self._limit = execution.bill.calls + budget
         # A database's search has measured the device by now. A scene's does so at its first band.
         if not execution.backend.noise_known and execution.bill == Bill():
-            deepest = iteration_schedule(0.7 / self.count**0.5, RISK)[-1]
-            job = self._jobs.job(StepFilter.at(0.9, degree=_TYPICAL_DEGREE), deepest, self.found)
-            if can_calibrate([job.built], execution):
-                calibrate([job.built], execution, risk_at(effort))
+            schedule = iteration_schedule(0.7 / self.count**0.5, RISK)
+            step = StepFilter.at(0.9, degree=_TYPICAL_DEGREE)
+            job = self._jobs.job(step, schedule[-1], self.found)
+            if not execution.backend.takes(job.built):
+                raise TooManyGates(execution.backend)
+            jobs = _TYPICAL_RUNS * len(schedule)
+            search = Bill(jobs=jobs, shots=jobs * execution.backend.min_shots)
+            if mirrors := Mirrors.planned([job.built], search, execution):
+                mirrors.run(execution, risk_at(effort))
 
     @property
     def exhausted(self) -> bool:
@@ -89,8 +95,9 @@ class AmplifiedSearch:
         execution, backend, left = self._execution, self._execution.backend, self.left
         job = cache(lambda iterations: self._jobs.job(step, iterations, self.found))
 
+        @cache
         def survival(iterations: int) -> float:
-            return backend.survival(job(iterations).cnots, job(iterations).wires)
+            return job(iterations).price(backend).survival
 
         if backend.noisy:
             risk *= 1 - CALIBRATION_SHARE
@@ -105,10 +112,12 @@ class AmplifiedSearch:
             jobs = [job(iterations) for iterations in batch]
             if execution.bill.calls + shots * sum(each.calls for each in jobs) > self._limit:
                 raise OutOfCalls
-            hits = np.array(execution.sample_all(jobs, shots)) * left
+            readings = execution.take(jobs, shots, at_least=True)
+            hits = np.array([reading.hits for reading in readings]) * left
             if hits.any():
                 row = min(np.flatnonzero(hits.any(axis=1)), key=batch.__getitem__)
-                self.passing = self.count / (2 * batch[row] + 1) ** 2 * hits[row].sum() / shots
+                taken = readings[row].shots
+                self.passing = self.count / (2 * batch[row] + 1) ** 2 * hits[row].sum() / taken
                 return hits.sum(axis=0)
         return np.zeros(self.count, dtype=int)
 

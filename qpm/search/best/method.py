@@ -1,7 +1,7 @@
 """`best` as a search method: its options, and the cost of a typical search."""
 
 from dataclasses import dataclass
-from math import sqrt
+from math import inf, sqrt
 from typing import ClassVar
 
 from qpm.circuits import Circuit
@@ -10,7 +10,7 @@ from qpm.index.index import Index
 from qpm.search.best.circuit import filtered_state, shot_circuit
 from qpm.search.best.maximum import FINAL_SHIFT, find_maximum
 from qpm.search.candidates import Candidates, matches_wanted
-from qpm.search.execution import Execution
+from qpm.search.execution import Execution, Job
 from qpm.search.method import Estimate, MovingMethod, ThresholdMethod
 from qpm.search.policy import Policy
 from qpm.search.results import Answer
@@ -49,13 +49,16 @@ class Best(ThresholdMethod, MovingMethod):
         )
 
     def too_noisy(self, task: SearchTask, execution: Execution) -> str | None:
-        if not (backend := execution.backend).noisy:
+        backend = execution.backend
+        if not backend.noisy and backend.max_gates == inf:
             return None
-        cost = backend.cost(self.circuit(task, task.costliest_shard))
-        if backend.survival(cost.cnots, cost.qubits) >= _LEAST_SURVIVAL:
-            return None
-        rate = backend.error_rate
-        return f"best needs about {cost.cnots:,} CNOTs, too many for an error rate of {rate:.2g}"
+        price = Job(circuit=(circuit := self.circuit(task, task.costliest_shard))).price(backend)
+        needs = f"best needs about {price.cnots:,} CNOTs, too many for"
+        if not backend.takes(circuit):
+            return f"{needs} a limit of {backend.max_gates:,} gates"
+        if price.survival < _LEAST_SURVIVAL:
+            return f"{needs} an error rate of {backend.error_rate:.2g}"
+        return None
 
     def simulated_steps(self, task: SearchTask) -> float:
         moves, data = len(task.vectors), task.index.encoding.qubits
@@ -78,7 +81,7 @@ class Best(ThresholdMethod, MovingMethod):
         return shot_circuit(circuits, filtered_state(circuits, step), schedule[-1], checked)
 
     def plan(self, task: SearchTask, execution: Execution) -> Estimate:
-        backend, jobs, shots, calls = execution.backend, 0.0, 0.0, 0.0
+        backend, jobs, shots, calls, rounds = execution.backend, 0.0, 0.0, 0.0, 0.0
         more = _RUNS_PER_MATCH * self.more_matches(task.index) ** 0.75 / sqrt(len(task.shards))
         for number in range(len(task.shards)):
             step, schedule, each = self._last_run(task, number, backend.min_shots)
@@ -90,11 +93,13 @@ class Best(ThresholdMethod, MovingMethod):
                 # No run then stops early.
                 runs = sent = 2 * runs + more
             jobs += sent * len(schedule)
+            rounds += sent if backend.remote else sent * len(schedule)
             shots += sent * len(schedule) * each
             calls += (runs + more) * each * step.degree * sum(2 * j + 1 for j in schedule)
         note = "These figures are for a typical search. Close runners-up need deeper ones."
         deepest = self.circuit(task, task.costliest_shard)
-        return Estimate(deepest, round(shots), round(calls), notes=(note,), jobs=round(jobs))
+        counts = {"jobs": round(jobs), "rounds": round(rounds)}
+        return Estimate(deepest, round(shots), round(calls), notes=(note,), **counts)
 
     def run(self, task: SearchTask, execution: Execution) -> Answer:
         candidates = Candidates(task.checker, self.top, self.above)

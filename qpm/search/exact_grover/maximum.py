@@ -53,16 +53,17 @@ class OracleFinder(MaximumFinder):
         self.simulations[jobs.simulation.value] = None
         passes = 1.0
         if backend.noisy:
-            survivals = [backend.survival(job.cnots, job.wires) for job in map(jobs.job, schedule)]
+            survivals = [job.price(backend).survival for job in map(jobs.job, schedule)]
             passes = passes_needed(schedule, survivals, amplitude, risk)
         # Thresholds rise, so the next item is unlikely to come at less depth than the last.
         order = sorted(schedule, key=lambda steps: (steps < self._depth, abs(steps - self._depth)))
         for steps in order * (int(passes) if passes <= _MOST_PASSES else 1):
-            hits = self.execution.sample(jobs.job(steps), 1)
+            (reading,) = self.execution.take([jobs.job(steps)], 1, at_least=True)
             # Only noise can flag a slot that the oracle leaves out.
-            if hits.any() and (slot := int(hits.argmax())) not in oracle.checked:
+            read = [k for k in np.flatnonzero(reading.hits).tolist() if k not in oracle.checked]
+            if read:
                 self._depth = steps
-                return slot
+                return read[0] if len(read) == 1 else int(self.execution.rng.choice(read))
         if passes > _MOST_PASSES:
             self.unsettled.add(Unsettled.NOISE)
         return None

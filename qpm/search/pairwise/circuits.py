@@ -29,8 +29,11 @@ class PairJobs:
         moves: V.
         margin: How far the angle that each pair's circuit shows can be from the true one.
         costliest: The pair with the most gates.
-        work, survivals: For each number of iterations that is worth a try, that pair's CNOTs over
-            those with none, and its chance to meet no error.
+        work: For each number of iterations that is worth a try, that pair's CNOTs over those with
+            none.
+        survivals, expected: For each of those, the least chance that any pair meets no error, and
+            the most that noise is likely to leave of a pair's all-zero readings.
+        shares: What noise leaves of each pair's, over that most. It is 1 where it is not known.
     """
 
     def __init__(self, task: SearchTask, backend: Backend, most_iterations: int) -> None:
@@ -41,14 +44,25 @@ class PairJobs:
         self.margin = Margin(angles, np.outer(items.weights, queries.weights).ravel())
         move = np.argmax([query.encoder.cnots for query in self._queries])
         self.costliest = task.costliest_shard * self.moves + int(move)
-        sizes = [
-            self.job(self.costliest, steps).size(backend) for steps in range(most_iterations + 1)
-        ]
-        survivals = [backend.survival(*size) for size in sizes]
-        kinds = max(1, sum(survival >= _LEAST_SURVIVAL for survival in survivals))
-        # A circuit with no two-qubit gate still costs a shot.
-        gates = np.array([cnots + 2 * steps + 1 for steps, (cnots, _) in enumerate(sizes[:kinds])])
-        self.work, self.survivals = gates / gates[0], np.array(survivals[:kinds])
+        self.shares = np.ones(len(angles))
+        cnots, survivals, expected = [], [], []
+        for steps in range(most_iterations + 1):
+            price = (job := self.job(self.costliest, steps)).price(backend)
+            if steps and (price.survival < _LEAST_SURVIVAL or not backend.takes(job.built)):
+                break
+            least, likely = np.array([price.survival]), np.array([price.expected])
+            # On a chip the pair with the most gates may not be the one that fares worst.
+            if backend.noisy and (backend.chip or (backend.calibrated and not steps)):
+                least, likely = self._noise_of_all(steps)
+            if backend.calibrated:
+                known = not steps and likely.min() > 0
+                self.shares = likely / likely.max() if known else np.ones(len(angles))
+            # A circuit with no two-qubit gate still costs a shot.
+            cnots.append(price.cnots + 2 * steps + 1)
+            survivals.append(least.min())
+            expected.append(likely.max() if backend.calibrated and not steps else price.expected)
+        self.work = np.array(cnots) / cnots[0]
+        self.survivals, self.expected = np.array(survivals), np.array(expected)
         self._jobs: dict[int, tuple[int, Job]] = {}
 
     def jobs(self, pairs: np.ndarray, iterations: np.ndarray) -> list[Job]:
@@ -73,7 +87,23 @@ class PairJobs:
         with QueuingManager.stop_recording():
             circuit = Circuit(gates.qubits, (gates(),), tuple(range(qubits)))
         closed_form = partial(_closed_form, loader, self._queries[move].loader, iterations)
-        return Job(circuit=circuit, calls=2 * iterations + 1, closed_form=closed_form)
+        calls = 2 * iterations + 1
+        return Job(circuit=circuit, calls=calls, closed_form=closed_form, item=item, move=move)
+
+    def _noise_of_all(self, iterations: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return each pair's least survival and its expected one. Each layout is priced once."""
+        items = _firsts([shard.loader.encoder for shard in self._shards])
+        pairs = np.add.outer(items * self.moves, _firsts([q.encoder for q in self._queries]))
+        firsts, uses = np.unique(pairs.ravel(), return_inverse=True)
+        prices = [self.job(pair, iterations).price(self._backend) for pair in firsts.tolist()]
+        least, likely = np.array([(each.survival, each.expected) for each in prices])[uses].T
+        return least, likely
+
+
+def _firsts(encoders: Sequence[Encoder]) -> np.ndarray:
+    """Return for each encoder the number of the first with its layout."""
+    known: dict[object, int] = {}
+    return np.array([known.setdefault(_shape(each), n) for n, each in enumerate(encoders)])
 
 
 def _joined(parts: Sequence[Loading]) -> Loading:

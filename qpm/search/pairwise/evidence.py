@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from math import log, pi
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import logsumexp, xlogy
 
 # The angles from 0 to pi/2 are cut into cells. Every bound holds for the whole of a cell.
@@ -19,6 +20,11 @@ CENTRES = (EDGES[1:] + EDGES[:-1]) / 2
 # Rounding must not make a reading impossible.
 _SURE = 1e-12
 _ROWS_AT_ONCE = 2048
+# The share of the shots that met an error which are taken to read all zeros by luck.
+_LUCKY = 1 / 16
+_TRIED_SURVIVALS = 24
+# Checked items tell the survival once they should have had so many all-zero readings.
+_TELLING_SHOTS = 50
 
 
 class Evidence:
@@ -29,6 +35,7 @@ class Evidence:
         lengths: The length L of each kind of shot.
         survivals: For each kind, the least chance that a shot meets no error.
         expected: For each kind, the likely share of its all-zero readings that noise leaves.
+            Beliefs take a higher one, where the shots show that this is too low.
         prior: The weight of each cell, before any shot.
 
     Attributes:
@@ -58,13 +65,14 @@ class Evidence:
         whole = survivals[:, None]
         self._least = (whole * least).clip(None, 1 - _SURE)
         self._most = (whole * most + 1 - whole).clip(_SURE, None)
-        flawless = np.cos(lengths[:, None] * CENTRES) ** 2
-        self._chances = (expected[:, None] * flawless + (1 - expected[:, None]) / 16).clip(
-            1e-9, 1 - 1e-9
-        )
+        self._flawless = np.cos(lengths[:, None] * CENTRES) ** 2
+        self._expected = expected.clip(1e-3, None)
+        # Bounds hold only for chances that were fixed before the shots.
+        self._chances = self._believed = self._chances_at(self._expected)
+        self._known: dict[int, float] = {}
 
     def record(
-        self, items: np.ndarray, kinds: np.ndarray, shots: int, zeros: np.ndarray, bar: float
+        self, items: np.ndarray, kinds: np.ndarray, shots: ArrayLike, zeros: np.ndarray, bar: float
     ) -> None:
         """Take in one round. The items bet on angles past `bar`, which was set before it."""
         belief = (
@@ -74,6 +82,12 @@ class Evidence:
         self.shots[items, kinds] += shots
         self.zeros[items, kinds] += zeros
         self._bets[items] += self._mixture(items, belief)
+        self._rescale()
+
+    def know(self, item: int, shown: float) -> None:
+        """Take in the overlap that a checked item's circuit shows, which tells of the noise."""
+        self._known[item] = shown
+        self._rescale()
 
     def past(self, items: np.ndarray, bars: np.ndarray, risk: float) -> np.ndarray:
         """Mark the items for which every angle up to their own bar is ruled out."""
@@ -98,7 +112,7 @@ class Evidence:
         """Return each item's expected angle, and the chance that it is within `bar`."""
         angles, within = np.zeros(len(items)), np.zeros(len(items))
         for rows, uses, shots, zeros in self._distinct(items):
-            weights = _normalised(self._likelihoods(shots, zeros) + self._prior)
+            weights = _normalised(_likelihoods(shots, zeros, self._believed) + self._prior)
             angles[rows] = (weights @ CENTRES)[uses]
             within[rows] = (weights @ (bar > CENTRES))[uses]
         return angles, within
@@ -122,7 +136,38 @@ class Evidence:
         return found
 
     def _likelihoods(self, shots: np.ndarray, zeros: np.ndarray) -> np.ndarray:
-        return zeros @ np.log(self._chances) + (shots - zeros) @ np.log1p(-self._chances)
+        return _likelihoods(shots, zeros, self._chances)
+
+    def _chances_at(self, survivals: np.ndarray) -> np.ndarray:
+        left = survivals[:, None]
+        return (left * self._flawless + (1 - left) * _LUCKY).clip(1e-9, 1 - 1e-9)
+
+    def _rescale(self) -> None:
+        """Believe in less noise if there are too many zeros, or all leaders would look perfect."""
+        if (expected := self._expected[0]) == 1:
+            return
+        shots, zeros = self.shots[:, 0], self.zeros[:, 0]
+        shares = (zeros - np.sqrt(shots)) / np.maximum(shots, 1)  # two standard errors below
+        survival = max(expected, (shares.max() - _LUCKY) / (1 - _LUCKY))
+        known, flawless = list(self._known), np.square(list(self._known.values()))
+        if (weight := shots[known] @ (flawless - _LUCKY)) >= _TELLING_SHOTS:
+            survival = max(survival, (zeros[known].sum() - _LUCKY * shots[known].sum()) / weight)
+        elif survival > expected:
+            survival = max(np.linspace(survival, 1, _TRIED_SURVIVALS), key=self._support)
+        self._believed = self._chances_with(min(survival, 1.0))
+
+    def _chances_with(self, survival: float) -> np.ndarray:
+        """The chances if plain shots have this survival, and the others one in proportion."""
+        return self._chances_at(self._expected ** (log(survival) / log(self._expected[0])))
+
+    def _support(self, survival: float) -> float:
+        """The log-likelihood of a survival, if the items' angles are drawn from the prior."""
+        chances, total = self._chances_with(survival), 0.0
+        for _, uses, shots, zeros in self._distinct(np.arange(len(self.shots))):
+            total += logsumexp(_likelihoods(shots, zeros, chances) + self._prior, axis=1)[
+                uses
+            ].sum()
+        return total
 
     def _most_likely(self, shots: np.ndarray, zeros: np.ndarray, cells: int) -> np.ndarray:
         """The most that the first cells' log-likelihoods can be, whatever the noise did."""
@@ -146,6 +191,10 @@ class Evidence:
         for start in range(0, len(firsts), _ROWS_AT_ONCE):
             rows = np.flatnonzero(uses // _ROWS_AT_ONCE == start // _ROWS_AT_ONCE)
             yield rows, uses[rows] - start, *np.hsplit(both[firsts[start:][:_ROWS_AT_ONCE]], 2)
+
+
+def _likelihoods(shots: np.ndarray, zeros: np.ndarray, chances: np.ndarray) -> np.ndarray:
+    return zeros @ np.log(chances) + (shots - zeros) @ np.log1p(-chances)
 
 
 def _normalised(logs: np.ndarray) -> np.ndarray:

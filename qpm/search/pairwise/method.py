@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from math import inf, log, log2, pi
+from math import inf, log, pi
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from qpm.circuits import Circuit
 from qpm.common.text import counted
 from qpm.common.validation import whole
+from qpm.devices import Backend
 from qpm.index.index import Index
 from qpm.search.candidates import Candidates, matches_wanted
 from qpm.search.execution import Execution
@@ -22,7 +23,7 @@ from qpm.search.method import (
 )
 from qpm.search.pairwise.circuits import PairJobs
 from qpm.search.pairwise.evidence import CELLS, Evidence
-from qpm.search.pairwise.race import DOUBLING, FIRST_SHOTS, GROWTH, Race, Terms
+from qpm.search.pairwise.race import DOUBLING, FIRST_SHOTS, GROWTH, Race, Terms, halved
 from qpm.search.registers import ShardCircuits
 from qpm.search.results import TIE, Answer, Match, SearchResult
 from qpm.search.steered import MAX_ITERATIONS, MAX_SHOTS
@@ -38,7 +39,7 @@ _PATIENCE, _STAMINA = 400, 10_000
 _USUAL_SHOTS = 800
 # The share of the prior that is spread evenly, for a query that is unlike the items.
 _EVEN_PRIOR = 0.3
-_INTERVAL_RISK = 0.05
+INTERVAL_RISK = 0.05
 # Good bets would really spend most of their risk, so they get only this share of it. That also
 # leaves room for measuring a device's errors.
 _RISK_SHARE = 0.25
@@ -89,9 +90,11 @@ class Pairwise(ThresholdMethod, MovingMethod):
         )
         calls, sent = work.mean() * count, rounds.mean() * count
         shots = calls if len(jobs.work) == 1 else calls / 2
+        trips = rounds.max(axis=1).mean()
         if terms.halving or shots > terms.shots:
-            shots = calls = terms.shots
-            sent = 2 * count + log2(count)
+            wanted = matches_wanted(self.top, self.above)
+            shots, sent, trips = _halving(int(terms.shots), count, wanted, execution.backend)
+            calls = shots
         least = min(sent * execution.backend.min_shots, terms.shots)
         note = "These figures are for a query that overlaps the items as they overlap each other."
         deepest = jobs.job(jobs.costliest, len(jobs.work) - 1).built
@@ -102,13 +105,14 @@ class Pairwise(ThresholdMethod, MovingMethod):
             len(jobs.work) - 1,
             (note,),
             round(sent),
+            round(trips),
         )
 
     def run(self, task: SearchTask, execution: Execution) -> Answer:
         jobs = PairJobs(task, execution.backend, self._most_iterations)
         lengths, terms = 2 * np.arange(len(jobs.work)) + 1, self._terms(task, execution)
         evidence = Evidence(
-            len(jobs.margin.angles), lengths, jobs.survivals, jobs.survivals, _prior(task.index)
+            len(jobs.margin.angles), lengths, jobs.survivals, jobs.expected, prior_for(task.index)
         )
         leaders = Candidates(task.checker, self.top, self.above)
         (race := Race(jobs, evidence, leaders, execution, terms)).run()
@@ -148,7 +152,7 @@ class Pairwise(ThresholdMethod, MovingMethod):
         items, pairs, noisy = (
             len(task.index),
             len(task.index) * len(task.vectors),
-            execution.backend.noisy,
+            execution.backend.noisy or not execution.backend.noise_known,
         )
         risk = self.risk * _RISK_SHARE
         capped = self.max_checks is not None and self.max_checks < pairs
@@ -193,8 +197,22 @@ class Pairwise(ThresholdMethod, MovingMethod):
         return f"{left}: they are too close for shots alone. A higher `fidelity` narrows that."
 
 
-def _prior(index: Index) -> np.ndarray:
-    """The belief about an angle before any shot. It comes from the items alone."""
+def _halving(budget: int, field: int, wanted: int | None, backend: Backend) -> tuple[int, int, int]:
+    """Return the shots, jobs and rounds of a race that halves its field, and drops no pair."""
+    left, jobs, rounds = budget, 0, 0
+    while True:
+        share, after = halved(left, field, wanted)
+        sizes = backend.job_sizes(max(1, int(share)))
+        if not (count := min(field, left // sum(sizes))):
+            return budget - left, jobs, rounds
+        left, jobs, rounds = left - count * sum(sizes), jobs + count * len(sizes), rounds + 1
+        if left < count:
+            return budget - left, jobs, rounds
+        field = after
+
+
+def prior_for(index: Index) -> np.ndarray:
+    """Return the belief about an angle before any shot. It comes from the items alone."""
     angles = np.arccos(np.minimum(index.mutual_overlaps, 1))
     counts = np.histogram(angles, CELLS, (0, pi / 2))[0]
     smooth = np.convolve(counts, np.hanning(CELLS // 8), "same")
@@ -204,7 +222,7 @@ def _prior(index: Index) -> np.ndarray:
 def _ranking(task: SearchTask, race: Race, evidence: Evidence, jobs: PairJobs) -> list[Match]:
     """Return every pair with an interval on its overlap, the likeliest match first."""
     pairs, seen = np.arange(len(race.live)), task.checker.seen
-    near, far = evidence.intervals(pairs, _INTERVAL_RISK)
+    near, far = evidence.intervals(pairs, INTERVAL_RISK)
     low, high = jobs.margin.lowest_true(np.cos(far)), jobs.margin.highest_true(np.cos(near))
     estimates = race.estimates(pairs).clip(low, high)
     low = -high if task.index.signed else np.where(low > TIE, low, 0)

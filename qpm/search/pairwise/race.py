@@ -48,6 +48,13 @@ class Terms:
     halving: bool
 
 
+def halved(shots: float, field: int, wanted: int | None) -> tuple[float, int]:
+    """Return each pair's share of the shots that are left, and how many go on to the next round."""
+    last = (wanted or inf) + 1
+    share = shots / field / (1 + log2(max(1, field / last)))
+    return share, int(min(field, max(last, -(-field // 2))))
+
+
 class Race:
     """One search over the pairs of an item and a move.
 
@@ -71,7 +78,9 @@ class Race:
         self.live, self.short = np.ones(count, dtype=bool), False
         self.low, self.high = np.zeros(count), np.ones(count)
         self._threshold = leaders.threshold
+        self._scales = jobs.margin.weights * np.sqrt(jobs.shares)
         self._field = self._sprinters = count
+        self._left = terms.shots
         self._lots = execution.rng.permutation(count)  # so that no order of the items breaks a tie
 
     def run(self) -> None:
@@ -112,12 +121,15 @@ class Race:
 
     def estimates(self, pairs: np.ndarray) -> np.ndarray:
         """Return the overlap that each pair's shots suggest."""
-        shown = np.cos(self._evidence.beliefs(pairs, 0)[0])
-        return np.minimum(shown / np.maximum(self._jobs.margin.weights[pairs], TIE), 1)
+        return np.minimum(self._promise(pairs), 1)
 
     def by_promise(self, pairs: np.ndarray) -> np.ndarray:
         """Return the pairs, with the likeliest match first."""
-        return pairs[np.lexsort((self._lots[pairs], -self.estimates(pairs)))]
+        return pairs[np.lexsort((self._lots[pairs], -self._promise(pairs)))]
+
+    def _promise(self, pairs: np.ndarray) -> np.ndarray:
+        shown = np.cos(self._evidence.beliefs(pairs, 0)[0])
+        return shown / np.maximum(self._scales[pairs], TIE)
 
     @property
     def _sprinting(self) -> bool:
@@ -146,8 +158,14 @@ class Race:
         self.short = count < len(pairs)
         if count:
             pairs, kinds = pairs[:count], kinds[:count]
-            zeros = self._execution.sample_all(self._jobs.jobs(pairs, kinds), shots)
-            evidence.record(pairs, kinds, shots, np.concatenate(zeros), bar)
+            zeros, taken = zip(
+                *self._execution.take(self._jobs.jobs(pairs, kinds), shots), strict=True
+            )
+            evidence.record(pairs, kinds, taken, np.concatenate(zeros), bar)
+            # Shots that a device loses are not asked for again, and those that it adds count.
+            self._left -= int(np.maximum(taken, shots).sum())
+            if terms.halving and self._left < count:
+                self._left = 0  # too few to be worth a round trip
         return bool(count)
 
     def _share(self, pairs: np.ndarray, kinds: np.ndarray, growth: float) -> tuple[int, int]:
@@ -158,13 +176,10 @@ class Race:
         execution, work = self._execution, self._jobs.work
         so_far = (self._evidence.shots[pairs] @ work).mean()
         wanted = growth * so_far / work[kinds].mean() if so_far else FIRST_SHOTS
-        left, last = (
-            self._terms.shots - self._evidence.shots.sum(),
-            (self._leaders.wanted or inf) + 1,
-        )
-        share = left / len(pairs) / (1 + log2(max(1, len(pairs) / last)))
+        left = max(self._left, 0)
+        share, field = halved(left, len(pairs), self._leaders.wanted)
         if self._terms.halving or share < wanted:
-            wanted, self._field = share // 1, int(min(len(pairs), max(last, -(-len(pairs) // 2))))
+            wanted, self._field = share // 1, field
         sizes = execution.backend.job_sizes(max(1, round(wanted)))
         fitting = int(min(len(pairs), left // sum(sizes) if left < inf else inf))
         return sum(sizes), execution.budget.allow(fitting * len(sizes)) // len(sizes)
@@ -184,6 +199,7 @@ class Race:
         """Check a pair, and return whether that raised the checked threshold."""
         before, self.live[pair] = self._leaders.threshold, False
         self.low[pair] = self._leaders.check(pair)[0]
+        self._evidence.know(pair, abs(self.low[pair]) * self._scales[pair])
         return self._leaders.threshold > before
 
     def _drop(self) -> None:

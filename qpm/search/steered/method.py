@@ -13,7 +13,7 @@ from qpm.common.validation import one_of, whole
 from qpm.index.index import Index
 from qpm.search.budget import OutOfJobs
 from qpm.search.candidates import OutOfChecks
-from qpm.search.execution import Execution
+from qpm.search.execution import Execution, Job
 from qpm.search.method import Estimate, MovingMethod, SearchMethod
 from qpm.search.results import Answer, SearchResult
 from qpm.search.steered.bounds import Evidence
@@ -68,7 +68,7 @@ class Steered(MovingMethod):
         return f"Steered search for {query}, with {counted(steps, 'iteration')}."
 
     def plan(self, task: SearchTask, execution: Execution) -> Estimate:
-        shard, cost, notes = task.costliest_shard, execution.backend.cost, []
+        shard, backend, notes = task.costliest_shard, execution.backend, []
         circuit, steps = self.circuit(task, shard), self._likely(task, shard).steps
         if not self._plain:
             notes.append(
@@ -76,19 +76,20 @@ class Steered(MovingMethod):
                 "that overlaps the items as they overlap each other."
             )
         elif self.iterations == "auto":
-            one_step = replace(self, iterations=1).circuit(task, shard)
+            both = circuit, replace(self, iterations=1).circuit(task, shard)
+            plain, one_step = (Job(circuit=each).price(backend).cnots for each in both)
             notes.append(
-                "Pilot shots will choose the iterations. Each adds "
-                f"{cost(one_step).cnots - cost(circuit).cnots:,} CNOTs and 2 calls to a shot; "
-                "`iterations=N` fixes the number."
+                f"Pilot shots will choose the iterations. Each adds {one_step - plain:,} CNOTs and "
+                "2 calls to a shot; `iterations=N` fixes the number."
             )
-        sizes, sharded = [], len(task.shards) > 1
+        batches: list[list[int]] = []
+        sharded = len(task.shards) > 1
         for shots in _share_out(self.total_shots, [each.items for each in task.shards]):
             pilot = self._pilot_shots(shots, execution, sharded=sharded)
-            sizes += execution.backend.job_sizes(pilot)
-            sizes += execution.backend.job_sizes(max(0, shots - pilot))
-        calls = sum(sizes) * (2 * steps + 1)
-        return Estimate(circuit, sum(sizes), calls, steps, tuple(notes), len(sizes) or 1)
+            batches += filter(None, map(backend.job_sizes, (pilot, max(0, shots - pilot))))
+        shots, jobs = sum(map(sum, batches)), sum(map(len, batches)) or 1
+        calls = shots * (2 * steps + 1)
+        return Estimate(circuit, shots, calls, steps, tuple(notes), jobs, len(batches) or 1)
 
     def run(self, task: SearchTask, execution: Execution) -> Answer:
         exact, items = not self.total_shots, [shard.items for shard in task.shards]

@@ -28,7 +28,9 @@ class Pilot:
         self.exact_share: float | None = None
         # Amplifying further would chase overlaps below about 0.05.
         self.most_steps = int(12 * sqrt(len(runner.shard.items)))
-        self._cnots: tuple[int, int] | None = None
+        self._survivals: list[float] = []
+        while self.most_steps and not runner.takes(Amplification(self.most_steps)):
+            self.most_steps = self.most_steps * 3 // 4
 
     def record(self, steps: int, tally: Tally) -> None:
         """Take account of shots with `steps` plain Grover steps."""
@@ -59,12 +61,12 @@ class Pilot:
 
     def survival(self, steps: int) -> float:
         """The chance that a shot of `steps` steps meets no error."""
-        if not (backend := self.runner.execution.backend).noisy:
+        if not self.runner.execution.backend.noisy:
             return 1.0
-        if self._cnots is None:
-            self._cnots = self.runner.cnots(Amplification()), self.runner.cnots(Amplification(1))
-        plain, one_step = self._cnots
-        return backend.survival(plain + steps * (one_step - plain), self.runner.shard.qubits)
+        if not self._survivals:
+            self._survivals = [self.runner.survival(Amplification(j)) for j in (0, 1)]
+        plain, one_step = self._survivals
+        return plain * min(1.0, one_step / max(plain, 1e-300)) ** steps
 
     def kept_shares(self, steps: int, angles: np.ndarray) -> tuple[np.ndarray, float]:
         """The kept share from shots with no error, and from the others if they read at random."""
@@ -111,7 +113,7 @@ class Pilot:
             return Amplification()
         if amplifier in (None, "grover"):
             return Amplification(self.best_steps())
-        least = (np.pi / (4 * self.most_steps)) ** 2
+        least = (np.pi / (4 * max(self.most_steps, 1))) ** 2
         return amplification_for(
             amplifier, max(self.share(0.5), least), max(self.share(0.01), least)
         )

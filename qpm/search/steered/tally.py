@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
@@ -64,9 +65,14 @@ class ShardRunner:
         """Return the circuit for one way to amplify."""
         return steered_circuit(self.shard, how, form=self.form)
 
-    def cnots(self, how: Amplification) -> int:
-        """Return the two-qubit gates of that circuit on this backend."""
-        return self.execution.backend.cost(self.circuit(how)).cnots
+    def survival(self, how: Amplification) -> float:
+        """Return the least chance that a shot of that circuit meets no error, once it is routed."""
+        return Job(circuit=self.circuit(how)).price(self.execution.backend).survival
+
+    def takes(self, how: Amplification) -> bool:
+        """Return whether that circuit is within the device's limit on gates."""
+        backend = self.execution.backend
+        return backend.max_gates == inf or backend.takes(self.circuit(how))
 
     def run(self, how: Amplification, shots: int | None, reserve: int = 0) -> Tally:
         """Take about `shots` shots, or give exact probabilities where `shots` is None.
@@ -76,7 +82,6 @@ class ShardRunner:
         sizes = [1] if shots is None else self.execution.backend.job_sizes(max(shots, 0))
         if not (sizes := sizes[: self.execution.budget.allow(len(sizes), reserve)]):
             return self.nothing
-        backend = self.execution.backend
         job = Job(
             circuit=self.circuit(how),
             closed_form=partial(self._closed_form, how),
@@ -89,8 +94,9 @@ class ShardRunner:
             hits = self.execution.probabilities(job)
             tally = Tally(np.where(hits > _ROUNDING, hits, 0.0), 1)
         else:
-            tally = Tally(self.execution.sample(job, sum(sizes)).astype(float), sum(sizes))
-        self.batches.append(Batch(tally, how.steps, backend.survival(*job.size(backend))))
+            (reading,) = self.execution.take([job], sum(sizes))
+            tally = Tally(reading.hits.astype(float), reading.shots)
+        self.batches.append(Batch(tally, how.steps, job.price(self.execution.backend).survival))
         return tally
 
     def _closed_form(self, how: Amplification) -> np.ndarray:
