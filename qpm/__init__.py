@@ -19,15 +19,17 @@ if TYPE_CHECKING:
     from qpm.encodings import FeatureMap
     from qpm.matching.compare import Comparison, compare
     from qpm.matching.database import Database
+    from qpm.matching.decoding import decode_counts
     from qpm.matching.encode import CircuitSet, encode
     from qpm.matching.estimator import QuantumPatternMatcher
-    from qpm.matching.exchange import decode_counts, export_qasm
+    from qpm.matching.exchange import export_items, export_qasm
     from qpm.matching.items import Item
     from qpm.matching.locate import LocatePlan, Location, locate, plan_locate
     from qpm.matching.options import SearchOptions
     from qpm.report.drawing import Drawing, draw_circuit
     from qpm.report.html import save_report
     from qpm.report.scene import draw_scene_loader
+    from qpm.search.raw import RawJob
     from qpm.search.results import Match, SearchPlan, SearchResult
     from qpm.trainer import Template, TrainingOptions, train_encoder
     from qpm.trainer.module import EncoderModule
@@ -40,15 +42,17 @@ _HOMES = {
     "encodings": ("FeatureMap",),
     "matching.compare": ("Comparison", "compare"),
     "matching.database": ("Database",),
+    "matching.decoding": ("decode_counts",),
     "matching.encode": ("CircuitSet", "encode"),
     "matching.estimator": ("QuantumPatternMatcher",),
-    "matching.exchange": ("decode_counts", "export_qasm"),
+    "matching.exchange": ("export_items", "export_qasm"),
     "matching.items": ("Item",),
     "matching.locate": ("LocatePlan", "Location", "locate", "plan_locate"),
     "matching.options": ("SearchOptions",),
     "report.drawing": ("Drawing", "draw_circuit"),
     "report.html": ("save_report",),
     "report.scene": ("draw_scene_loader",),
+    "search.raw": ("RawJob",),
     "search.results": ("Match", "SearchPlan", "SearchResult"),
     "trainer": ("Template", "TrainingOptions", "train_encoder"),
     "trainer.module": ("EncoderModule",),

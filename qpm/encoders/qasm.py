@@ -7,6 +7,7 @@ from qpm.common.validation import one_of
 
 # In the order of `Gate`. Version 3 takes Braket's names, which its devices know.
 _NAMES = {2: ("ry", "rz", "cz", "cx", "h", "x"), 3: ("ry", "rz", "cz", "cnot", "h", "x")}
+_CZ = "gate cz a, b { ctrl @ U(0, 0, pi) a, b; }"
 # Braket refuses every include and Qiskit has no gates without one, so version 3 defines its own.
 _HEADS = {
     2: ["OPENQASM 2.0;", 'include "qelib1.inc";'],
@@ -16,8 +17,8 @@ _HEADS = {
         "gate rz(t) a { U(0, 0, t) a; }",
         "gate h a { U(pi / 2, 0, pi) a; }",
         "gate x a { U(pi, 0, pi) a; }",
-        "gate cz a, b { ctrl @ U(0, 0, pi) a, b; }",
-        "gate cnot a, b { h b; cz a, b; h b; }",
+        "gate cnot a, b { h b; ctrl @ U(0, 0, pi) a, b; h b; }",
+        _CZ,
         "// To run on Braket, delete the gate lines above. It has these gates built in,",
         "// its devices take no definitions, and its simulator (1.41) misapplies ctrl @.",
     ],
@@ -47,4 +48,6 @@ def qasm_text(
         name = f"{names[kind]}({angle:.16e})" if names[kind].startswith("r") else names[kind]
         lines.append(f"{name} q[{target}];" if control < 0 else f"{name} q[{control}],q[{target}];")
     lines += [_MEASURE[version].format(bit, wire) for bit, wire in enumerate(measure)]
+    if _CZ in lines and not any(line.startswith("cz ") for line in lines):
+        lines.remove(_CZ)
     return "\n".join(lines) + "\n"

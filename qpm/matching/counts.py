@@ -10,13 +10,14 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from numbers import Integral, Real
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from qpm.common.errors import InputError
 from qpm.common.files import PathLike, decode_text
 from qpm.common.text import printable
+from qpm.common.validation import whole
 from qpm.search.steered import MAX_SHOTS
 
 _EXAMPLE = '{"000101": 12, "100000": 488}'
@@ -29,12 +30,32 @@ _HOLDERS = (
     "measurements",
     "memory",
 )
+_PROBABILITIES = (
+    "measurementProbabilities",
+    "measurement_probabilities",
+    "probabilities",
+    "histogram",
+)
+_METADATA = ("taskMetadata", "task_metadata", "metadata")
 _MOST_BYTES = 2**28
 
 
+class _Sets(list[Any]):
+    """The results of several circuits, each of which holds one set of counts."""
+
+
+class _Shares(NamedTuple):
+    """Probabilities, and the shots that their result gives for them."""
+
+    table: Any
+    shots: Any
+
+
 def read_counts(path: PathLike) -> Any:
-    """Read JSON, a pasted Python value, or a shot on each line."""
+    """Read JSON, a pasted Python value, or a shot on each line; or a folder of such files."""
     try:
+        if Path(path).is_dir():
+            return _Sets(map(read_counts, _numbered_files(Path(path))))
         text = decode_text(Path(path).read_bytes()).strip()
         if re.fullmatch(r"([01 ]+\r?\n)*[01 ]+|(0x[0-9a-f]+\s*)+", text):
             return text.splitlines()
@@ -42,6 +63,8 @@ def read_counts(path: PathLike) -> Any:
             return json.loads(text, object_pairs_hook=_without_repeats)
         except json.JSONDecodeError:
             return _literal(ast.parse(text, mode="eval").body)
+    except InputError:
+        raise
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}.") from error
     except (ValueError, SyntaxError, TypeError, RecursionError, MemoryError) as error:
@@ -49,19 +72,28 @@ def read_counts(path: PathLike) -> Any:
         raise InputError(f"cannot read {path}: {cause}. Expected JSON like {_EXAMPLE}.") from error
 
 
+def count_sets(value: Any, shots: int | None = None) -> list[Any]:
+    """Return each circuit's counts or shots. Probabilities become counts, of `shots` if given.
+
+    >>> count_sets([{"0": 3}, {"probabilities": {"0": 0.25, "1": 0.75}, "shots": 8}])
+    [{'0': 3}, {'0': 2, '1': 6}]
+    """
+    sets = []
+    for part in _parts(value) or [value]:
+        for table in list(_tables(part)) or [part]:
+            stated = table.shots if isinstance(table, _Shares) else None
+            bare = table.table if isinstance(table, _Shares) else table
+            sets.append(_as_counts(bare, shots or stated))
+    return sets
+
+
 def bit_counts(value: Any, width: int | None) -> Counter[str]:
-    """Return the shots of each bit string. Numbers are written out to `width` bits, if it is known.
+    """Return the shots of each bit string in one set. Numbers get `width` bits, if that is known.
 
     >>> dict(bit_counts({"0x2": 5, "0x1": 1}, 3)), dict(bit_counts([[0, 1], [0, 1]], 2))
     ({'010': 5, '001': 1}, {'01': 2})
     """
-    found = list(_tables(value)) or [value]
-    if len(found) > 1:
-        raise InputError(
-            f"counts: they hold {len(found)} sets of results, for several circuits or registers. "
-            "Save only that of the exported search, from its register c."
-        )
-    pairs = _pairs(found[0])
+    pairs = _pairs(value)
     keys = [key for key, _ in pairs]
     decimal = any(isinstance(key, str) and re.fullmatch(r"\d*[2-9]\d*", key) for key in keys)
     readings: Counter[str] = Counter()
@@ -70,7 +102,7 @@ def bit_counts(value: Any, width: int | None) -> Counter[str]:
         if not (is_number and 0 <= count <= MAX_SHOTS and count == int(count)):
             raise InputError(
                 f"counts: {printable(key)[:60]} has {printable(repr(count))[:60]}, and not a whole "
-                "number of shots. Give counts, not probabilities."
+                "number of shots. Give counts, not probabilities, or add their `shots`."
             )
         readings[_bits(key, width, decimal=decimal)] += int(count)
     if not readings.total():
@@ -81,6 +113,50 @@ def bit_counts(value: Any, width: int | None) -> Counter[str]:
             "strings or decimal numbers. Keep leading zeros, or write the numbers as 0x..."
         )
     return readings
+
+
+def _numbered_files(folder: Path) -> list[Path]:
+    """The files 0.json, 1.json and so on, which may lie beside the circuits."""
+    files = [
+        f for f in folder.iterdir() if f.stem.isdecimal() and f.suffix != ".qasm" and f.is_file()
+    ]
+    files.sort(key=lambda file: int(file.stem))
+    for number in range(max(len(files), 1)):
+        if number == len(files) or int(files[number].stem) != number:
+            twice = number < len(files) and int(files[number].stem) < number
+            fault = f"two files for item {number - 1}" if twice else f"no file {number}.json"
+            raise InputError(f"{folder} has {fault}. It needs the counts of item k as k.json.")
+    return files
+
+
+def _parts(value: Any) -> list[Any]:
+    """The results of several circuits, in order, if `value` is a plain collection of them."""
+    if isinstance(value, _Sets):
+        return value
+    if isinstance(value, Mapping):
+        by_item = {str(key): part for key, part in value.items() if isinstance(part, Mapping)}
+        complete = by_item.keys() == set(map(str, range(len(value))))
+        return [by_item[str(item)] for item in range(len(value))] if complete else []
+    lists = list | tuple | np.ndarray
+    if not isinstance(value, lists) or not getattr(value, "ndim", 1):
+        return []
+    # A list of bits is one shot, and a list of anything else holds one circuit's shots.
+    own = (isinstance(p, lists) and len(p) and isinstance(p[0], str | lists) for p in value)
+    return list(value) if all(own) else []
+
+
+def _as_counts(table: Any, shots: Any) -> Any:
+    """Share out the shots by the largest remainders, if the table holds probabilities."""
+    if shots is None or not isinstance(table, Mapping):
+        return table
+    numbers = [n for n in table.values() if isinstance(n, Real) and not isinstance(n, bool)]
+    shares = np.array(numbers, dtype=float)
+    if len(shares) < len(table) or not (np.all(shares >= 0) and abs(shares.sum() - 1) < 0.02):
+        return table
+    exact = shares / shares.sum() * (shots := whole("shots", shots, 1, MAX_SHOTS))
+    counts = np.floor(exact).astype(np.int64)
+    counts[np.argsort(counts - exact, kind="stable")[: shots - counts.sum()]] += 1
+    return dict(zip(table, counts.tolist(), strict=True))
 
 
 def _tables(value: Any) -> Iterator[Any]:
@@ -95,8 +171,12 @@ def _tables(value: Any) -> Iterator[Any]:
     elif isinstance(value, Mapping):
         if value.get("__type__") == "BitArray":
             yield _unpacked(value)
-        elif held := [value[name] for name in _HOLDERS if value.get(name) is not None]:
+        elif held := [value[name] for name in _HOLDERS if _holds(value.get(name))]:
             yield held[0]
+        elif held := [value[name] for name in _PROBABILITIES if _holds(value.get(name))]:
+            places = (value, *(value.get(name) for name in _METADATA))
+            shots = (place.get("shots") for place in places if isinstance(place, Mapping))
+            yield _Shares(held[0], next(filter(None, shots), None))
         else:
             yield from (table for part in value.values() for table in _tables(part))
     elif isinstance(value, list | tuple) or type(value).__name__ == "PrimitiveResult":
@@ -105,6 +185,10 @@ def _tables(value: Any) -> Iterator[Any]:
                 return
             bare = isinstance(part, Mapping) and all(re.match(r"\d", str(key)) for key in part)
             yield from [part] if bare and part else _tables(part)
+
+
+def _holds(value: Any) -> bool:
+    return value is not None and not (isinstance(value, list | dict) and not value)
 
 
 def _unpacked(bit_array: Mapping[str, Any]) -> list[str]:

@@ -1,36 +1,35 @@
-"""Circuits out as OpenQASM, and counts measured elsewhere back in."""
+"""Circuits out as OpenQASM. `decoding.py` reads their counts back in."""
 
-from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from itertools import accumulate, pairwise, starmap
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from qpm.circuits import Circuit, lower
 from qpm.common.aliases import Images
 from qpm.common.errors import InputError
-from qpm.common.text import counted
-from qpm.common.validation import whole
-from qpm.encoders import GateList, Loader
+from qpm.common.validation import one_of, whole
+from qpm.encoders import Gate, GateList, Loader
 from qpm.images import ImageSet
 from qpm.index.index import Index
-from qpm.matching.counts import bit_counts
 from qpm.matching.counts import read_counts as read_counts
+from qpm.matching.decoding import decode_counts as decode_counts
+from qpm.matching.decoding import shard_number
 from qpm.search.method import SearchMethod
 from qpm.search.moves import Move, Moves
+from qpm.search.pairwise import Pairwise
 from qpm.search.registry import methods_for
-from qpm.search.results import Bill, SearchResult, result_of
 from qpm.search.running import able_methods
-from qpm.search.steered import MAX_ITERATIONS, Steered, Tally, answer_from_tally
+from qpm.search.steered import Steered
 from qpm.search.task import MovedTask, SearchTask, tasks_for
 
-BIT_ORDERS = ("qiskit", "pennylane")
-_ORDER_HELP = "qiskit (q[0] is the last character) or pennylane (q[0] is the first)"
+_OTHER_GATE = {"cx": Gate.CZ, "cz": Gate.CNOT}
 # Qiskit's parser recurses once for each comment, and crashes on many thousands.
 _MOST_LISTED = 64
 _DECODE = "qpm decode FILE.qpm COUNTS.json --bit-order qiskit|pennylane"
+_DECODE_ALL = "With the counts of item k as FOLDER/k.json: qpm decode FILE.qpm FOLDER"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -93,6 +92,7 @@ def export_qasm(
     mirror: bool = False,
     turns: bool = False,
     bits: int | None = None,
+    two_qubit_gate: Literal["cx", "cz"] | None = None,
 ) -> Export:
     """Return the circuit A, or with a `query` a search circuit, as OpenQASM.
 
@@ -108,6 +108,8 @@ def export_qasm(
         qasm_version: 2, or 3, which Braket takes too.
         shifts, mirror, turns: The moves of the query to search over.
         bits: For `exact-grover`, the bits of each value.
+        two_qubit_gate: The only one to use: `cx`, as IonQ needs, or `cz`. By default version 2
+            holds both, and version 3 only `cx`.
 
     >>> import qpm
     >>> database = qpm.Database.train("patterns:3,5", encoding="neqr", ansatz="exact")
@@ -115,115 +117,108 @@ def export_qasm(
     >>> export.measured, export.items, export.qasm.splitlines()[0]
     (4, (0, 1), 'OPENQASM 2.0;')
     """
-    if query is None and iterations is not None:
-        raise InputError("`iterations` needs a query. Without one, only A is written.")
-    if seed is not None:
-        database = replace(database, training=replace(database.training, seed=seed))
     options = {"method": method, "iterations": iterations, "bits": bits}
-    chosen = methods_for(options | vars(Moves(shifts, mirror, turns)), iterations=0)[0]
-    number = (shard or 0) if chosen.per_item else _shard_number(database, shard)
-    work_wires, task = (
-        whole("work_wires", work_wires),
-        task_to_show(database, query, chosen, number),
-    )
-    part = (database if task is None else task.index).shard(number)
+    database, chosen = _chosen(database, query, seed, options | vars(Moves(shifts, mirror, turns)))
+    number = (shard or 0) if chosen.per_item else shard_number(database, shard)
+    task = task_to_show(database, query, chosen, number)
+    style = _Style(whole("work_wires", work_wires), qasm_version, two_qubit_gate)
+    return _export(chosen.searched(database), task, chosen, number, style)
+
+
+def export_items(
+    database: Index,
+    query: Images | ImageSet | None = None,
+    *,
+    iterations: int | None = None,
+    work_wires: int = 1,
+    seed: int | None = None,
+    method: str | SearchMethod = Pairwise.name,
+    qasm_version: int = 2,
+    two_qubit_gate: Literal["cx", "cz"] | None = None,
+) -> list[Export]:
+    """Return the circuit of every item of a `database` against a `query`, in the items' order.
+
+    `decode_counts` ranks the items from the counts of them all. The `method` must have a circuit
+    for each item. `iterations`, `work_wires`, `seed`, `qasm_version` and `two_qubit_gate` are as
+    in `export_qasm`.
+
+    >>> import qpm
+    >>> database = qpm.Database.train("patterns:3,5", encoding="neqr", ansatz="exact")
+    >>> [export.items for export in export_items(database, "patterns:5")]
+    [(0,), (1,)]
+    """
+    database, chosen = _chosen(database, query, seed, {"method": method, "iterations": iterations})
+    if not chosen.per_item:
+        raise InputError(
+            f"the {chosen.name} method has no circuit for each item. Write its one circuit to a "
+            f"file, or use `method='{Pairwise.name}'`."
+        )
+    task, index = task_to_show(database, query, chosen, 0), chosen.searched(database)
+    style = _Style(whole("work_wires", work_wires), qasm_version, two_qubit_gate)
+    return [_export(index, task, chosen, item, style) for item in range(len(index))]
+
+
+class _Style(NamedTuple):
+    work_wires: int
+    version: int
+    two_qubit_gate: str | None
+
+    def native(self, gates: GateList) -> GateList:
+        """Version 3 is for Braket, whose IonQ devices have no CZ."""
+        if (name := self.two_qubit_gate) is None and self.version != 3:
+            return gates
+        return gates.without(_OTHER_GATE[one_of("two_qubit_gate", name or "cx", _OTHER_GATE)])
+
+
+def _chosen(
+    database: Index, query: object, seed: int | None, options: Mapping[str, Any]
+) -> tuple[Index, SearchMethod]:
+    if query is None and options["iterations"] is not None:
+        raise InputError("`iterations` needs a query. Without one, only A is written.")
+    chosen = methods_for(options, iterations=0)[0]
+    if seed is not None:
+        # The items' own circuits come first, so that decoding finds the same ones.
+        database = chosen.searched(database)
+        database = replace(database, training=replace(database.training, seed=seed))
+    return database, chosen
+
+
+def _export(
+    index: Index, task: SearchTask | None, chosen: SearchMethod, number: int, style: _Style
+) -> Export:
+    part, iterations = index.shard(number), None
     moves = task.moved.moves if isinstance(task, MovedTask) else ()
     gates: GateList
     if task is None:
-        gates, index = part.loader.encoder, part.loader.index_qubits
+        gates, width = part.loader.encoder, part.loader.index_qubits
         measured: tuple[int, ...] = ()
         comments = _loader_comments(part.loader)
     else:
         circuit, registers = chosen.circuit(task, number), chosen.registers(task, number)
-        gates, measured = lower(circuit, work_wires=work_wires), tuple(sorted(circuit.measured))
-        index, iterations = registers.get("index", 0), getattr(chosen, "iterations", None)
+        gates = lower(circuit, work_wires=style.work_wires)
+        measured = tuple(sorted(circuit.measured))
+        width, iterations = registers.get("index", 0), getattr(chosen, "iterations", None)
+        iterations = 0 if iterations == "auto" else iterations
         comments = [chosen.caption(task.name), *_search_comments(registers, circuit, gates, moves)]
         if isinstance(chosen, Steered) and not moves:
-            iterations = 0 if iterations == "auto" else iterations
-            which = f" --shard {number}" if len(database.shards) > 1 else ""
+            which = f" --shard {number}" if len(index.shards) > 1 else ""
             comments.append(f"{_DECODE} --iterations {iterations}{which}")
-    comments += _index_comments(database, part.items, index)
+        elif isinstance(chosen, Pairwise) and not moves:
+            comments.append(f"{_DECODE_ALL} --iterations {iterations}")
+    comments += _index_comments(index, part.items, width)
+    gates = style.native(gates)
     return Export(
-        qasm=gates.to_qasm(comments=comments, measure=measured, version=qasm_version),
+        qasm=gates.to_qasm(comments=comments, measure=measured, version=style.version),
         qubits=gates.qubits,
         cnots=gates.cnots,
         depth=gates.depth,
         measured=len(measured),
-        index_qubits=index,
+        index_qubits=width,
         items=tuple(part.items.tolist()),
         shard=number,
         iterations=iterations,
         moves=moves,
     )
-
-
-def decode_counts(
-    database: Index,
-    counts: object,
-    *,
-    bit_order: str,
-    iterations: int = 0,
-    shard: int | None = None,
-    sign_blind: bool = False,
-) -> SearchResult:
-    """Rank the items from the counts of an exported search.
-
-    Args:
-        database: The database that was exported.
-        counts: The shots of each bit string, or of each number; a list of shots; or a result of
-            Qiskit or Braket that holds one of these.
-        bit_order: `qiskit`, where q[0] is the last character, or `pennylane`, where it is first.
-        iterations: Those of the export. They set `calls`, and do not change the ranking.
-        shard: That of the export.
-        sign_blind: Counts show no sign, so where signs count only this lets them decide.
-
-    >>> import qpm
-    >>> database = qpm.Database.train("patterns:3,5", encoding="neqr", ansatz="exact")
-    >>> result = decode_counts(database, {"0001": 80, "0000": 20, "0110": 60}, bit_order="qiskit")
-    >>> result.item, result.kept, result.probabilities
-    (1, 0.625, (0.2, 0.8))
-    """
-    if bit_order not in BIT_ORDERS:
-        raise InputError(f"bit_order: expected {_ORDER_HELP}, got {bit_order!r}.")
-    database = database.with_signs(sign_blind=sign_blind)
-    steps = whole("iterations", iterations, 0, MAX_ITERATIONS)
-    number = _shard_number(database, shard)
-    part = database.shard(number)
-    # A query trained from shots may have added an ancilla, which moves every bit of a number.
-    unsure = database.training.from_shots
-    width = None if unsure and bit_order != "qiskit" else part.loader.encoder.qubits + unsure
-    readings = bit_counts(counts, width)
-    notes = _check_width(len(next(iter(readings))), part.loader, unsure)
-    hits = {order: _hits(readings, part.loader, order) for order in BIT_ORDERS}
-    shots = readings.total()
-    tally = Tally(hits.pop(bit_order), shots)
-    answer = answer_from_tally(tally, steps, database, number)
-    ((other, rival),) = hits.items()
-    if rival.sum() > 2 * tally.kept + 10:
-        notes.append(
-            f"Read in {other} order, {rival.sum() / shots:.1%} of the shots would be kept, and not "
-            f"{tally.share:.1%}. Check `bit_order`, unless the circuit had iterations: those can "
-            "overshoot, and keep few shots in the right order too."
-        )
-    if len(database.shards) > 1:
-        notes.append(f"Only the {counted(len(part), 'item')} of shard {number} are ranked.")
-    if answer.decided:
-        notes.append(
-            "The decision allows for shot noise and the encoders, but not for the device's errors."
-        )
-    answer = replace(answer, notes=(*answer.notes, *notes))
-    bill = Bill(calls=shots * (2 * steps + 1), shots=shots)
-    return result_of(answer, database, bill, method=Steered.name, checks=0)
-
-
-def _shard_number(database: Index, shard: int | None) -> int:
-    last = len(database.shards) - 1
-    if shard is None and last:
-        raise InputError(
-            f"each of the database's {last + 1} shards has its own circuit. "
-            f"Choose one with `shard`, from 0 to {last}."
-        )
-    return whole("shard", shard or 0, 0, last)
 
 
 def _loader_comments(loader: Loader) -> list[str]:
@@ -281,25 +276,3 @@ def _index_comments(database: Index, items: np.ndarray, qubits: int) -> list[str
 
 def _span(first: int, end: int) -> str:
     return f"q[{first}] to q[{end - 1}]" if end - first > 1 else f"q[{first}]"
-
-
-def _check_width(width: int, loader: Loader, query_may_have_ancilla: bool) -> list[str]:
-    """Refuse readings of another circuit. Wires past A's are fine: they too must read 0."""
-    least = loader.encoder.qubits
-    usual = least + query_may_have_ancilla
-    if not least <= width <= usual + 1:
-        raise InputError(
-            f"counts: the keys have {counted(width, 'bit')}, and this database's search measures "
-            f"{least}. Use the counts of its own export, from the register c alone."
-        )
-    note = f"The keys have one bit more than the export measures: q[{usual}], its work wire."
-    return [note] if width > usual else []
-
-
-def _hits(readings: Counter[str], loader: Loader, order: str) -> np.ndarray:
-    hits = np.zeros(2**loader.index_qubits)
-    for key, count in readings.items():
-        bits = key[::-1] if order == "qiskit" else key
-        if "1" not in bits[loader.index_qubits :]:
-            hits[int("0" + bits[: loader.index_qubits], 2)] += count
-    return hits[: len(loader.order)]
