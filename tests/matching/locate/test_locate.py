@@ -1,11 +1,14 @@
+import re
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter
 from skimage import data
 from skimage.feature import match_template
 
-from qpm import InputError
+from qpm import InputError, plan_locate
 from qpm.matching.locate import locate, pyramid
 
 CAMERA = data.camera()[::4, ::4] / 255
@@ -179,3 +182,60 @@ def test_noise_and_a_cap_on_jobs_leave_it_undecided(loader):
     assert not locate(scene, template, loader=loader, device="analytic", error_rate=0.01).decided
     least = locate(scene, template, loader=loader, device="analytic", min_shots=10)
     assert least.shots >= 10 * least.jobs
+
+
+@pytest.mark.parametrize(
+    ("options", "direct", "most"),
+    [
+        ({"device": "analytic"}, 22, 29),
+        ({"device": "qpm.qubit"}, 19, 24),
+        ({"ansatz": "indexed"}, 13, 20),
+    ],
+)
+def test_the_window_loader_goes_coarse_and_refuses_at_the_stated_sizes(options, direct, most):
+    def plan(power, extra, **more):
+        side = 2 ** (power // 4)
+        scene = np.random.default_rng(0).random((side, side - 1 + 2**power // side**2 + extra))
+        return plan_locate(scene, scene[:, :side], loader="windows", **options, **more)
+
+    assert ["coarse" in plan(direct, extra).notes[-1] for extra in (0, 1)] == [False, True]
+    assert plan(most, 0, exhaustive=True).loader == "windows"
+    with pytest.raises(InputError, match=f"limit here is {2**most:,}"):
+        plan(most, 1, exhaustive=True)
+
+
+def test_the_budgets_are_those_in_the_docs():
+    text = (Path(__file__).parents[3] / "docs" / "locate.md").read_text(encoding="utf-8")
+    rows = re.findall(r"^\| (?:exact|trained).*", text, flags=re.MULTILINE)
+    stated = [[2 ** int(power) for power in re.findall(r"2\^\{(\d+)", row)] for row in rows]
+    budgets = pyramid.ANALYTIC, pyramid.GATES, pyramid.TRAINED
+    assert stated == [[each.direct, each.level, each.again, each.most] for each in budgets]
+    assert [each.shard_size(2) for each in budgets[::2]] == [8192, 64]
+
+
+def test_coarse_levels_take_the_smallest_cells_that_fit_and_hand_on_ever_fewer(tight_budget):
+    tight_budget(level=2**14)
+    found = locate(CAMERA, CAMERA[20:52, 40:72], **WINDOWS)
+    steps = [(level.grid, level.stride) for level in found.levels]
+    assert steps == [((4, 4), (4, 4)), ((16, 16), (1, 1)), ((32, 32), (1, 1))]
+    first, second, last = found.levels
+    assert first.windows == 25**2
+    assert first.checks >= 16
+    assert 33**2 <= second.windows <= 16 * 33**2
+    assert 9**2 <= last.windows <= 4 * 9**2
+
+
+@pytest.mark.parametrize(("noise", "again"), [(0, False), (0.6, False), (1.6, True)])
+def test_a_coarse_answer_is_searched_for_again_only_if_it_is_faint(tight_budget, noise, again):
+    tight_budget(level=2**12)
+    scene = gaussian_filter(np.random.default_rng(0).normal(size=(36, 36)), 1.5)
+    template = scene[9:25, 14:30]
+    found = locate(scene, noisy(template, noise * template.std()), **WINDOWS)
+    assert (found.row, found.column, found.overlap < 0.6) == (9, 14, again)
+    assert (found.decided, len(found.levels)) == (again, 2 + again)
+
+
+@pytest.mark.parametrize("loader", ["scene", "windows"])
+def test_a_flat_scene_has_nothing_to_search(loader):
+    with pytest.raises(InputError, match="flat"):
+        locate(np.ones((9, 9)), SMALL[:4, :4], loader=loader, device="analytic")
