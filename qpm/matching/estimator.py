@@ -55,7 +55,7 @@ class QuantumPatternMatcher(ClassifierMixin, BaseEstimator):
         method, effort, above, shots, iterations, amplify, form, checks, max_checks, bits,
             table_size: See `SearchOptions`.
         device, device_options, noise, error_rate, min_shots, max_shots, max_jobs, journal,
-            sign_blind: See `Database.search_many`.
+            max_gates, max_batch_shots, raw, sign_blind: See `Database.search_many`.
         shifts, mirror, turns: Take each distance under the best such move of the sample. The
             fitted X must then be an array of pictures.
 
@@ -123,6 +123,9 @@ class QuantumPatternMatcher(ClassifierMixin, BaseEstimator):
         max_shots: int | None = None,
         max_jobs: int | None = None,
         journal: PathLike | None = None,
+        max_gates: int | None = None,
+        max_batch_shots: int | None = None,
+        raw: bool | PathLike | None = None,
         scheduler: str | None = None,
         progress: bool = False,
     ) -> None:

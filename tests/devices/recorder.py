@@ -13,7 +13,7 @@ _MOST_DENSE_WIRES = 14
 
 
 class Received(NamedTuple):
-    """One job. It is `certain` if it has only one outcome, as a mirror circuit has."""
+    """One job. It is `certain` if it has practically one outcome, as a mirror circuit has."""
 
     operations: list
     shots: int
@@ -59,7 +59,7 @@ class Recorder(Service):
         else:
             chances = self._chances(gates, measured)
         cnots = sum(len(operation.wires) == 2 for operation in operations)
-        job = Received(operations, shots, cnots, gates.qubits, chances.max() > 1 - 1e-9)
+        job = Received(operations, shots, cnots, gates.qubits, chances.max() > 1 - 3e-4)
         self.received.append(job)
         outcomes = np.repeat(np.arange(len(chances)), self.counts(chances, job))
         return (outcomes[:, None] >> np.arange(len(measured))[::-1]) & 1

@@ -16,7 +16,7 @@ from qpm.search.exact_grover.oracle import Scorer
 from qpm.search.exact_grover.rounding import round_items, round_query
 from qpm.search.exact_grover.shots import GroverJobs, Simulation, shot_circuit
 from qpm.search.exact_grover.variants import SEARCHES, Attempts, variant_job
-from qpm.search.execution import Execution
+from qpm.search.execution import Execution, Reading
 from tests.search.hard_cases import unit
 from tests.search.sparse import sparse_probabilities
 
@@ -144,8 +144,12 @@ def test_it_is_sign_blind_and_trains_no_circuit_for_the_query(monkeypatch):
     assert result.notes == (Simulation.INDEX.value,)
 
 
+def read_nothing(execution, jobs, shots, at_least):
+    return [Reading(np.zeros(job.slots), shots) for job in jobs]
+
+
 def test_the_answer_comes_from_shots(monkeypatch):
-    monkeypatch.setattr(Execution, "sample", lambda self, job, shots: np.zeros(job.slots))
+    monkeypatch.setattr(Execution, "take", read_nothing)
     database = Database.train("digits:0:32", ansatz="exact")
     results = database.search_many(["digits:5"] * 8, **METHOD)
     assert {result.checks for result in results} == {1}
@@ -163,7 +167,7 @@ def test_noise_is_allowed_for_or_refused(monkeypatch):
     database, options = Database.train(TINY, ansatz="exact"), {"bits": 1, "above": 0.9}
     assert database.search([1.0, 0.01], noise=1e-5, **options).decided
     # The same fruitless shots prove less, the more of them meet an error.
-    monkeypatch.setattr(Execution, "sample", lambda self, job, shots: np.zeros(job.slots))
+    monkeypatch.setattr(Execution, "take", read_nothing)
     results = [database.search([1.0, 0.01], noise=noise, **options) for noise in (1e-5, 0.05)]
     assert [result.decided for result in results] == [True, False]
     with pytest.raises(InputError, match="Drop `noise`"):
