@@ -1,6 +1,5 @@
 """Runs the examples of the README and docs/: `python` blocks, and `qpm` lines in `bash` blocks."""
 
-from experiments.pages import rendered
 import re
 import shlex
 import shutil
@@ -10,6 +9,7 @@ import pytest
 from typer.main import get_command
 from typer.testing import CliRunner
 
+from experiments.pages import rendered
 from qpm.cli.app import app
 
 ROOT = Path(__file__).parent.parent

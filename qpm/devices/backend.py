@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
-from math import inf
+from math import ceil, inf
 from typing import Any, Self
 
 import numpy as np
@@ -157,10 +157,9 @@ class Backend:
 
     def round_trips(self, jobs: int, shots: int, rounds: int, *, journal: bool) -> int:
         """Return about how many round trips it takes to send so many jobs and shots in `rounds`."""
-        if not (jobs and shots):
-            return jobs
-        fitting = max(1.0, min(self.max_batch_shots * jobs // shots, jobs))
-        return max(rounds, int(-(-jobs // fitting)))
+        if shots <= self.max_batch_shots:
+            return min(rounds, jobs)
+        return max(rounds, ceil(jobs / max(1, self.max_batch_shots * jobs // shots)))
 
     def takes(self, circuit: Circuit) -> bool:
         """Return whether a circuit is within `max_gates`. No simulator of qpm's has that limit."""

@@ -2,7 +2,7 @@
 
 import copy
 import os
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sized
 from contextlib import suppress
 from functools import cache
 from importlib.metadata import entry_points
@@ -69,7 +69,7 @@ class Source:
             _check_qiskit_backend(self._options.get("backend"))
         self._labels = _read_wires(self._options.pop("wires", None))
         self.capacity = None if self._labels is None else len(self._labels)
-        if (layout := self._options.get("initial_layout")) is not None and self.is_qiskit:
+        if isinstance(layout := self._options.get("initial_layout"), Sized) and self.is_qiskit:
             self.capacity = min(self.capacity or len(layout), len(layout))
         if self.chip and (self.capacity or 0) > len(self.chip.layout):
             self.capacity = len(self.chip.layout)

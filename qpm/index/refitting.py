@@ -42,7 +42,7 @@ def fitted_to(index: Index, chip: Chip) -> Index:
 def _has_own_depth(options: TrainingOptions) -> bool:
     """Whether lone items were given a depth, or a way to train, of the user's own."""
     usual = options.fidelity == building.ITEM_FIDELITY and options.max_cnots is None
-    return not usual or not options.builder.any_layout or bool(options.rotate)
+    return not usual or not options.builder.query_builder.any_layout or bool(options.rotate)
 
 
 def _needs_no_routing(index: Index, chip: Chip) -> bool:

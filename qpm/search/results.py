@@ -200,7 +200,7 @@ class SearchPlan:
     Attributes:
         qubits: Wires of the deepest circuit, work wires included.
         cnots: Its two-qubit gates: after routing on a Qiskit backend, and elsewhere before.
-        depth: Its depth.
+        depth: Its depth, before any routing.
         shots: Circuit runs: exact for `steered`, and typical for `best`. The first query's
             include any mirror circuits that measure the device's errors.
         jobs: The jobs that those shots go in.

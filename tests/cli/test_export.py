@@ -39,3 +39,28 @@ def test_export_run_elsewhere_and_decode(qpm, stored):
 def test_bad_input_exits_2(qpm, stored, line, cause):
     assert cause in qpm(line, code=2).stderr
     assert not Path("a.qasm").exists()
+
+
+def test_every_items_circuit_goes_to_a_folder_and_its_counts_come_back(qpm, stored):
+    made = qpm("export a.qpm patterns:6 --method pairwise -o jobs --json")
+    assert [each["items"] for each in made] == [[0], [1], [2], [3], [4]]
+    for each in made:
+        job = AerSimulator(seed_simulator=0).run(qasm2.load(each["path"]), shots=300)
+        Path(each["path"]).with_suffix(".json").write_text(json.dumps(job.result().get_counts()))
+    result = qpm("decode a.qpm jobs --json")
+    assert (result["method"], result["item"], result["shots"]) == ("pairwise", 3, 1500)
+    Path("jobs/2.json").unlink()
+    assert "no file 2.json" in qpm("decode a.qpm jobs", code=2).stderr
+    one = qpm("export a.qpm patterns:6 --method pairwise -o one.qasm")
+    assert "item 0 alone" in one.stderr
+    assert Path("one.qasm").read_text() == Path("jobs/0.qasm").read_text()
+
+
+def test_raw_data_goes_to_a_file(qpm, stored):
+    results = qpm("search a.qpm patterns:6,9 --shots 90 --max-shots 30 --raw raw.json --json")
+    jobs = json.loads(Path("raw.json").read_text())
+    for result in results:
+        own = [job for job in jobs if job["query"] == result["query"]]
+        assert (len(own), sum(job["shots"] for job in own)) == (result["jobs"], result["shots"])
+    assert qasm2.loads(jobs[0]["qasm"]).num_nonlocal_gates() == jobs[0]["cnots"]
+    assert "it is an input" in qpm("search a.qpm patterns:6 --raw a.qpm", code=2).stderr

@@ -28,8 +28,9 @@ class Service(qml.devices.Device):
         error: Hidden depolarising noise after each two-qubit gate.
         drift: A hidden coherent error: each two-qubit gate also turns its target so far.
         decay: The chance that a 1 is read as 0.
-        short: The share of the shots that it loses.
+        short: The share of the shots that it loses; a negative one is added.
         fail_at, interrupt_at: The batch, from 1, at which it fails or the user presses Ctrl-C.
+        fail_after: How many jobs it runs before it fails, which may be inside a batch.
     """
 
     def __init__(self, limits=(1, 10**6), error=0.0, drift=0.0, decay=0.0, short=0.0, **faults):
@@ -37,6 +38,7 @@ class Service(qml.devices.Device):
         self.limits, self.error, self.drift, self.decay = limits, error, drift, decay
         self.short, self.faults = short, faults
         self.batches, self.jobs, self.pending = 0, [], PendingJob()
+        self.returned, self.batch_shots = [], []
         self._rng = np.random.default_rng(0)
 
     def execute(self, circuits, execution_config=None):
@@ -48,12 +50,16 @@ class Service(qml.devices.Device):
         shots = circuits[0].shots.total_shots
         if not self.limits[0] <= shots <= self.limits[1]:
             raise ValueError(f"shots must be within {self.limits}, got {shots}")
+        self.batch_shots.append(shots * len(circuits))
         return tuple(self._run(tape, shots) for tape in circuits)
 
     def _run(self, tape, shots):
         gates, (reading,) = self._gates(tape), tape.measurements
+        if len(self.jobs) == self.faults.get("fail_after"):
+            raise self.faults.get("failure", RuntimeError)("the service is down")
         self.jobs.append((gates, shots))
         wires, shots = list(reading.wires), round(shots * (1 - self.short))
+        self.returned.append(shots)
         chances = self._chances(gates, wires)
         if isinstance(reading, qml.measurements.ProbabilityMP):
             return chances

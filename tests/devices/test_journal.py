@@ -1,16 +1,23 @@
 """What a journal spares: a job that came back is never paid for again, and serves no other job."""
 
+import json
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
 
+import qpm
 from qpm import Database, DeviceError, InputError
+from qpm.trainer import train_query
 from tests.devices.service import Service
 
 pytestmark = pytest.mark.usefixtures("offline")
 ITEMS = np.array([[3, 1], [1, 3.3], [2, 2.5], [1, -2.1]])
 FIRST = {"query": [1.0, 0.4], "shots": 200, "iterations": 0, "error_rate": 0}
+# Release 607d63e wrote these. The items' angles are the same on every processor.
+RELEASED = json.loads((Path(__file__).parent / "journals-607d63e.json").read_text())
+PLAIN_ITEMS = np.array([[1.0, 0], [0, 1], [1, 1], [1, -1]])
 
 
 def search(items=ITEMS, named=None, backend=None, faults=None, **options):
@@ -53,7 +60,7 @@ def test_the_counts_of_one_job_never_stand_in_for_another(change, tmp_path):
 @pytest.mark.parametrize("fault", ["fail_at", "interrupt_at"])
 def test_a_broken_search_resumes_and_pays_for_nothing_twice(fault, options, tmp_path):
     options = options | {"query": [1.0, 0.1], "seed": 2}
-    unbroken, jobs = search(**options)
+    unbroken, jobs = search(journal=tmp_path / "unbroken", **options)
     broken = Service(**{fault: 2})
     database = Database.train(options.get("items", ITEMS), ansatz="exact")
     own = {key: value for key, value in options.items() if key != "items"}
@@ -74,10 +81,70 @@ def test_a_query_that_is_given_twice_gets_shots_of_its_own(tmp_path):
     assert first.probabilities != second.probabilities
 
 
-def test_a_short_reply_is_not_kept(tmp_path):
-    with pytest.raises(DeviceError, match="180 shots"):
-        search(journal=tmp_path, faults={"short": 0.1}, **FIRST)
-    assert search(journal=tmp_path, **FIRST) == search(**FIRST)
+@pytest.mark.parametrize("short", [0.1, -0.1])
+def test_a_reply_with_other_shots_is_kept(short, tmp_path):
+    first, _ = search(journal=tmp_path, faults={"short": short}, **FIRST)
+    assert first.shots == round(200 * (1 - short))
+    assert search(journal=tmp_path, **FIRST) == (first, [])
+
+
+def pairwise(device, journal):
+    database = Database.train(ITEMS, ansatz="exact", shard_size=1)
+    return database.search([1.0, 0.4], device=device, journal=journal, shots=600, max_checks=0)
+
+
+def locate(device, journal):
+    options = {"encoding": "amplitude", "effort": 0.3, "error_rate": 0, "journal": journal}
+    return qpm.locate([[0.1, 0.9, 0.3]], [[0.8, 0.3]], device=device, **options)
+
+
+def compare(device, journal):
+    database = Database.train(ITEMS[:2], ansatz="exact")
+    options = {"shots": 40, "effort": 0.3, "error_rate": 0, "journal": journal}
+    return qpm.compare(database, [1.0, 0.4], device=device, **options).rows
+
+
+@pytest.mark.parametrize("work", [pairwise, locate, compare])
+def test_a_failure_at_any_job_pays_for_none_twice(work, tmp_path):
+    unbroken = work(whole := Service(), tmp_path / "unbroken")
+    for paid in (1, len(whole.jobs) // 2, len(whole.jobs) - 1):
+        with pytest.raises(DeviceError):
+            work(broken := Service(fail_after=paid), tmp_path / str(paid))
+        assert work(rest := Service(), tmp_path / str(paid)) == unbroken
+        assert broken.jobs + rest.jobs == whole.jobs
+
+
+def test_a_job_that_never_ended_is_on_record_and_is_sent_again_with_a_warning(tmp_path):
+    options = FIRST | {"journal": tmp_path, "max_shots": 50}
+    with pytest.raises(SystemExit):
+        search(faults={"fail_after": 2, "failure": SystemExit}, **options)
+    states = [json.loads(path.read_text())["state"] for path in tmp_path.iterdir()]
+    assert sorted(states) == ["ended", "ended", "sent"]
+    with pytest.warns(UserWarning, match="1 job sent .* with no end"):
+        result, jobs = search(**options)
+    assert (result.shots, len(jobs)) == (200, 2)
+
+
+@pytest.mark.parametrize("case", RELEASED)
+def test_a_journal_of_the_last_release_resumes(case, tmp_path):
+    options, result, files = RELEASED[case].values()
+    if "device" in options:
+        pytest.importorskip("pennylane_qiskit")
+    for name, content in files.items():
+        (tmp_path / name).write_text(json.dumps(content))
+    database, options = Database.train(PLAIN_ITEMS, ansatz="exact"), {"device": Service()} | options
+    resumed = database.search([1.0, 1.0], journal=tmp_path, **options)
+    assert {key: getattr(resumed, key) for key in result} == result
+    assert {path.name for path in tmp_path.iterdir()} == files.keys()
+
+
+def test_beside_such_a_journal_a_query_is_trained_as_that_release_did(tmp_path):
+    (tmp_path / f"{'0' * 32}.json").touch()
+    database = Database.train("digits:0:2", size=4, fidelity=0.9)
+    options = {"shots": 10, "iterations": 0, "error_rate": 0, "journal": tmp_path}
+    (job,) = database.search("digits:9", device=Service(), **options).raw
+    query = train_query(database.encode_queries("digits:9")[0], database.training)
+    assert np.array_equal(job.gates.angles[-len(query.angles) :], query.inverse.angles)
 
 
 @pytest.mark.parametrize(

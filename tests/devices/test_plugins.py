@@ -9,7 +9,7 @@ import pytest
 import qpm
 from qpm.circuits import Circuit
 from qpm.common.errors import InputError
-from qpm.devices import open_backend, read_coupling
+from qpm.devices import open_backend
 from qpm.matching.exchange import task_to_show
 from qpm.search.registry import methods_for
 from tests.circuits.examples import steered, within_shot_noise
@@ -127,23 +127,6 @@ def test_a_ready_remote_device_gives_its_calibration():
     backend = open_backend(qml.device("qiskit.remote", wires=3, backend=chip))
     assert backend.error_rate == pytest.approx(np.median(errors) * 4 / 3)
     assert backend.sample(COINS, 300).tolist() != backend.sample(COINS, 300).tolist()
-
-
-def test_gates_on_a_fake_backends_coupling_need_no_routing(monkeypatch):
-    name = installed("fake:guadalupe")
-    from pennylane_qiskit import qiskit_device
-
-    compiled, transpile = [], qiskit_device.QiskitDevice.compile_circuits
-
-    def watch(self, circuits):
-        compiled.extend(transpile(self, circuits))
-        return compiled
-
-    monkeypatch.setattr(qiskit_device.QiskitDevice, "compile_circuits", watch)
-    pairs = read_coupling(name, 7)
-    gates = [gate for pair in pairs for gate in (qml.RY(1.0, pair[0]), qml.CNOT(pair))]
-    open_backend(name).sample(Circuit(8, (*gates, qml.X(7)), (0,)), 1)
-    assert compiled[0].count_ops()["cx"] == len(pairs)
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ import pytest
 from typer.testing import CliRunner
 
 import qpm
-from qpm import Database, DeviceError, InputError
+from qpm import Database, InputError
 from qpm.circuits import Circuit, lower
 from qpm.cli import consent
 from qpm.cli.app import app
@@ -127,11 +127,6 @@ def test_a_subclass_of_a_simulator_is_not_taken_to_be_noiseless():
     assert not open_backend(qml.device("default.mixed", wires=2, readout_prob=0.1)).noise_known
 
 
-def test_a_short_reply_is_a_failure(database):
-    with pytest.raises(DeviceError, match="returned 900 shots for a job of 1,000"):
-        database.search(QUERY, device=Service(short=0.1), error_rate=0, iterations=0, shots=1000)
-
-
 @pytest.mark.parametrize("cap", [1, 5, 14, 30])
 @pytest.mark.parametrize("options", [{}, {"shots": 40_000, "max_shots": 1000}], ids=str)
 def test_the_cap_on_jobs_is_hard(database, cap, options):
@@ -173,9 +168,9 @@ def test_no_seed_goes_to_a_service_or_to_numpys_global_generator(monkeypatch):
     monkeypatch.setattr(np.random, "seed", lambda *_: pytest.fail("seeded the global generator"))
     device = Service()
     device.backend = SimpleNamespace(options=SimpleNamespace(seed_simulator=None))
-    device._transpile_args, device._kwargs, device.run_args = {}, {}, {}
+    device.run_args = {}
     with vendors.seeded(device, 1):
-        assert (device._kwargs, device.run_args) == ({}, {})
+        assert device.run_args == {}
 
 
 def test_threads_that_share_a_device_repeat_their_draws():

@@ -6,7 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from qiskit import qasm2, qasm3
-from qiskit.primitives import BitArray, DataBin, PrimitiveResult, SamplerPubResult
+from qiskit.primitives import (
+    BitArray,
+    DataBin,
+    PrimitiveResult,
+    SamplerPubResult,
+    StatevectorSampler,
+)
 from qiskit.quantum_info import Statevector
 from qiskit_ibm_runtime import RuntimeEncoder
 
@@ -187,3 +193,69 @@ def test_version_3_is_the_same_circuit_in_qiskit(method):
 def test_the_header_stays_small():
     database = qpm.Database.train(np.random.default_rng(0).random((600, 2)), ansatz="exact")
     assert export_qasm(database, [1, 0]).qasm.count("//") < 10
+
+
+@pytest.mark.parametrize(
+    ("options", "absent"),
+    [
+        ({"qasm_version": 3}, "cz"),
+        ({"two_qubit_gate": "cx"}, "cz"),
+        ({"two_qubit_gate": "cz"}, "cx"),
+    ],
+)
+def test_an_export_keeps_to_one_two_qubit_gate(trained, options, absent):
+    both, one = (export_qasm(trained, QUERY, iterations=1, **own) for own in ({}, options))
+    assert f"{absent} " in both.qasm and f"{absent} " not in one.qasm
+    circuit = (qasm3 if "qasm_version" in options else qasm2).loads(one.qasm)
+    assert Statevector(circuit.remove_final_measurements(inplace=False)).equiv(qiskit_state(both))
+    assert one.cnots == both.cnots
+
+
+def test_probabilities_are_decoded_with_their_shots(database):
+    shares = {key: count / 10 - 1e-4 for key, count in TALLY.items()}
+    for counts, options in [
+        (
+            {"measurementProbabilities": shares, "measurements": [], "taskMetadata": {"shots": 10}},
+            {},
+        ),
+        ({"probabilities": shares, "shots": 10}, {}),
+        (shares, {"shots": 10}),
+    ]:
+        result = decode_counts(database, counts, bit_order="pennylane", **options)
+        assert result == decode_counts(database, TALLY, bit_order="pennylane")
+    with pytest.raises(InputError, match="`shots`"):
+        decode_counts(database, {"measurementProbabilities": shares}, bit_order="pennylane")
+
+
+@pytest.mark.parametrize("which", ["database", "trained"])
+def test_every_items_counts_give_a_ranking_with_intervals(request, which):
+    database = request.getfixturevalue(which)
+    circuits = [qasm2.loads(export.qasm) for export in qpm.export_items(database, QUERY)]
+    pubs = StatevectorSampler(seed=1).run(circuits, shots=2000).result()
+    result, true = decode_counts(database, pubs), database.vectors @ QUERY / np.linalg.norm(QUERY)
+    assert (result.method, result.item, result.decided) == ("pairwise", 3, True)
+    for match in result.ranking:
+        assert match.low <= true[match.item] <= match.high < match.low + 0.25
+        assert match.estimate == pytest.approx(true[match.item], abs=0.05)
+    tables = [pub.data.c.get_counts() for pub in pubs]
+    for counts in (
+        tables,
+        dict(reversed(list(enumerate(tables)))),
+        [pub.data.c.get_bitstrings() for pub in pubs],
+        json.loads(json.dumps(pubs, cls=RuntimeEncoder)),
+    ):
+        assert decode_counts(database, counts) == result
+    with pytest.raises(InputError, match=r"4 sets.*each of the 5 items"):
+        decode_counts(database, tables[1:])
+    with pytest.raises(InputError, match=r"6 bits.*item 1"):
+        decode_counts(database, [tables[0], TALLY, *tables[2:]])
+
+
+def test_a_stated_survival_widens_the_intervals_of_decoded_counts(database):
+    true = database.vectors @ QUERY / np.linalg.norm(QUERY)
+    zeros = np.rint(0.7 * 10**4 * true**2).astype(int).tolist()
+    tables = [{"000": count, "101": 10**4 - count} for count in zeros]
+    blind, told = (decode_counts(database, tables, survival=s) for s in (None, 0.7))
+    assert blind.matches[0].high < true[3] and "device's errors" in blind.notes[-1]
+    assert all(match.low <= true[match.item] <= match.high for match in told.ranking)
+    assert told.matches[0].estimate == pytest.approx(true[3], abs=0.02)

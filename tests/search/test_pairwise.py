@@ -12,6 +12,7 @@ from scipy.stats import binom
 import qpm
 from qpm import Database, InputError
 from qpm.devices import Backend, open_backend
+from qpm.encoders import Encoder, Gate
 from qpm.index.shards import Shard
 from qpm.methods import Pairwise
 from qpm.report.verdict import verdict
@@ -196,6 +197,30 @@ def test_noise_ranks_by_halving_and_does_not_decide(digits):
     assert result.iterations == 0
 
 
+@pytest.mark.parametrize("error_rate", [0.002, 0.02, 0.2])
+@pytest.mark.parametrize("max_checks", [0, 2])
+def test_a_survival_that_is_stated_far_too_low_spoils_no_ranking(digits, error_rate, max_checks):
+    options = {"error_rate": error_rate, "max_checks": max_checks, "shots": 400_000}
+    for result in digits.search_many("digits:1400:1403", device="analytic", **options):
+        true, leaders = overlaps(digits, result.query), result.ranking[:4]
+        assert true[result.item] > true.max() - 0.004
+        assert np.all(np.diff([true[match.item] for match in leaders]) < 0.02)
+        errors = [match.estimate - true[match.item] for match in leaders]
+        assert np.ptp(errors) < 0.03 and np.abs(errors).max() < 0.1
+
+
+def test_an_item_with_a_deeper_circuit_is_scaled_for_its_own_survival():
+    database, query = at_angles(np.array([0.3, 0.4, 0.9]))
+    loader, idle = database.shards[0].loader, [(Gate.CZ, 0, 1)] * 20
+    gates, angles = np.vstack([idle, loader.encoder.gates]), np.pad(loader.encoder.angles, (20, 0))
+    deeper = replace(loader, encoder=Encoder(2, gates, angles))
+    database = replace(database, shards=(Shard(0, deeper), *database.shards[1:]))
+    result = database.search(query, noise=0.01, shots=10**5, max_checks=0)
+    # Noise leaves this item fewer all-zero readings than the next has.
+    assert result.item == 0
+    assert result.matches[0].estimate == pytest.approx(np.cos(0.3), abs=0.035)
+
+
 @pytest.mark.parametrize(
     ("options", "method"),
     [
@@ -205,6 +230,8 @@ def test_noise_ranks_by_halving_and_does_not_decide(digits):
         ({"above": 0.9}, "best"),
         ({"shots": 500}, "steered"),
         ({"iterations": 0}, "steered"),
+        ({"shots": 500, "max_checks": 0}, "pairwise"),
+        ({"shots": 500, "max_checks": 2, "checks": 2}, "steered"),
         ({"bits": 4}, "exact-grover"),
     ],
 )

@@ -61,6 +61,8 @@ class PairJobs:
             cnots.append(price.cnots + 2 * steps + 1)
             survivals.append(least.min())
             expected.append(likely.max() if backend.calibrated and not steps else price.expected)
+            if survivals[-1] < _LEAST_SURVIVAL:
+                break
         self.work = np.array(cnots) / cnots[0]
         self.survivals, self.expected = np.array(survivals), np.array(expected)
         self._jobs: dict[int, tuple[int, Job]] = {}

@@ -205,7 +205,9 @@ def test_the_window_loader_goes_coarse_and_refuses_at_the_stated_sizes(options, 
 
 
 def test_the_budgets_are_those_in_the_docs():
-    text = (Path(__file__).parents[3] / "docs/how-it-works/scene-loader.md").read_text(encoding="utf-8")
+    text = (Path(__file__).parents[3] / "docs/how-it-works/scene-loader.md").read_text(
+        encoding="utf-8"
+    )
     rows = re.findall(r"^\| (?:exact|trained).*", text, flags=re.MULTILINE)
     stated = [[2 ** int(power) for power in re.findall(r"2\^\{(\d+)", row)] for row in rows]
     budgets = pyramid.ANALYTIC, pyramid.GATES, pyramid.TRAINED
