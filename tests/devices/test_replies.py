@@ -1,6 +1,7 @@
 """Services as they behave: other shots than were asked for, limits, compilers, and raw data."""
 
 import pickle
+from collections import Counter
 from types import SimpleNamespace
 
 import numpy as np
@@ -45,6 +46,16 @@ def test_a_reply_with_other_shots_is_used_and_billed(database, method, short):
     assert (sum(job.shots for job in result.raw), result.item) == (result.shots, 0)
     if method == "pairwise":  # shots that were lost must not count as misses
         assert result.matches[0].estimate > 0.97
+
+
+@pytest.mark.parametrize("method", ["best", "exact-grover"])
+def test_a_proof_that_counts_on_its_shots_makes_up_for_lost_ones(database, method):
+    device, options = Service(short=0.5), METHODS[method] | {"error_rate": 0, "min_shots": 8}
+    assert database.search(QUERY, method=method, device=device, **options).decided
+    came = Counter()
+    for (gates, _), shots in zip(device.jobs, device.returned, strict=True):
+        came[gates] += shots
+    assert min(came.values()) >= 8
 
 
 def test_a_share_is_of_the_shots_that_came(database):
