@@ -63,6 +63,8 @@ def save(database: Index, path: PathLike) -> None:
     if database.learnt:
         header["learnt"] = database.learnt.summary()
         arrays |= filed_under("learnt", database.learnt.arrays())
+    if database.fitted:
+        header["fitted"] = True
     if len(database) > _MOST_UNSUMMARISED:
         header["summary"] = {
             k: v for k, v in database.summary().items() if k not in _NOT_SUMMARISED
@@ -171,7 +173,11 @@ def _fields(header: dict[str, Any], arrays: Arrays) -> dict[str, Any]:
         probed = learnt.probes is not None and learnt.probes.shape == vectors.shape
         require(probed or not encoding.own_map, "its prototypes' probes are misshapen")
         fields |= {"learnt": learnt, "sign_blind": True}
-    return fields | {"shards": shards, "shard_size": shard_size}
+    return fields | {
+        "shards": shards,
+        "shard_size": shard_size,
+        "fitted": header.get("fitted") is True,
+    }
 
 
 def _images(header: dict[str, Any], pixels: np.ndarray, thumbnails: Arrays) -> ImageSet:
