@@ -3,10 +3,12 @@
 import inspect
 import re
 from importlib import import_module
-from types import UnionType
+from types import SimpleNamespace, UnionType
 from typing import Any, Union, get_args, get_origin, get_type_hints
 
 import pytest
+
+import qpm
 
 MODULES = (
     "qpm",
@@ -16,95 +18,6 @@ MODULES = (
     "qpm.matching.locate",
     "qpm.methods",
 )
-# These still break the rule. One that has been mended fails its test until it is taken out.
-NOT_YET_TYPED_OR_DOCUMENTED = [
-    "qpm.circuits.amplification.amplify",
-    "qpm.circuits.amplification.reflection",
-    "qpm.encoders.encoder.Encoder.of",
-    "qpm.encoders.exact.exact_encoder",
-    "qpm.encoders.gates.GateList.__call__",
-    "qpm.encoders.gates.GateList.to_qasm",
-    "qpm.encoders.gates.GateList.without",
-    "qpm.encodings.maps.FeatureMap.fitted",
-    "qpm.encodings.maps.FeatureMap.length",
-    "qpm.encodings.maps.FeatureMap.rows",
-    "qpm.encodings.maps.FeatureMap.transform",
-    "qpm.index.index.Index.encode_queries",
-    "qpm.index.index.Index.project_queries",
-    "qpm.index.index.Index.read_queries",
-    "qpm.index.index.Index.read_query",
-    "qpm.index.index.Index.shard",
-    "qpm.index.index.Index.twins",
-    "qpm.index.index.Index.with_signs",
-    "qpm.matching.compare.Comparison.__init__",
-    "qpm.matching.encode.circuit_set.CircuitSet.__init__",
-    "qpm.matching.encode.circuit_set.CircuitSet.apply",
-    "qpm.matching.encode.circuit_set.CircuitSet.dataset",
-    "qpm.matching.encode.circuit_set.CircuitSet.load",
-    "qpm.matching.encode.circuit_set.CircuitSet.save",
-    "qpm.matching.encode.circuit_set.CircuitSet.save_qasm",
-    "qpm.matching.estimator.QuantumPatternMatcher.fit",
-    "qpm.matching.estimator.QuantumPatternMatcher.kneighbors",
-    "qpm.matching.estimator.QuantumPatternMatcher.predict",
-    "qpm.matching.estimator.QuantumPatternMatcher.predict_proba",
-    "qpm.report.drawing.Drawing.__init__",
-    "qpm.report.drawing.Drawing.figure",
-    "qpm.report.html.save_report",
-    "qpm.search.best.method.Best.__init__",
-    "qpm.search.best.method.Best.circuit",
-    "qpm.search.best.method.Best.plan",
-    "qpm.search.best.method.Best.refusal",
-    "qpm.search.best.method.Best.too_noisy",
-    "qpm.search.candidates.Candidates.__init__",
-    "qpm.search.candidates.Candidates.answer",
-    "qpm.search.candidates.Candidates.check",
-    "qpm.search.exact_grover.method.ExactGrover.caption",
-    "qpm.search.exact_grover.method.ExactGrover.circuit",
-    "qpm.search.exact_grover.method.ExactGrover.compared_on",
-    "qpm.search.exact_grover.method.ExactGrover.left_out",
-    "qpm.search.exact_grover.method.ExactGrover.plan",
-    "qpm.search.exact_grover.method.ExactGrover.registers",
-    "qpm.search.exact_grover.method.ExactGrover.scorers",
-    "qpm.search.execution.Execution.__init__",
-    "qpm.search.execution.Execution.doubt",
-    "qpm.search.execution.Execution.each_query",
-    "qpm.search.execution.Execution.open",
-    "qpm.search.execution.Execution.probabilities",
-    "qpm.search.execution.Execution.read",
-    "qpm.search.execution.Execution.restarted",
-    "qpm.search.execution.Execution.sample",
-    "qpm.search.execution.Execution.sample_all",
-    "qpm.search.execution.Execution.whole_jobs",
-    "qpm.search.job.Job.hits",
-    "qpm.search.job.Job.size",
-    "qpm.search.method.Estimate.__init__",
-    "qpm.search.method.SearchMethod.caption",
-    "qpm.search.method.SearchMethod.circuit",
-    "qpm.search.method.SearchMethod.compared_on",
-    "qpm.search.method.SearchMethod.left_out",
-    "qpm.search.method.SearchMethod.no_match",
-    "qpm.search.method.SearchMethod.plan",
-    "qpm.search.method.SearchMethod.refusal",
-    "qpm.search.method.SearchMethod.registers",
-    "qpm.search.method.SearchMethod.searched",
-    "qpm.search.method.SearchMethod.too_noisy",
-    "qpm.search.method.ThresholdMethod.more_matches",
-    "qpm.search.results.Answer.__init__",
-    "qpm.search.results.Match.__init__",
-    "qpm.search.results.SearchPlan.__init__",
-    "qpm.search.steered.method.Steered.__init__",
-    "qpm.search.steered.method.Steered.caption",
-    "qpm.search.steered.method.Steered.circuit",
-    "qpm.search.steered.method.Steered.compared",
-    "qpm.search.steered.method.Steered.no_match",
-    "qpm.search.steered.method.Steered.plan",
-    "qpm.search.task.SearchTask.__init__",
-    "qpm.search.task.SearchTask.against",
-    "qpm.search.task.SearchTask.by_item",
-    "qpm.trainer.builders.LoaderBuilder.outgrown",
-    "qpm.trainer.options.TrainingOptions.resolved",
-    "qpm.trainer.template.Template.loader",
-]
 
 
 def is_ours(value):
@@ -155,9 +68,17 @@ def names_in(docs):
     return set(re.findall(r"\w+", " ".join(quoted + entries)))
 
 
+def argument_types(function):
+    """A module may name a public class that it imports only for type checkers."""
+    written = {name: hint for name, hint in function.__annotations__.items() if name != "return"}
+    public = {name: getattr(qpm, name) for name in qpm.__all__}
+    names = public | inspect.unwrap(function).__globals__
+    return get_type_hints(SimpleNamespace(__annotations__=written), names)
+
+
 def faults(function, docs):
     try:
-        hints = get_type_hints(function)
+        hints = argument_types(function)
     except NameError as error:
         return [f"its types do not resolve: {error}"]
     found = []
@@ -180,14 +101,7 @@ FUNCTIONS = {
 
 @pytest.mark.parametrize("path", FUNCTIONS)
 def test_every_argument_is_typed_and_documented(path):
-    if path in NOT_YET_TYPED_OR_DOCUMENTED:
-        assert faults(*FUNCTIONS[path]), "It keeps the rule now. Take it out of the list."
-    else:
-        assert faults(*FUNCTIONS[path]) == []
-
-
-def test_the_list_names_only_public_functions():
-    assert set(NOT_YET_TYPED_OR_DOCUMENTED) <= set(FUNCTIONS)
+    assert faults(*FUNCTIONS[path]) == []
 
 
 def test_functions_constructors_and_every_kind_of_method_are_reached():

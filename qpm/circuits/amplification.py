@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from functools import cache
 from math import pi
 from numbers import Integral
-from typing import Any
 
 import pennylane as qml
 from pennylane.operation import Operator
@@ -15,8 +14,8 @@ from qpm.circuits.operations import BitPhase, Block, inverse
 from qpm.common.validation import whole
 
 
-def reflection(prepare: Operator, wires: Any, angle: float = pi) -> Block:
-    """Return `1 - (1 - exp(i angle)) |v><v|` for `|v> = prepare |0>`, with exactly that phase.
+def reflection(prepare: Operator, wires: WiresLike, angle: float = pi) -> Block:
+    """Return `1 - (1 - exp(i angle)) |v><v|` on `wires`, phase and all, for `|v> = prepare |0>`.
 
     >>> mirror = reflection(qml.Hadamard(0), wires=[0])
     >>> (qml.matrix(mirror).real.round() + 0).tolist()
@@ -30,7 +29,7 @@ def amplify(
     oracle: Callable[[float], Operator],
     schedule: int | Sequence[tuple[float, float]],
     *,
-    wires: Any,
+    wires: WiresLike,
 ) -> Block:
     """Return `prepare`, then for each step the oracle and a reflection about the start state.
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from qpm.common.errors import InputError
 from qpm.encoders.gates import GateList
@@ -56,9 +56,9 @@ class Encoder(GateList):
             raise InputError(f"ancillas must be from 0 to {self.qubits}, got {self.ancillas}")
 
     @classmethod
-    def of(cls, circuit: GateList, **facts: Any) -> "Encoder":
-        """Return `circuit` as an encoder with the given attributes."""
-        return cls(circuit.qubits, circuit.gates, circuit.angles, circuit.phase, **facts)
+    def of(cls, circuit: GateList, **facts: object) -> "Encoder":
+        """Return `circuit` as an encoder with these `facts` as its attributes."""
+        return cls(circuit.qubits, circuit.gates, circuit.angles, circuit.phase, **facts)  # type: ignore[arg-type]
 
     @property
     def indexed(self) -> bool:

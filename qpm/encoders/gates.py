@@ -98,8 +98,8 @@ class GateList:
         """Its gates without their angles, as a key. Circuits of one layout share their kernels."""
         return self.gates.tobytes()
 
-    def with_angles(self, angles: np.ndarray, **changes: Any) -> Self:
-        """Return it at other finite angles. That is quick, as nothing is copied or checked."""
+    def with_angles(self, angles: np.ndarray, **changes: object) -> Self:
+        """Return it at other finite `angles`, with `changes` to its fields. Nothing is checked."""
         twin = object.__new__(type(self))
         kept = {
             name: getattr(self, name) for name in (*self.__dataclass_fields__, "cnots", "layout")
@@ -128,7 +128,7 @@ class GateList:
         return GateListOperation(self, wires=range(self.qubits) if wires is None else wires)
 
     def without(self, kind: Gate) -> "GateList":
-        """Return the circuit with each CZ as a CNOT between Hadamards, or the other way round."""
+        """Return the circuit with each CZ or CNOT, by `kind`, as the other between Hadamards."""
         swapped = self.gates[:, 0] == kind
         copies = 1 + 2 * swapped
         gates, starts = self.gates.repeat(copies, axis=0), (copies.cumsum() - copies)[swapped]
@@ -140,9 +140,9 @@ class GateList:
     def to_qasm(
         self, *, comments: Sequence[str] = (), measure: Sequence[int] = (), version: int = 2
     ) -> str:
-        """Return OpenQASM 2 or 3 text in which `q[i]` is wire i, and `c[j]` reads `measure[j]`.
+        """Return OpenQASM text in which `q[i]` is wire i, and `c[j]` reads `measure[j]`.
 
-        The global `phase` is left out.
+        `version` is 2 or 3, and `comments` head the text. The global `phase` is left out.
         """
         return qasm_text(self.qubits, self.rows(), comments, measure, version)
 

@@ -89,11 +89,11 @@ class FeatureMap:
         return {}
 
     def transform(self, pixels: np.ndarray, **learnt: np.ndarray) -> ArrayLike:
-        """Return a row for each item in `pixels`, given the arrays that `fit` returned."""
+        """Return a row for each item in `pixels`, given the arrays `learnt` by `fit`."""
         raise InputError(f"encoding: {self.name} must define transform(pixels, **learnt).")
 
     def fitted(self, state: State, items: ImageSet) -> State:
-        """Return `state` with all that this map takes from a database's items."""
+        """Return `state` with all that this map takes from a database's `items`."""
         arrays = self.fit(items.pixels.copy())
         if not isinstance(arrays, Mapping) or not all(str(key).isidentifier() for key in arrays):
             raise InputError(f"encoding: {self.name}.fit must return a dict of arrays, by name.")
@@ -112,7 +112,10 @@ class FeatureMap:
         return state
 
     def rows(self, state: Fitted, items: ImageSet, *, to_store: bool = False) -> np.ndarray:
-        """Return the items' rows, not yet normalised; exactly zero where nothing is left."""
+        """Return the rows of `items` under the fitted `state`, not yet normalised.
+
+        A row is exactly zero where nothing is left. `to_store` is false for queries.
+        """
         found = self.transform(items.pixels.copy(), **state.learnt)
         rows = as_numbers(found, f"encoding: the result of {self.name}")
         length = rows.size // len(items)
@@ -130,7 +133,7 @@ class FeatureMap:
         return rows
 
     def length(self, state: Fitted) -> int:
-        """Return the length of a row."""
+        """Return the length of a row, given the fitted `state`."""
         return state.own_length
 
 

@@ -66,7 +66,7 @@ class Index:
     learnt: Learnt | None = None
 
     def read_queries(self, queries: Images | ImageSet, *, skip_bad: bool = False) -> ImageSet:
-        """Read queries, and bring them to the shape of the items."""
+        """Read `queries` at the items' shape. `skip_bad` leaves out files that cannot be read."""
         layout, network = self.images.layout, self.encoding.network
         if (
             isinstance(queries, ImageSet)
@@ -82,7 +82,7 @@ class Index:
         return self.encoding.signed and not self.sign_blind
 
     def with_signs(self, *, sign_blind: bool) -> Self:
-        """Return the index that a search with this option sees."""
+        """Return the index that a search with this value of `sign_blind` sees."""
         if not isinstance(sign_blind, bool | np.bool_):
             raise InputError(f"sign_blind: expected true or false, got {sign_blind!r}.")
         return self._blind if sign_blind and self.signed else self
@@ -142,7 +142,7 @@ class Index:
         return {}
 
     def read_query(self, query: Images | ImageSet) -> ImageSet:
-        """Read exactly one query."""
+        """Read exactly one `query`."""
         stack: Any = query
         planes = hasattr(stack, "shape") and looks_like_planes(stack)
         queries = self.read_queries(stack[None] if planes else query)
@@ -170,7 +170,7 @@ class Index:
         return scale_notes(self.images, others)
 
     def shard(self, number: int) -> Shard:
-        """Return a shard by its number."""
+        """Return a shard by its `number`."""
         return self.shards[whole("shard", number, 0, len(self.shards) - 1)]
 
     @property
@@ -299,7 +299,7 @@ class Index:
         return {item: group for group in tied_groups(self.vectors) for item in group}
 
     def twins(self, item: int) -> list[int]:
-        """Return the other items that are the same vector as this one."""
+        """Return the other items that are the same vector as this `item`."""
         return [other for other in self.twin_groups.get(item, ()) if other != item]
 
     def prepare(self) -> None:

@@ -46,6 +46,9 @@ class Comparison(ShownInNotebooks):
     Attributes:
         rows: The table.
         truth: Brute force's item for each query; None where every overlap is zero.
+        device: The name of the device that ran the searches.
+        notes: What was left out and why, and other remarks.
+        database, queries: What was searched, and for what.
         results: For each (method, loader), the result of each query.
         exact_shares: Shape (queries, R). `|c_k|^2 / sum |c|^2`, computed classically.
         methods: The search methods that took part, by name.

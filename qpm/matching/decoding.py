@@ -130,7 +130,7 @@ def _of_one_shard(
     width = None if unsure and bit_order != "qiskit" else part.loader.encoder.qubits + unsure
     readings = bit_counts(counts, width)
     notes = _check_width(len(next(iter(readings))), part.loader, unsure)
-    hits = {order: _hits(readings, part.loader, order) for order in BIT_ORDERS}
+    hits = {order: kept_hits(readings, part.loader, order) for order in BIT_ORDERS}
     shots = readings.total()
     tally = Tally(hits.pop(bit_order), shots)
     answer = answer_from_tally(tally, steps, database, number)
@@ -163,7 +163,8 @@ def _check_width(width: int, loader: Loader, query_may_have_ancilla: bool) -> li
     return [note] if width > usual else []
 
 
-def _hits(readings: Counter[str], loader: Loader, order: str) -> np.ndarray:
+def kept_hits(readings: Counter[str], loader: Loader, order: str) -> np.ndarray:
+    """Return each slot's shots in which every wire past the index register read 0."""
     hits = np.zeros(2**loader.index_qubits)
     for key, count in readings.items():
         bits = key[::-1] if order == "qiskit" else key

@@ -18,7 +18,7 @@ from qpm.images import ImageSet
 from qpm.images.arrays import as_numbers
 from qpm.index.index import Index
 from qpm.matching.counts import bit_counts
-from qpm.matching.exchange import kept_hits, shard_number
+from qpm.matching.decoding import kept_hits, shard_number
 from qpm.search.results import Bill, SearchResult, result_of
 from qpm.search.steered import MAX_ITERATIONS, Steered, Tally
 from qpm.search.steered.decision import answer_from_tallies

@@ -19,7 +19,7 @@ from qpm.common.validation import whole
 from qpm.grover.result import GroverResult
 from qpm.images import ImageSet
 from qpm.index.index import Index
-from qpm.matching.exchange import shard_number
+from qpm.matching.decoding import shard_number
 from qpm.report.figures import BLUE, INK, ORANGE, new_figure, plot_text
 from qpm.search.execution import Execution
 from qpm.search.steered import MAX_ITERATIONS, MAX_SHOTS

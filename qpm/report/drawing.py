@@ -31,6 +31,8 @@ class Drawing:
     """Operations to draw on named wires.
 
     Attributes:
+        operations: PennyLane operations, in order.
+        wire_names: The label of each wire.
         left_out: How many gates follow the ones drawn.
         cost: The size of the whole circuit.
     """

@@ -24,7 +24,7 @@ _MOST_ITEMS = 16
 
 
 def save_report(comparison: "Comparison", path: PathLike) -> None:
-    """Write a comparison as one page that needs no other file and runs no script."""
+    """Write a `comparison` to `path`, as one page that needs no other file and runs no script."""
     database = comparison.database
     queries = [_query(comparison, row) for row in range(min(len(comparison.truth), _MOST_QUERIES))]
     page = render(

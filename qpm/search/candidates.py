@@ -102,7 +102,7 @@ class Leaders(ABC):
 
     @abstractmethod
     def check(self, item: int) -> tuple[float, bool]:
-        """Check an item. Return its overlap, and whether that is enough for a match."""
+        """Check an `item`. Return its overlap, and whether that is enough for a match."""
 
     @property
     def unbeatable(self) -> bool:
@@ -115,6 +115,10 @@ class Candidates(Leaders):
 
     The threshold is never negative, so whatever beats it also passes it in magnitude, and circuits
     that cannot see a sign miss nothing.
+
+    Args:
+        checker: The task's own, which counts the checks.
+        top, above: The matches that are wanted, as in `SearchOptions`.
     """
 
     def __init__(self, checker: Checker, top: int | None, above: float | None = None) -> None:
@@ -147,7 +151,7 @@ class Candidates(Leaders):
         return overlap, placed
 
     def answer(self, *, decided: bool, notes: Iterable[str] = ()) -> Answer:
-        """Return the matches, the ranking and the ties as a method's answer."""
+        """Return the matches, ranking and ties as an answer, with `decided` and `notes`."""
         if not (matches := self.matches()) and self.above is not None:
             notes = (f"No item found reaches {self.above:g}.", *notes)
         ranking, ties = self.ranking(), self.ties()

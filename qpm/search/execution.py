@@ -53,6 +53,8 @@ class Execution:
     """The device, the seeds and the workers of a search. Every shot goes through `take`.
 
     Attributes:
+        backend: The device, with its limits and its noise.
+        workers: Where each query runs.
         rng: For a method's own random choices. The backend has the stream for shots.
         bill: What the shots have cost so far.
         budget: The jobs that are left to all the queries of this call.
@@ -85,7 +87,13 @@ class Execution:
         max_batch_shots: int | None = None,
         raw: bool | PathLike | None = None,
     ) -> "Execution":
-        """Check the user's choices, and open the device. `Database.search_many` explains them."""
+        """Check the user's choices, and open the device.
+
+        Args:
+            device, noise, seed, jobs, scheduler, error_rate, min_shots, max_shots, max_jobs,
+                journal, max_gates, max_batch_shots, raw: See `Database.search_many`.
+            options: What it calls `device_options`.
+        """
         counts = {"min_shots": min_shots, "max_shots": max_shots, "max_jobs": max_jobs}
         counts |= {"max_gates": max_gates, "max_batch_shots": max_batch_shots}
         least, most, cap, *limits = (v if v is None else whole(k, v, 1) for k, v in counts.items())
@@ -106,17 +114,17 @@ class Execution:
         return cls(backend, workers, budget=JobBudget(cap))
 
     def restarted(self, seed: int) -> "Execution":
-        """Return an execution for one search, with its own random streams and an empty bill."""
+        """Return an execution for one search, with random streams from `seed` and an empty bill."""
         shots, choices = np.random.SeedSequence(seed).generate_state(2).tolist()
         backend, rng = self.backend.reseeded(shots), np.random.default_rng(choices)
         return replace(self, backend=backend, rng=rng, bill=Bill(), log=JobLog())
 
     def sample(self, job: Job, shots: int) -> np.ndarray:
-        """Take shots, put them on the bill, and return each slot's hits."""
+        """Take `shots` shots of a `job`, put them on the bill, and return each slot's hits."""
         return self.sample_all([job], shots)[0]
 
     def sample_all(self, jobs: Sequence[Job], shots: int) -> list[np.ndarray]:
-        """Do so for several jobs in one batch. Each gets `self.whole_jobs(shots)` shots.
+        """Do so for several `jobs` in one batch. Each gets `self.whole_jobs(shots)` shots.
 
         That holds even where the device returns more or fewer. `take` uses all that it returns.
         """
@@ -130,14 +138,14 @@ class Execution:
         return self._take(jobs, shots, at_least=at_least, at_most=False)
 
     def read(self, programs: Sequence[Program], shots: int) -> list[Counter[str]]:
-        """Run mirror circuits, put them on the bill, and return their bits."""
+        """Take `shots` shots of mirror `programs`, put them on the bill, and return their bits."""
         replies = self._within_limits(partial(self.backend.send, programs, shots))
         for program, own in zip(programs, replies, strict=True):
             self._enter(program, own)
         return list(map(pooled, replies))
 
     def whole_jobs(self, shots: int) -> int:
-        """Return the shots that the device's limits make of so many."""
+        """Return what the device's limits make of so many `shots`."""
         return sum(self.backend.job_sizes(shots))
 
     def keep(self, reply: Reply, purpose: str, job: Job | None = None) -> None:
@@ -160,7 +168,7 @@ class Execution:
             self.log.raw.append(kept)
 
     def probabilities(self, job: Job) -> np.ndarray:
-        """Return the exact chance that a shot hits each slot, as only a simulator can."""
+        """Return the exact chance that a `job` hits each slot, as only a simulator can."""
         self.budget.spend(1)
         cnots, wires = job.size(self.backend)
         self.bill += Bill(jobs=1, cnots=cnots, wires=wires)
@@ -228,7 +236,7 @@ class Execution:
         return table[: job.slots, 0] if job.closed_form else job.hits(table)
 
     def doubt(self, refusals: int = 0) -> str | None:
-        """Say why no answer can be decided, given the jobs that were refused before it began."""
+        """Say why no answer can be decided, given the `refusals` of jobs before it began."""
         if self.budget.refusals > refusals:
             return self.budget.reason
         if not self.backend.noise_known:
@@ -245,7 +253,7 @@ class Execution:
         return None
 
     def each_query(self, title: str, work: Sequence[Callable[[], Result]]) -> list[Result]:
-        """Do each query's work on the workers, and return the results in order.
+        """Do each query's `work` on the workers, under a bar's `title`, and keep the order.
 
         Raises:
             DeviceError, KeyboardInterrupt: With the results so far in their `finished`.

@@ -47,7 +47,7 @@ class Job:
         return self.circuit() if callable(self.circuit) else self.circuit
 
     def size(self, backend: Backend) -> tuple[int, int]:
-        """Return the two-qubit gates and the wires of one shot, before any routing."""
+        """Return the two-qubit gates and wires of one shot on a `backend`, before routing."""
         if (gates := self.built.plain) is not None:
             return gates.cnots, gates.qubits
         room = backend.work_wires(self.built.qubits)
@@ -59,7 +59,7 @@ class Job:
         return backend.price(*self.size(backend), lambda: self.built)
 
     def hits(self, outcomes: np.ndarray) -> np.ndarray:
-        """Return each slot's hits, from the counts or chances of the circuit's outcomes."""
+        """Return each slot's hits, from the counts or chances of the circuit's `outcomes`."""
         rows = np.arange(self.slots) if self.addresses is None else self.addresses
         return outcomes.reshape(1 << (self.index_qubits or qubits_for(self.slots)), -1)[rows, 0]
 

@@ -28,10 +28,15 @@ def risk_at(effort: float) -> float:
 
 @dataclass(frozen=True)
 class Estimate:
-    """What a search is likely to run: its deepest circuit, and its shots and calls in all.
+    """What a search is likely to run.
 
-    `jobs` is None where all the shots are of one circuit. `rounds` counts the batches that must
-    wait for the one before; it is None where every job must.
+    Attributes:
+        circuit: Its deepest circuit.
+        shots, calls: Its shots, and their calls of A, in all.
+        iterations: The Grover steps in that circuit, if it has any to choose.
+        notes: What these figures assume.
+        jobs: None where all the shots are of one circuit.
+        rounds: The batches that must wait for the one before; None where every job must.
     """
 
     circuit: Circuit
@@ -82,11 +87,11 @@ class SearchMethod(ABC):
 
     @abstractmethod
     def circuit(self, task: SearchTask, shard: int) -> Circuit:
-        """Return the circuit to draw or export for one shard."""
+        """Return the circuit to draw or export for one `shard` of a `task`."""
 
     @abstractmethod
     def plan(self, task: SearchTask, execution: Execution) -> Estimate:
-        """Return the likely cost, without a shot or a check."""
+        """Return the likely cost of a `task` on an `execution`, without a shot or a check."""
 
     @abstractmethod
     def run(self, task: SearchTask, execution: Execution) -> Answer:
@@ -98,18 +103,18 @@ class SearchMethod(ABC):
         return risk_at(getattr(self, "effort", None) or 1)
 
     def registers(self, task: SearchTask, shard: int) -> dict[str, int]:
-        """Return the width of each register of `circuit`, in the order of the wires.
+        """Return the width of each register of `circuit(task, shard)`, in the wires' order.
 
         A device must have room for them all. Drawings and exports call any further wire an ancilla.
         """
         return task.index.shards[shard].registers | {"move": qubits_for(len(task.vectors))}
 
     def searched(self, index: Index) -> Index:
-        """Return the index with the circuits that this method runs."""
+        """Return the `index` with the circuits that this method runs."""
         return index.item_by_item if self.per_item else index
 
     def refusal(self, index: Index) -> str | None:
-        """Say why it cannot search this index, and what would help."""
+        """Say why it cannot search this `index`, and what would help."""
         return None
 
     def needs_checks(self) -> str | None:
@@ -126,19 +131,19 @@ class SearchMethod(ABC):
         return 0.0
 
     def too_noisy(self, task: SearchTask, execution: Execution) -> str | None:
-        """Say why the device's noise should keep it from running unasked."""
+        """Say why the noise of an `execution` should keep it from running a `task` unasked."""
         return None
 
     def no_match(self, index: Index) -> Answer:
-        """Return the answer to a query of which nothing is left to load."""
+        """Return an `index`'s answer to a query of which nothing is left to load."""
         return Answer(decided=True)
 
     def caption(self, query: str) -> str:
-        """Say what `circuit` returns, for the head of an exported file."""
+        """Say what `circuit` returns for the named `query`, at the head of an exported file."""
         return f"The deepest circuit of a typical {self.name} search for {query}."
 
     def left_out(self, task: SearchTask, execution: Execution) -> str | None:
-        """Say why it has no row in a comparison."""
+        """Say why it has no row in a comparison of this `task` on this `execution`."""
         if refusal := self.refusal(task.index):
             return refusal
         if isinstance(task, MovedTask) and not self.moves:
@@ -147,7 +152,7 @@ class SearchMethod(ABC):
         return f"{reason}." if reason else None
 
     def compared_on(self, execution: Execution) -> Execution:
-        """Return where a comparison runs it."""
+        """Return where it runs, in a comparison that was given this `execution`."""
         return execution
 
     def compared(
@@ -164,7 +169,11 @@ class SearchMethod(ABC):
 
 @dataclass(frozen=True, kw_only=True)
 class MovingMethod(SearchMethod):
-    """A method that can search over moves, since it reads only `task.shards` and the checker."""
+    """A method that can search over moves, since it reads only `task.shards` and the checker.
+
+    Attributes:
+        shifts, mirror, turns: The moves of the query to try. See `SearchOptions`.
+    """
 
     shifts: int = 0
     mirror: bool = False
@@ -199,7 +208,7 @@ class ThresholdMethod(SearchMethod):
             fraction("above", self.above, zero=True)
 
     def more_matches(self, index: Index) -> int:
-        """Return about how many matches it will find after the first, from the items alone."""
+        """Return about how many matches it will find after the first, from the `index` alone."""
         if self.above is None:
             return min(self.top or 1, len(index)) - 1
         passing = round(float((index.mutual_overlaps >= self.above).mean()) * len(index))

@@ -48,10 +48,13 @@ class Match:
 
 @dataclass(frozen=True, kw_only=True)
 class Answer:
-    """What a method found. `SearchResult` explains the fields, and adds names and costs.
+    """What a method found. A `SearchResult` adds names and costs to it.
 
-    `ceiling` is the most that the winner's overlap can be, where no check computed it, and
-    `likely` is what the shots of `steered` suggest that it is.
+    Attributes:
+        decided, matches, ranking, ties, iterations, kept, probabilities, shots_to_decide,
+            notes: See `SearchResult`.
+        ceiling: The most that the winner's overlap can be, where no check computed it.
+        likely: What the shots of `steered` suggest that it is.
     """
 
     decided: bool
@@ -200,6 +203,7 @@ class SearchPlan:
     """The cost of one query. The fields are the keys of `qpm search --dry-run --json`.
 
     Attributes:
+        query, method, device: Their names.
         qubits: Wires of the deepest circuit, work wires included.
         cnots: Its two-qubit gates: after routing on a Qiskit backend, and elsewhere before.
         depth: Its depth, before any routing.
@@ -209,9 +213,11 @@ class SearchPlan:
         calls: Calls of A over those shots.
         mirror_shots, mirror_jobs: The most of those shots and jobs that are mirror circuits.
         round_trips: How often it waits for the device, for the mirrors too.
+        error_rate: The chance that a two-qubit gate fails, as far as that is known.
         survival: The least chance that one shot of that circuit meets no error.
         chip_qubits: The physical qubits that it would take, on a Qiskit backend.
         iterations: The Grover steps that these figures assume (`steered`).
+        notes: What the figures assume, and other remarks.
     """
 
     query: str

@@ -26,6 +26,7 @@ class SearchTask:
     """One query against an index. `replace(task)` is the same task with no checks made.
 
     Attributes:
+        index: The items and their circuits.
         query: Its pixels and name, as a set of one.
         vector: Its unit vector; zeros, which match nothing, where no component sees it.
         training: How B is trained.
@@ -112,11 +113,11 @@ class SearchTask:
             )
 
     def by_item(self, answer: Answer) -> Answer:
-        """Return a method's answer, which is about slots, as one about items."""
+        """Return a method's `answer`, which is about slots, as one about items."""
         return answer
 
     def against(self, index: Index, training: TrainingOptions | None = None) -> "SearchTask":
-        """Return the task for other circuits of the same items, or with B trained another way."""
+        """Return the task for another `index` of the same items, or another `training` of B."""
         if index is self.index and training is None:
             return self
         return replace(

@@ -39,7 +39,7 @@ class LoaderBuilder(ABC):
         """
 
     def outgrown(self, encoder: Encoder) -> bool:
-        """Return whether the circuit is past the size that this ansatz can train."""
+        """Return whether an `encoder` is past the size that this ansatz can train."""
         return False
 
     @property

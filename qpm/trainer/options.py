@@ -159,7 +159,7 @@ class TrainingOptions:
         return read_coupling(self.coupling, qubits)
 
     def resolved(self, qubits: int) -> "TrainingOptions":
-        """Return options that no longer need the coupling's file, for a circuit this wide."""
+        """Return options that no longer need the coupling's file, for so many `qubits`."""
         return replace(self, coupling=self.pairs(qubits))
 
     def to_record(self) -> dict[str, Any]:

@@ -47,7 +47,7 @@ class Template(StoredAnsatz):
         self.circuit, self.shape = circuit, shape
 
     def loader(self, problem: Problem, run: TrainingRun) -> Loader:
-        """Return the best of the restarts. Its size is the template's own, whatever the goal."""
+        """Return the best restart of a `run` on a `problem`. Its size is always the template's."""
         from qpm.trainer.template_module import TemplateModule, train_template
 
         stated = self.shape(problem.qubits) if callable(self.shape) else self.shape

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from qpm.common.errors import InputError
 from qpm.common.files import PathLike, write_series
@@ -39,6 +40,7 @@ class CircuitSet(Sequence[Encoder]):
 
     Attributes:
         qubits: The width of every circuit.
+        entries: Each item's gates, angles, name and label.
         encoding: The name of the encoding that made the states.
         shape: The shape of an item's pixels.
         notes: What reading and encoding the items involved.
@@ -105,8 +107,8 @@ class CircuitSet(Sequence[Encoder]):
         self._require_shared()
         return np.array([entry.angles for entry in self.entries])
 
-    def apply(self, angles: Any, wires: Iterable[Hashable] | None = None) -> None:
-        """In a QNode, apply the shared layout at one row of `angles`, or broadcast over many."""
+    def apply(self, angles: ArrayLike, wires: Iterable[Hashable] | None = None) -> None:
+        """In a QNode, apply the shared layout to `wires`, at a row of `angles` or over many."""
         import pennylane as qml
 
         self._require_shared()
@@ -152,7 +154,7 @@ class CircuitSet(Sequence[Encoder]):
         write_series(folder, [encoder.to_qasm(version=qasm_version) for encoder in self])
 
     def save(self, path: PathLike) -> None:
-        """Write the file atomically. It holds no pickle, and `numpy.load` opens it too."""
+        """Write it to `path` atomically. It holds no pickle, and `numpy.load` opens it too."""
         if not self.entries:
             raise InputError(f"cannot write {path}: the set holds no circuit.")
         known: dict[bytes, int] = {}
@@ -179,7 +181,7 @@ class CircuitSet(Sequence[Encoder]):
 
     @classmethod
     def load(cls, path: PathLike) -> "CircuitSet":
-        """Read a file that `qpm encode` or `save` wrote."""
+        """Read the file at `path`, which `qpm encode` or `save` wrote."""
         if not Path(path).exists():
             raise InputError(f"{path}: no such file. `qpm encode` makes a file of circuits.")
         try:

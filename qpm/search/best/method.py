@@ -74,7 +74,7 @@ class Best(ThresholdMethod, MovingMethod):
         )
 
     def circuit(self, task: SearchTask, shard: int) -> Circuit:
-        """Return the deepest circuit of a typical search. Close or faint overlaps go deeper."""
+        """Return a `task`'s typical deepest circuit on a `shard`. Close overlaps go deeper."""
         circuits = task.shards[shard]
         step, schedule, _ = self._last_run(task, shard)
         checked = range(min(_CHECKED + self.more_matches(task.index), len(circuits.items) - 1))

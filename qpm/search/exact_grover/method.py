@@ -58,7 +58,7 @@ class ExactGrover(ThresholdMethod):
             object.__setattr__(self, "table_size", whole("table_size", self.table_size, 1))
 
     def circuit(self, task: SearchTask, shard: int) -> Circuit:
-        """Return the deepest circuit of a search, at a typical threshold and before any check."""
+        """Return a `task`'s deepest circuit on a `shard`, at a typical threshold."""
         tables = self.tables(task.index)
         items = tables[min(shard, len(tables) - 1)]
         oracle = self.scorers(task)(items).oracle(self._level)
@@ -90,11 +90,11 @@ class ExactGrover(ThresholdMethod):
     def compared(
         self, earlier: Sequence[SearchResult], *, baseline: bool
     ) -> Mapping[str, SearchMethod | None]:
-        """Add the scan, which tests the items one by one."""
+        # Add the scan, which tests the items one by one.
         return {SCAN: replace(self, table_size=1), self.name: self}
 
     def compared_on(self, execution: Execution) -> Execution:
-        """No real device is sent hundreds of wires unasked."""
+        # No real device is sent hundreds of wires unasked.
         return (
             execution if isinstance(execution.backend, SimulatorBackend) else Execution(Backend())
         )
@@ -131,13 +131,13 @@ class ExactGrover(ThresholdMethod):
         return candidates.answer(decided=finder.decided, notes=[*finder.notes, *finder.simulations])
 
     def tables(self, index: Index) -> list[np.ndarray]:
-        """Return the numbers of the items in each table."""
+        """Return the numbers of the items in each table of an `index`."""
         if self.table_size is None:
             return [shard.items for shard in index.shards]
         return np.split(np.arange(len(index)), range(self.table_size, len(index), self.table_size))
 
     def scorers(self, task: SearchTask) -> Callable[[np.ndarray], Scorer]:
-        """Return the function that builds the query's `Scorer` for the items of these numbers."""
+        """Return what builds the `Scorer` of a `task`'s query, for the items of these numbers."""
         if not task.vector.any():
             raise InputError(
                 f"nothing of {task.name} is left after encoding, so it has no oracle. "

@@ -68,7 +68,7 @@ class Pairwise(ThresholdMethod, MovingMethod):
             object.__setattr__(self, "iterations", steps)
 
     def circuit(self, task: SearchTask, shard: int) -> Circuit:
-        """Return one item's circuit for the unmoved query, with `iterations` or else with none."""
+        """Return the circuit of item `shard` for a `task`, unmoved, with any `iterations`."""
         loader, query = task.index.shards[shard].loader, task.lone_queries()[0]
         margin = Margin.of(task.index.loading[shard], query.loading)
         pair = ShardCircuits(loader, query.encoder, np.array([shard]), margin)
@@ -140,7 +140,7 @@ class Pairwise(ThresholdMethod, MovingMethod):
     def compared(
         self, earlier: Sequence[SearchResult], *, baseline: bool
     ) -> Mapping[str, SearchMethod | None]:
-        """Add the plain inversion test, which is the usual baseline."""
+        # Add the plain inversion test, which is the usual baseline.
         return {self.name: self, "inversion-test": replace(self, iterations=0)}
 
     @property

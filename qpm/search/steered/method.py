@@ -32,7 +32,11 @@ _PILOT_SHOTS = 400
 
 @dataclass(frozen=True, kw_only=True)
 class Steered(MovingMethod):
-    """Samples the items by their squared overlaps. `SearchOptions` explains the fields."""
+    """Samples the items by their squared overlaps.
+
+    Attributes:
+        shots, iterations, amplify, form, checks: See `SearchOptions`.
+    """
 
     name: ClassVar[str] = "steered"
     automatic: ClassVar[bool] = True
@@ -131,7 +135,7 @@ class Steered(MovingMethod):
     def compared(
         self, earlier: Sequence[SearchResult], *, baseline: bool
     ) -> Mapping[str, SearchMethod | None]:
-        """Add a row with as many checks as the first method made, and the other amplifiers."""
+        # Add a row with as many checks as the first method made, and the other amplifiers.
         checking = replace(self, checks=earlier[0].checks) if earlier else None
         others = {
             f"steered+{name}": replace(self, amplify=name, iterations="auto")
