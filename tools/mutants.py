@@ -37,6 +37,7 @@ COPY = WORK / "project"
 # The code that decides, bills, stores and journals, less the files that only read or advise.
 CODE = ["search/**/*.py", "index/**/*.py", "**/locate/**/*.py", "**/circuit_set.py"]
 CODE += ["**/journal.py", "devices/backend.py", "devices/plugins.py", "devices/mirror.py"]
+CODE += ["devices/sending.py", "devices/ibm.py", "matching/decoding.py"]
 LEFT_OUT = ["weak*.py", "search/evidence.py", "plan.py", "route.py", "pictures.py"]
 TESTS = ["tests/search", "tests/index", "tests/matching", "tests/devices", "tests/cli"]
 # These are slow, and mostly run in other processes, whose lines no record sees.
