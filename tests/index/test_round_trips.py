@@ -42,6 +42,7 @@ FROM_SHOTS = {
     "train_noise": 0.001,
     "train_steps": 1,
 }
+LEARNT = {"prototypes": 2, "held_out": 0.3}
 CIRCUITS = READING | {
     "fidelity": [None, 0.9],
     "max_cnots": [None, 0, 3],
@@ -126,7 +127,7 @@ def assert_round_trip(database, folder):
 def test_every_option_is_drawn():
     named = {*inspect.signature(Database.train).parameters} - {"images", "training"}
     named |= {option.name for option in fields(TrainingOptions)}
-    assert named - NOT_STORED == {*DATABASE, *FROM_SHOTS, "features"} - {"data"}
+    assert named - NOT_STORED == {*DATABASE, *FROM_SHOTS, *LEARNT, "features"} - {"data"}
     named = {*inspect.signature(qpm.encode).parameters} - {"sources"}
     assert named - NOT_STORED == {*CIRCUITS} - {"data"}
     for choices in (DATABASE, CIRCUITS):
@@ -182,6 +183,12 @@ def test_a_database_trained_from_shots_keeps_its_ancilla_and_its_options(fine_tu
     options = FROM_SHOTS | {"fine_tune": fine_tune}
     database = Database.train(np.array([[3.0, -1], [1, 2]]), restarts=1, **options)
     assert assert_round_trip(database, tmp_path).encoder.ancillas == 1 or fine_tune
+
+
+@pytest.mark.parametrize("encoding", ["amplitude", "centred", "correlation"])
+def test_prototypes_come_back_with_what_was_held_out(encoding, tmp_path):
+    database = Database.train("digits:0:60", size=2, encoding=encoding, max_cnots=40, **LEARNT)
+    assert len(assert_round_trip(database, tmp_path)) == 20
 
 
 def test_a_database_of_features_comes_back_with_its_network(tmp_path):

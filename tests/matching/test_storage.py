@@ -42,6 +42,20 @@ def test_every_format_version_has_a_stored_file():
     assert all(any(STORED.glob(f"*-v{n + 1}.qpm")) for n in range(storage.FORMAT_VERSION))
 
 
+@pytest.mark.parametrize(("form", "shards"), [("packed", 6), ("exact", 2)])
+def test_the_compact_forms_of_version_3_open_whole(form, shards):
+    header = read_file(STORED / f"{form}-v3.qpm")[0]
+    assert (header["version"], header["shards"]) == (3, form)
+    stored = Database.load(STORED / f"{form}-v3.qpm")
+    assert (len(stored.shards), stored.fitted) == (shards, form == "packed")
+    assert [result.item for result in stored.search_many("digits:0:6")] == list(range(6))
+
+
+def test_a_file_of_version_3_takes_its_own_encoding_back():
+    stored = Database.load(STORED / "own-v3.qpm", encoding=lambda pixels: pixels**2)
+    assert [result.item for result in stored.search_many("digits:0:3")] == [0, 1, 2]
+
+
 def test_files_of_version_1_open_whole():
     """The stored files are never rewritten: they stand for what users have on disk."""
     digits = Database.load(STORED / "digits-v1.qpm")

@@ -77,6 +77,16 @@ def assert_holds_circuits(database, header, arrays):
     options = header["training"] | ({"rotate": None} if header.get("rotate_if_needed") else {})
     assert {key: plain(getattr(database.training, key)) for key in options} == options
     assert database.shard_size == header["shard_size"]
+    if header["shards"] == "exact":
+        assert_array_equal([(len(s), s.cnots) for s in database.shards], arrays["shards/sizes"])
+    elif header["shards"] == "packed":
+        angles = np.concatenate([shard.loader.encoder.angles for shard in database.shards])
+        assert_array_equal(angles, arrays["shards/angles"])
+    else:
+        assert_holds_listed_shards(database, header, arrays)
+
+
+def assert_holds_listed_shards(database, header, arrays):
     for number, (shard, record) in enumerate(zip(database.shards, header["shards"], strict=True)):
         encoder, basis = shard.loader.encoder, shard.loader.basis
         facts = {key: value for key, value in record.items() if key != "basis"}
