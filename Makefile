@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 SEED ?= 1
 COUNT ?= 60
-PATIENCE ?= 20
+PATIENCE ?= 40
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 

@@ -40,8 +40,10 @@ CODE += ["**/journal.py", "devices/backend.py", "devices/plugins.py", "devices/m
 CODE += ["devices/sending.py", "devices/ibm.py", "matching/decoding.py"]
 LEFT_OUT = ["weak*.py", "search/evidence.py", "plan.py", "route.py", "pictures.py"]
 TESTS = ["tests/search", "tests/index", "tests/matching", "tests/devices", "tests/cli"]
+TESTS += ["tests/released", "tests/test_extending.py", "tests/trainer/test_builders.py", "qpm"]
 # These are slow, and mostly run in other processes, whose lines no record sees.
 SLOW = "killed or test_startup or test_demo or scikit_learn_accepts or test_grover.py"
+SLOW += " or test_examples.py or test_interface.py"
 
 # Slips that a person might make. Most others, such as `+` to `<<`, only raise a TypeError.
 _ORDERINGS = "(Eq|NotEq|Lt|LtE|Gt|GtE)"
@@ -228,11 +230,17 @@ def _serve(pipe, function, arguments) -> None:
     pipe.send(result)
 
 
+def sources(places: list[str]) -> list[Path]:
+    """Return the Python files of the copy that these files and folders hold."""
+    roots = [COPY / place for place in places]
+    return [path for path in sorted(COPY.rglob("*.py")) if any(map(path.is_relative_to, roots))]
+
+
 def lines_by_test(folders: list[str]) -> dict:
     """Return the record of these tests. Only files that changed since the last one are run."""
     store, code = WORK / "lines.json", digest((COPY / "qpm").rglob("*.py"))
     known = json.loads(store.read_text()) if store.exists() else {}
-    paths = (path for folder in folders for path in sorted((COPY / folder).rglob("test_*.py")))
+    paths = [p for p in sources(folders) if p.match("test_*.py") or ">>>" in p.read_text("utf-8")]
     keys = {path.relative_to(COPY).as_posix(): code + digest([path]) for path in paths}
     if stale := [file for file, key in keys.items() if known.get(file, {}).get("key") != key]:
         print(f"Recording the lines that {len(stale)} files of tests run.", flush=True)
@@ -254,7 +262,7 @@ def covering(mutant: Mutant, source: str, record: dict) -> list[str]:
     for test in tests:
         # Another case of the same test, or a test of another package, is less likely to fail.
         cases[function := test.partition("[")[0]] += 1
-        distance = 1 if test.startswith(f"tests/{package}/") else 3
+        distance = 1 if test.startswith((f"tests/{package}/", "tests/released/")) else 3
         costs[test] = (record[test]["seconds"] + 0.02) * cases[function] ** 0.5 * distance
     return sorted(tests, key=costs.get)
 
@@ -325,15 +333,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--count", type=int, default=60)
-    parser.add_argument("--seconds", type=float, default=20, help="of tests, for each mutant")
-    parser.add_argument("tests", nargs="*", default=TESTS, help="folders of tests")
+    parser.add_argument("--seconds", type=float, default=40, help="of tests, for each mutant")
+    parser.add_argument("tests", nargs="*", default=TESTS, help="folders or files of tests")
     options = parser.parse_args()
 
     copy_project()
     record, mutants = lines_by_test(options.tests), draw(options.seed, options.count)
     store = WORK / f"seed-{options.seed}-{digest((COPY / 'qpm').rglob('*.py'))}.json"
     verdicts = json.loads(store.read_text()) if store.exists() else {}
-    suite = digest(path for folder in options.tests for path in (COPY / folder).rglob("*.py"))
+    suite = digest(sources(options.tests))
     for number, mutant in enumerate(mutants, 1):
         old = verdicts.get(mutant.name)
         # A survivor is tried again when the tests change, or when more of them fit.

@@ -51,5 +51,7 @@ def draw(
         if output is None:
             show(*text.splitlines())
         show(f"{size.qubits} qubits, {size.cnots:,} CNOTs, depth {size.depth:,}")
+    if size.qubits == len(diagram.wire_names) + 1:
+        tell(["One of the qubits is a work wire, which only --level gates draws."])
     if diagram.left_out:
         tell([f"{diagram.left_out:,} more gates follow; --max-gates draws more."])

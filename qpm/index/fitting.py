@@ -101,7 +101,8 @@ class Fit:
 def _may_share(options: TrainingOptions, vectors: np.ndarray) -> bool:
     real = not (np.iscomplexobj(vectors) and vectors.imag.any())
     fine = options.fidelity > _FINEST_SHARED and options.max_cnots is None
-    return real and qubits_for(vectors.shape[1]) > 1 and not (fine or options.rotate)
+    own = options.builder.own or options.custom
+    return real and qubits_for(vectors.shape[1]) > 1 and not (fine or options.rotate or own)
 
 
 def _worst(shards: tuple[Shard, ...]) -> float:

@@ -28,8 +28,8 @@ if TYPE_CHECKING:
 
 _SAMPLED_ITEMS = 64
 NOT_STORED = (
-    "A circuit for each item was trained for this search. To keep them in the file, train with "
-    "`shard_size=1`."
+    "A circuit for each item was trained for this search, by the default ansatz. To keep them in "
+    "the file, train with `shard_size=1`."
 )
 
 

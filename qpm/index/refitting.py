@@ -9,13 +9,13 @@ from qpm.index.fitting import Fit
 from qpm.index.index import Index
 from qpm.trainer import TrainingOptions
 
-FITTED_NOW = "A circuit for each item was fitted to the chip for this search."
+FITTED_NOW = "A circuit of the default ansatz was fitted to the chip for each item."
 
 
 def fitted_to(index: Index, chip: Chip) -> Index:
-    """Return the same items with a circuit for each. Exact ones stay exact, and are routed."""
+    """Return the same items with a circuit for each. Exact and users' own ones are kept."""
     own, qubits = index.training, index.encoding.qubits
-    if not own.builder.trained or qubits > len(chip.layout):
+    if not own.builder.trained or (index.lone and own.builder.own) or qubits > len(chip.layout):
         return index.item_by_item
     chosen = index.lone and not index.fitted and _has_own_depth(own)
     if (chosen or index.fitted) and index.lone and _needs_no_routing(index, chip):

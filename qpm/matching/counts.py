@@ -18,6 +18,7 @@ from qpm.common.errors import InputError
 from qpm.common.files import PathLike, decode_text
 from qpm.common.text import printable
 from qpm.common.validation import whole
+from qpm.search.raw import RawJob
 from qpm.search.steered import MAX_SHOTS
 
 _EXAMPLE = '{"000101": 12, "100000": 488}'
@@ -78,6 +79,12 @@ def count_sets(value: Any, shots: int | None = None) -> list[Any]:
     >>> count_sets([{"0": 3}, {"probabilities": {"0": 0.25, "1": 0.75}, "shots": 8}])
     [{'0': 3}, {'0': 2, '1': 6}]
     """
+    first = value[0] if isinstance(value, list | tuple) and value else value
+    if isinstance(first, RawJob) or (isinstance(first, Mapping) and "purpose" in first):
+        raise InputError(
+            "counts: this is the raw data of a search, whose jobs follow no order of the items. "
+            "That search has ranked them. Give the counts of exported circuits."
+        )
     sets = []
     for part in _parts(value) or [value]:
         for table in list(_tables(part)) or [part]:

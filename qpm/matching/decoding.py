@@ -85,14 +85,13 @@ def decode_counts(
     return _of_one_shard(database, sets[0], str(bit_order), steps, shard_number(database, shard))
 
 
-def shard_number(database: Index, shard: int | None) -> int:
+def shard_number(database: Index, shard: int | None, otherwise: str = "") -> int:
     """Return the shard that was asked for, which may be left out where there is only one."""
     last = len(database.shards) - 1
     if shard is None and last:
         raise InputError(
             f"each of the database's {last + 1} shards has its own circuit. "
-            f"Choose one with `shard`, from 0 to {last}, or take every item's with "
-            f"`method='{Pairwise.name}'`."
+            f"Choose one with `shard`, from 0 to {last}{otherwise}."
         )
     return whole("shard", shard or 0, 0, last)
 
@@ -142,7 +141,7 @@ def _of_one_shard(
             "overshoot, and keep few shots in the right order too."
         )
     if len(database.shards) > 1:
-        notes.append(f"Only the {counted(len(part), 'item')} of shard {number} are ranked.")
+        notes.append(f"Only shard {number} is ranked, with its {counted(len(part), 'item')}.")
     if answer.decided:
         notes.append(f"The decision {_NOT_THE_DEVICE}")
     answer = replace(answer, notes=(*answer.notes, *notes))

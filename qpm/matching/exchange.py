@@ -119,7 +119,8 @@ def export_qasm(
     """
     options = {"method": method, "iterations": iterations, "bits": bits}
     database, chosen = _chosen(database, query, seed, options | vars(Moves(shifts, mirror, turns)))
-    number = (shard or 0) if chosen.per_item else shard_number(database, shard)
+    otherwise = f", or take every item's circuit with `method='{Pairwise.name}'`"
+    number = (shard or 0) if chosen.per_item else shard_number(database, shard, otherwise)
     task = task_to_show(database, query, chosen, number)
     style = _Style(whole("work_wires", work_wires), qasm_version, two_qubit_gate)
     return _export(chosen.searched(database), task, chosen, number, style)

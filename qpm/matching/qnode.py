@@ -124,7 +124,7 @@ def decode_outcomes(
     notes = [_NO_SHOTS if exact else _NO_NOISE] if answer.decided else []
     if len(given) < count:
         notes.append(
-            f"Only the {counted(len(answer.ranking), 'item')} of shard {shard} are ranked."
+            f"Only shard {shard} is ranked, with its {counted(len(answer.ranking), 'item')}."
         )
     answer = replace(answer, decided=answer.decided and not exact, notes=(*answer.notes, *notes))
     shots = 0 if exact else sum(tally.runs for tally in tallies.values())

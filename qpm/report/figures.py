@@ -151,7 +151,7 @@ def evidence(match: Match) -> str:
     if match.overlap is not None:
         return f"overlap {match.overlap:.3f}"
     if match.estimate is not None:
-        return f"about {match.estimate:.2f}"
+        return f"about {'±' if (match.low or 0) < 0 else ''}{match.estimate:.2f}"
     return "" if match.probability is None else f"{match.probability:.1%} of kept"
 
 
@@ -200,7 +200,9 @@ def _draw_estimates(axis: Any, result: SearchResult, matches: list[Match]) -> No
     """Draw each overlap as its shots show it, and as a diamond where a check computed it."""
     for place, match in enumerate(matches):
         colour = ORANGE if match.item == result.item else GREY if match.overlap is None else BLUE
-        axis.plot([place, place], [max(match.low or 0, 0), match.high], c=colour, lw=1.2)
+        axis.plot([place, place], [match.low, match.high], c=colour, lw=1.2)
+        if match.overlap is None and (match.low or 0) < 0:  # shots show no sign
+            axis.plot(place, -(match.estimate or 0), ".", c=colour, ms=4.5)
         axis.plot(place, match.estimate, "." if match.overlap is None else "D", c=colour, ms=4.5)
     axis.plot([], [], ".-", c=GREY, label="from shots, 95% interval")
     axis.plot([], [], "D", c=BLUE, ms=4.5, label="checked")

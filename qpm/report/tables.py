@@ -186,7 +186,7 @@ def plans_parts(plans: Iterable["SearchPlan"]) -> list[RenderableType]:
 
 def _survival_note(plan: "SearchPlan") -> str:
     if not plan.error_rate:
-        return f"No error rate is known for {plan.device}, so the survival is not known either."
+        return f"No error rate is known for {plan.device}, so the survival assumes no errors."
     if plan.chip_qubits:
         qubits = ", ".join(map(str, plan.chip_qubits))
         return f"Survival is the least chance of a shot with no error, on the qubits {qubits}."

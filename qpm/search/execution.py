@@ -40,11 +40,13 @@ class JobLog:
     Attributes:
         raw: The jobs themselves, if they are kept.
         routed: The most two-qubit gates that routing added to a circuit.
+        resumed: How many jobs a journal supplied.
         stale: Whether a journal supplied a job whose errors today's calibration does not bound.
     """
 
     raw: list[RawJob] = field(default_factory=list)
     routed: int = 0
+    resumed: int = 0
     stale: bool = False
 
 
@@ -221,6 +223,7 @@ class Execution:
             elif job and reply.price.qubits:
                 self.log.routed = max(self.log.routed, cnots - reply.gates().cnots)
             self._charge(sent, reply.shots, 1, cnots, wires)
+            self.log.resumed += reply.resumed
             self.log.stale |= reply.stale
             self.keep(reply, SEARCH if job else MIRROR, job)
 

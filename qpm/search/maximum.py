@@ -25,7 +25,7 @@ class Unsettled(Enum):
     )
     NOISE = (
         "The circuits were too deep for this error rate, so a better item may remain. "
-        "`method='steered'` runs shallower ones."
+        "`method='pairwise'` runs shallower ones."
     )
     UNPROVEN = "This variant's stopping rule has no proven risk."
 

@@ -8,6 +8,7 @@ from math import inf
 import numpy as np
 
 from qpm.circuits import Circuit
+from qpm.common import progress
 from qpm.common.errors import DeviceError, InputError
 from qpm.common.files import PathLike
 from qpm.common.text import counted
@@ -119,6 +120,8 @@ def search_one(
     notes += [*answer.notes, *_remarks_on_checks(task, method, answer)]
     if execution.log.routed:
         notes.append(_routing_note(execution.log.routed))
+    if resumed := execution.log.resumed:
+        progress.remark([f"The journal supplied {counted(resumed, 'job')}, at no new cost."])
     if shots := task.loaded.bill.shots:
         notes.append(f"{training_note(task.training)} That took {shots:,} of the shots.")
     query_fidelity = min((each.encoder.fidelity for each in task.loaded.made.values()), default=1.0)
@@ -169,6 +172,8 @@ def _plan_one(
         notes.append(_routing_note(price.cnots - cost.cnots))
     if not backend.takes(estimate.circuit):
         notes.append(f"The search itself would be refused: {TooManyGates(backend)}")
+    elif reason := method.too_noisy(task, execution):
+        notes.append(f"It is unlikely to decide, because {reason}. Try `method='pairwise'`.")
     own = execution.restarted(task.seed + 1)
     mirrors = _mirrors(task, methods, own, serves) if serves else None
     batches = mirrors.batches(backend) if mirrors else []

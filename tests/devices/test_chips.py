@@ -18,6 +18,7 @@ from qpm.devices import open_backend, rehearsal
 from qpm.devices.chip import Chip
 from qpm.devices.fakes import fake_backend, fake_chip
 from qpm.index.fitting import Fit
+from qpm.index.refitting import fitted_to
 from qpm.matching.exchange import task_to_show
 from qpm.search.execution import Job
 from qpm.search.registry import methods_for
@@ -295,3 +296,28 @@ def test_a_backend_with_no_calibration_is_measured_through_any_optimisation():
     database = Database.train(ITEMS, size=2, ansatz="exact")
     job = database.search("digits:1", device=device, iterations=0, shots=1000).raw[-1]
     assert job.survival <= 0.95**job.cnots
+
+
+def ring(weights, wires):
+    for layer in weights:
+        for wire, angle in zip(wires, layer, strict=True):
+            qml.RY(angle, wire)
+        qml.CZ(wires[:2])
+
+
+def test_a_chip_never_replaces_an_ansatz_of_ones_own():
+    template = qpm.Template(ring, (3, 2))
+    database = Database.train(ITEMS, size=2, ansatz=template, shard_size=1, coupling=CHIP)
+    assert {shard.cnots for shard in database.shards} == {3}
+    for each in (database, Database.train(ITEMS, size=2, ansatz=template, shard_size=1)):
+        (plan,) = each.plan("digits:9", device=CHIP, **SEARCH)
+        assert plan.cnots > 3 and not any("fitted" in note for note in plan.notes)
+
+
+def test_exact_circuits_stay_exact_and_a_chosen_depth_is_kept_when_refitted():
+    exact = Database.train(ITEMS, size=4, ansatz="exact")
+    assert fitted_to(exact, fake_chip(CHIP)).fidelity == 1
+    shallow = Database.train(ITEMS, size=4, shard_size=1, max_cnots=3)
+    refitted = fitted_to(shallow, fake_chip(CHIP))
+    assert refitted.fitted and {shard.cnots for shard in refitted.shards} == {3}
+    assert "`coupling='fake:manila'`" in refitted.search_notes[0]

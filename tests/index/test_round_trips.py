@@ -5,6 +5,7 @@ from dataclasses import fields, is_dataclass
 from itertools import combinations
 
 import numpy as np
+import pennylane as qml
 import pytest
 from PIL import Image
 
@@ -254,3 +255,27 @@ def test_the_summary_describes_the_file(tmp_path):
     facts |= {"reached": True, "indexed": True, "rotated": False, "worst_fidelity": 1}
     assert {key: summary[key] for key in facts} == facts
     assert summary["labels"] == ["café", "tea", "tea"]
+
+
+@pytest.mark.parametrize(
+    ("options", "version"),
+    [
+        ({}, 1),
+        ({"size": 2}, 2),
+        ({"encoding": np.sqrt}, 3),
+        ({"ansatz": qpm.Template(qml.BasicEntanglerLayers, (1, 4)), "shard_size": 1}, 3),
+    ],
+    ids=["plain", "thumbnails", "own encoding", "own ansatz"],
+)
+def test_a_file_states_the_lowest_version_that_holds_it(options, version, tmp_path):
+    items = np.random.default_rng(0).random((2, 4, 4))
+    Database.train(items, **{"ansatz": "exact"} | options).save(tmp_path / "a.qpm")
+    assert read_file(tmp_path / "a.qpm")[0]["version"] == version
+
+
+def test_a_transparent_thumbnail_comes_back(tmp_path):
+    pictures = np.random.default_rng(0).integers(1, 256, (2, 8, 8, 4), dtype="u1")
+    for number, pixels in enumerate(pictures):
+        Image.fromarray(pixels).save(tmp_path / f"{number}.png")
+    database = Database.train(sorted(tmp_path.glob("*.png")), size=2, ansatz="exact")
+    assert assert_round_trip(database, tmp_path).images.thumbnails[0].shape[2] == 4

@@ -259,3 +259,27 @@ def test_a_stated_survival_widens_the_intervals_of_decoded_counts(database):
     assert blind.matches[0].high < true[3] and "device's errors" in blind.notes[-1]
     assert all(match.low <= true[match.item] <= match.high for match in told.ranking)
     assert told.matches[0].estimate == pytest.approx(true[3], abs=0.02)
+
+
+def test_a_searchs_raw_data_is_not_taken_for_the_items_counts(database, tmp_path):
+    options = {"method": "pairwise", "max_checks": 0, "shots": 5}
+    result = database.search(QUERY, raw=tmp_path / "raw.json", **options)
+    assert len(result.raw) == len(database)
+    for counts in (tmp_path / "raw.json", result.raw):
+        with pytest.raises(InputError, match="raw data of a search"):
+            decode_counts(database, counts)
+
+
+@pytest.mark.parametrize(
+    ("sets", "options", "cause"),
+    [
+        (5, {"shard": 0}, "`shard` is for the counts of a steered"),
+        (1, {"survival": 0.9, "bit_order": "qiskit"}, "`survival` is for the counts of a pairwise"),
+        (5, {"method": "steered"}, "hold 5 sets"),
+        (1, {"method": "pairwise"}, "hold 1 set"),
+        (1, {}, "bit_order"),
+    ],
+)
+def test_an_option_of_the_other_kind_of_export_is_refused(database, sets, options, cause):
+    with pytest.raises(InputError, match=cause):
+        decode_counts(database, [{"000": 5}] * sets, **options)

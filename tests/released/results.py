@@ -41,6 +41,7 @@ EXACTS = {
     "frqi": EXACT | {"encoding": "frqi"},
     "neqr": PATTERNS | {"ansatz": "exact"},
     "twins": EXACT | {"images": ["digits:0:4", "digits:1"]},
+    "lone": EXACT | {"images": "digits:0:24", "encoding": "amplitude", "shard_size": 1},
     "corner": {"images": np.eye(16)[:3].reshape(3, 4, 4), "ansatz": "exact"},
 }
 # A training turns a change in the last bit into another circuit, so searches use stored ones.
@@ -278,6 +279,11 @@ def decode(seed, name, **options):
     return qpm.decode_counts(database(name, seed), counts, **options).to_json()
 
 
+def decode_each(seed, name, **options):
+    counts = [{"0000": zeros, "0100": 1000 - zeros} for zeros in (700, 100, 900, 0, 100)]
+    return qpm.decode_counts(database(name, seed), counts, **options).to_json()
+
+
 def _cases():
     cases = {}
 
@@ -297,7 +303,7 @@ def _cases():
     add("trained/set", encoded_set)
 
     blank = np.eye(16)[9].reshape(4, 4)
-    for method in ("best", "steered", "exact-grover"):
+    for method in ("best", "steered", "exact-grover", "pairwise"):
         sure = {"checks": 4, "shots": 50_000} if method == "steered" else {"effort": SURE}
         run = partial(answer, method=method, **sure)
         quick = partial(run, device="analytic")
@@ -308,7 +314,7 @@ def _cases():
         quick(f"{method}/several", "exact", ["digits:1502:1504", "digits:1502"])
         quick(f"{method}/no-match", "corner", blank)
         quick(f"{method}/digits-v1", "digits-v1", "digits:2")
-    for method in ("best", "exact-grover"):
+    for method in ("best", "exact-grover", "pairwise"):
         run = partial(answer, method=method, effort=SURE, device="analytic")
         run(f"{method}/above", "exact", above=0.1)
         run(f"{method}/above-all", "exact", above=0.999)
@@ -348,6 +354,11 @@ def _cases():
     }
     add("cost/steered", costs, halved | amplified | few, method="steered")
     add("cost/exact-grover", costs, shared | above, method="exact-grover")
+    capped = {f"{cap} checks": ("lone", 6, {"max_checks": cap, "shots": 4000}) for cap in (0, 4)}
+    lone = {"plain": ("lone", 24, {}), "inversion": ("lone", 12, {"iterations": 0})}
+    lone |= {"top": ("lone", 12, {"top": 3}), "above": ("lone", 12, {"above": 0.93})}
+    lone |= {"budget": ("lone", 12, {"shots": 300}), "errors": ("lone", 6, {"error_rate": 0.003})}
+    add("cost/pairwise", costs, lone | capped | effort | moves, method="pairwise")
     unasked = {name: (name, 4, {}) for name in ("coupling", "free", "layered")}
     noisy = {"noise": ("neqr", 4, {"noise": 0.01, "device": "qpm.qubit"})}
     add("cost/default", costs, unasked | noisy)
@@ -358,6 +369,9 @@ def _cases():
         for name in ("exact", "shards", "digits-v1"):
             add(f"plan/{method}/{name}", plan, name, method=method)
     add("plan/steered/iterations", plan, "exact", iterations=2, shots=500, form=13)
+    for variant, (_, _, options) in (lone | capped | effort | moves).items():
+        add(f"plan/pairwise/{variant}", plan, "lone", method="pairwise", **options)
+    add("plan/pairwise/limits", plan, "lone", min_shots=50, max_shots=60, max_batch_shots=600)
     add("plan/best/effort", plan, "exact", effort=2)
     add("plan/best/moves", plan, "exact", shifts=1)
     add("plan/default/noise", plan, "exact", noise=0.01)
@@ -380,6 +394,9 @@ def _cases():
     add("export/stored/moves", export, "basis", queries("basis", 1), mirror=True, iterations=1)
     add("decode/shards/qiskit", decode, "shards", bit_order="qiskit", shard=1)
     add("decode/stored/pennylane", decode, "default", bit_order="pennylane", iterations=1)
+    add("decode/pairwise/plain", decode_each, "twins")
+    add("decode/pairwise/blind", decode_each, "twins", sign_blind=True, survival=0.95)
+    add("decode/pairwise/iterations", decode_each, "twins", sign_blind=True, iterations=1)
     return cases
 
 

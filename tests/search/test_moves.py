@@ -295,3 +295,11 @@ def test_the_commands_name_and_show_the_move(digits, tmp_path, monkeypatch):
     result = digits.search(query, shifts=1, mirror=True, device="analytic")
     shown = figures.results_figure([result]).axes[1].images[0].get_array()
     assert np.allclose(shown, DIGITS[4] / 16)
+
+
+@pytest.mark.parametrize(
+    ("shift", "words"),
+    [((1, 1), "1 down, 1 right"), ((-2, -1), "2 up, 1 left"), ((0, 0), "unmoved")],
+)
+def test_a_shift_is_named_by_its_direction(shift, words):
+    assert str(Move(shift=shift)) == words

@@ -15,6 +15,7 @@ from qpm.devices import Backend, open_backend
 from qpm.encoders import Encoder, Gate
 from qpm.index.shards import Shard
 from qpm.methods import Pairwise
+from qpm.report.figures import evidence_figure
 from qpm.report.verdict import verdict
 from qpm.search.execution import Execution
 from qpm.search.pairwise.circuits import PairJobs
@@ -303,3 +304,44 @@ def test_no_set_falls_back_to_one_item_at_a_time(options, monkeypatch):
     circuits = qpm.encode("digits:0:5", **options)
     assert circuits.fidelities.min() >= options["fidelity"]
     assert circuits.cnots.max() < 45
+
+
+def test_shots_with_iterations_give_intervals_that_hold_the_truth():
+    """Deep shots pin an angle down only if each is read at its true number of turns."""
+    angles = np.array([0.30, 0.32, 0.34, 0.36, 0.40, 0.45])
+    database, query = at_angles(angles)
+    for seed in range(3):
+        result = database.search(query, shots=30_000, max_checks=0, device="analytic", seed=seed)
+        assert result.iterations > 0
+        for match in result.ranking:
+            assert match.low <= np.cos(angles[match.item]) <= match.high < match.low + 0.05
+
+
+@pytest.mark.parametrize("iterations", [0, "auto"])
+def test_a_plan_is_near_what_the_searches_then_take(iterations):
+    digits = Database.train("digits:0:64", shard_size=1)
+    options = {"method": "pairwise", "iterations": iterations, "device": "analytic"}
+    (plan,) = digits.plan("digits:1400", **options)
+    results = digits.search_many("digits:1400:1420", **options)
+    for key in ("shots", "calls", "jobs"):
+        assert 1 / 2 < getattr(plan, key) / np.mean([getattr(r, key) for r in results]) < 2, key
+    assert (plan.shots == plan.calls) == (iterations == 0)
+
+
+def test_a_method_that_cannot_survive_points_to_one_that_takes_its_options():
+    database = Database.train("digits:0:4", size=4, ansatz="exact")
+    options = {"above": 0.5, "noise": 0.01}
+    assert "method='pairwise'" in " ".join(database.plan("digits:1400", **options)[0].notes)
+    assert "method='pairwise'" in " ".join(database.search("digits:1400", **options).notes)
+    assert database.search("digits:1400", method="pairwise", **options).matches
+
+
+def test_the_plot_allows_either_sign_until_a_check():
+    database = Database.train(
+        [[1.0, 2, 0, 0], [-1, -1, 1, 0]], encoding="correlation", shard_size=1
+    )
+    result = database.search([1.0, 2, 0, 0], shots=500, max_checks=0)
+    stems = evidence_figure(result).axes[0].lines
+    spans = [tuple(line.get_ydata()) for line in stems if len(line.get_ydata()) == 2]
+    assert sorted(spans) == sorted((match.low, match.high) for match in result.ranking)
+    assert max(low for low, _ in spans) < 0

@@ -211,3 +211,9 @@ def test_a_lead_within_the_encoders_error_is_not_decided():
     assert wrong
     assert not any(result.decided for result in wrong)
     assert "checks" in wrong[0].notes[0]
+
+
+def test_advice_on_shots_is_far_higher_where_no_tried_number_would_do():
+    items = np.array([[1.0, 0.0], [1.0, 1e-3]])
+    found = Database.train(items, ansatz="exact").search([1.0, 0.3], shots=100, iterations=0)
+    assert not found.decided and found.shots_to_decide >= 256 * found.shots

@@ -23,7 +23,7 @@ _MORE_SHOTS = [2 ** (half / 2) for half in range(1, 17)]
 _SAFETY = 1.5
 SIGN_UNSEEN = (
     "Shots do not show an overlap's sign, so a leader that was not checked may be an opposite. "
-    "Allow it a check, or accept that with `sign_blind`."
+    "Accept that with `sign_blind`, or search with a check."
 )
 
 
