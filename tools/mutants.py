@@ -22,6 +22,7 @@ import time
 from collections import Counter, defaultdict
 from contextlib import suppress
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
 
 import coverage
@@ -179,11 +180,18 @@ class Chosen:
     pytest_collectreport = pytest_runtest_logreport
 
 
+def run_pytest(options: tuple[str, ...], files: list[str], plugin: object) -> None:
+    # For its doctests pytest would load a second copy of a module, which breaks pickling.
+    for file in (file for file in files if file.startswith("qpm/")):
+        import_module(file.removesuffix(".py").removesuffix("/__init__").replace("/", "."))
+    pytest.main([*options, *files], plugins=[plugin])
+
+
 def record_lines(files: list[str]) -> tuple[dict, set[str]]:
     """Run these files of tests. Return what `Recorder` saw, and the files that failed."""
     recorder = Recorder()
     options = "-q", "--tb=short", "--continue-on-collection-errors", "-k", f"not ({SLOW})"
-    pytest.main([*options, *files], plugins=[recorder])
+    run_pytest(options, files, recorder)
     return recorder.result(), recorder.failed_files
 
 
@@ -197,7 +205,7 @@ def first_failure(tests: list[str], seconds: float) -> str | None:
     # Most mutants fall to the first few tests, before the files of the rest are even collected.
     for some in filter(None, (tests[:_FIRST_ROUND], tests[_FIRST_ROUND:])):
         chosen, files = Chosen(some), sorted({test.partition("::")[0] for test in some})
-        pytest.main(["-qx", "--tb=no", "--assert=plain", *files], plugins=[chosen])
+        run_pytest(("-qx", "--tb=no", "--assert=plain"), files, chosen)
         if chosen.failure:
             return chosen.failure
     return None
