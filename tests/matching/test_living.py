@@ -24,14 +24,16 @@ DIGITS = load_digits()
 
 @pytest.mark.parametrize(
     ("seed", "options"),
-    enumerate(
-        [
-            {"ansatz": "exact"},
-            {"ansatz": "exact", "shard_size": 3},
-            {"shard_size": 1},
-            {"shard_size": 2, "rotate": True},
-            {"ansatz": "exact", "shard_size": 4, "encoding": "correlation"},
-        ]
+    list(
+        enumerate(
+            [
+                {"ansatz": "exact"},
+                {"ansatz": "exact", "shard_size": 3},
+                {"shard_size": 1},
+                {"shard_size": 2, "rotate": True},
+                {"ansatz": "exact", "shard_size": 4, "encoding": "correlation"},
+            ]
+        )
     ),
 )
 @pytest.mark.parametrize("large", [False, True], ids=["listed", "packed"])
