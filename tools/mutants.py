@@ -266,12 +266,14 @@ def covering(mutant: Mutant, source: str, record: dict) -> list[str]:
     """Return the tests that run the mutant's statement, those likely to fail soonest first."""
     lines, package = _lines_that_show(mutant.line, source), Path(mutant.path).parts[1]
     tests = [t for t, seen in record.items() if lines & {*seen["lines"].get(mutant.path, ())}]
+    reach = {test: len(record[test]["lines"][mutant.path]) for test in tests}
     costs, cases = {}, Counter()
     for test in tests:
         # Another case of the same test, or a test of another package, is less likely to fail.
         cases[function := test.partition("[")[0]] += 1
         distance = 1 if test.startswith((f"tests/{package}/", "tests/released/")) else 3
         costs[test] = (record[test]["seconds"] + 0.02) * cases[function] ** 0.5 * distance
+        costs[test] /= reach[test] ** 2  # a test that runs more of the file sees more of it
     return sorted(tests, key=costs.get)
 
 

@@ -99,6 +99,16 @@ def test_mirrors_find_hidden_errors(database, fault):
     assert (backend.survival(1000, 5) > 0.7) == (not fault)
 
 
+@pytest.mark.parametrize("fault", [{"error": 0.05}, {"decay": 0.05}], ids=str)
+def test_mirrors_also_give_a_best_guess_of_what_survives(database, fault):
+    tasks = tasks_for(database, database.read_query(QUERY))
+    execution, _ = calibrated(tasks, methods_for({}), Execution.open(Service(**fault)))
+    price = execution.backend.price(2, 5, None)
+    # Half of a mirror's wires read 1, and some errors leave its answer alone.
+    true = (1 - 0.8 * fault.get("error", 0)) ** 2 * (1 - fault.get("decay", 0)) ** 2.5
+    assert price.survival < price.expected == pytest.approx(true, abs=0.03)
+
+
 @pytest.mark.parametrize("fault", [{"error": 0.05}, {"drift": 0.3}, {"decay": 0.4}], ids=str)
 def test_hidden_errors_never_make_a_wrong_answer_decided(database, fault):
     queries = np.column_stack([np.cos(angles := np.linspace(0, 1.5, 12)), np.sin(angles)])

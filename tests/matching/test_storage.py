@@ -51,6 +51,13 @@ def test_the_compact_forms_of_version_3_open_whole(form, shards):
     assert [result.item for result in stored.search_many("digits:0:6")] == list(range(6))
 
 
+def test_packed_shards_are_written_as_the_stored_file_has_them(tmp_path, monkeypatch):
+    monkeypatch.setattr(storage, "_MOST_LISTED_SHARDS", 2)
+    Database.load(STORED / "packed-v3.qpm").save(tmp_path / "a.qpm")
+    old, new = (read_file(path)[1] for path in (STORED / "packed-v3.qpm", tmp_path / "a.qpm"))
+    assert {key: new[key].tolist() for key in new} == {key: old[key].tolist() for key in old}
+
+
 def test_a_file_of_version_3_takes_its_own_encoding_back():
     stored = Database.load(STORED / "own-v3.qpm", encoding=lambda pixels: pixels**2)
     assert [result.item for result in stored.search_many("digits:0:3")] == [0, 1, 2]

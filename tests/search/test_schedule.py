@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 
+from qpm.matching.locate.scene import sweep
+from qpm.search import policy
 from qpm.search.schedule import iteration_schedule, passes_needed
 
 
@@ -29,3 +31,8 @@ def test_enough_passes_keep_the_promise_under_noise(survival):
 def test_the_cost_is_a_small_multiple_of_one_over_the_amplitude():
     for least in np.geomspace(0.001, 0.1, 25):
         assert sum(2 * j + 1 for j in iteration_schedule(least, 0.02)) < 4.8 / least
+
+
+@pytest.mark.parametrize("degrees", [policy.DEGREES, sweep.DEGREES])
+def test_a_ladder_of_filters_is_odd_and_rising(degrees):
+    assert all(degree % 2 for degree in degrees) and list(degrees) == sorted(set(degrees))

@@ -7,6 +7,11 @@ import pytest
 from scipy.stats import binomtest
 
 from qpm import Database, InputError
+from qpm.search.execution import Execution
+from qpm.search.steered.circuit import Amplification
+from qpm.search.steered.pilot import Pilot
+from qpm.search.steered.tally import ShardRunner
+from qpm.search.task import tasks_for
 from tests.devices.recorder import Recorder, Scripted
 from tests.search.hard_cases import QUERY, loaded_as, rows_with, with_overlaps
 
@@ -164,3 +169,12 @@ def test_pilots_leave_the_last_job_under_the_cap_to_the_search(cap):
     pilots = [(400, 0), (32, 1), (32, 2)][: cap - 1]
     rest = 2000 - sum(shots for shots, _ in pilots)
     assert jobs_of(NEARLY_ORTHOGONAL, shots=2000, max_jobs=cap) == [*pilots, (rest, 0)]
+
+
+@pytest.mark.parametrize("overlap", [0.1, 0.3, 0.48])
+def test_amplified_shots_alone_suggest_the_overlap_that_has_not_overshot(overlap):
+    database = with_overlaps([overlap])
+    (task,) = tasks_for(database, database.read_query(QUERY))
+    pilot = Pilot(ShardRunner(task.shards[0], Execution.open("analytic"), 12))
+    pilot.record(1, pilot.runner.run(Amplification(1), 10**6))
+    assert pilot.likely_overlap(1) == pytest.approx(overlap, abs=0.005)

@@ -213,3 +213,18 @@ def test_a_device_too_noisy_for_the_scene_loader_decides_nothing():
     found = locate(scene, [[0.87, 0.35]], device=Biased(0.02, outcome=-1, local=False), **options)
     assert (found.row, found.decided) == (None, False)
     assert "too deep" in found.notes[-1]
+
+
+@pytest.mark.parametrize("encoding", ["correlation", "frqi", "amplitude"])
+def test_a_template_with_no_negative_to_match_is_searched_with_one_sign(encoding):
+    scene = np.random.default_rng(0).random((6, 6)) - (encoding == "correlation")
+    assert loader_for(encoding, scene, scene[:3, :3], None).ceilings() == {1: 1.0}
+
+
+def test_the_negative_of_a_template_can_overlap_only_by_its_negative_pixels():
+    scene, template = np.random.default_rng(0).random((6, 6)), np.array([[3.0, -4], [0, 0]])
+    assert loader_for("amplitude", scene, template, None).ceilings() == {
+        1: 1,
+        -1: pytest.approx(0.8),
+    }
+    assert loader_for("amplitude", scene - 0.5, template, None).ceilings() == {1: 1, -1: 1}
