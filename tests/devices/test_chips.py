@@ -321,3 +321,24 @@ def test_exact_circuits_stay_exact_and_a_chosen_depth_is_kept_when_refitted():
     refitted = fitted_to(shallow, fake_chip(CHIP))
     assert refitted.fitted and {shard.cnots for shard in refitted.shards} == {3}
     assert "`coupling='fake:manila'`" in refitted.search_notes[0]
+
+
+@pytest.mark.parametrize("fault", ["refused", "failed", "lost"])
+def test_the_journal_says_failed_only_of_a_job_that_will_never_end(
+    ibm, fault, tmp_path, monkeypatch
+):
+    if fault == "refused":
+        monkeypatch.setattr(runtime.SamplerV2, "run", lambda *_: 1 / 0)
+    ibm.faults["id0"], ibm.cancelled = ConnectionError("lost"), ["id0"] * (fault == "failed")
+    with pytest.raises(DeviceError):
+        fitted().search("digits:1", device=remote(ibm.backend), journal=tmp_path, **SEARCH)
+    states = {json.loads(path.read_text())["state"] for path in tmp_path.iterdir()}
+    assert states == {"sent" if fault == "lost" else "failed"}
+
+
+def test_complex_items_get_a_fidelity_that_suits_the_chip_unless_one_is_given():
+    items, chip = np.exp(1j * np.arange(8).reshape(2, 4) ** 2), {"shard_size": 1, "coupling": CHIP}
+    loss = 1 - Database.train(items, **chip).training.fidelity
+    assert loss == pytest.approx(fake_chip(CHIP).block_error(2) / 2, rel=0.05)
+    assert Database.train(items, fidelity=0.9, **chip).training.fidelity == 0.9
+    assert not Database.train(items, shard_size=2, coupling=CHIP).fitted

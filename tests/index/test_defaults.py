@@ -6,9 +6,12 @@ import zipfile
 import numpy as np
 import pytest
 
-from qpm import Database
-from qpm.index.building import options_for
+from qpm import Database, InputError
+from qpm.index import training
+from qpm.index.building import check_size, options_for
 from qpm.trainer import variational
+from qpm.trainer.builders import builder_for
+from tests.search.hard_cases import read_file
 
 # Two items take one CNOT on their own axes, and many as they are.
 ITEMS = np.random.default_rng(0).normal(size=(4, 16))
@@ -94,3 +97,19 @@ def test_a_note_names_the_item_that_a_budget_leaves_behind():
 )
 def test_the_default_fidelity(training, fidelity):
     assert options_for(training).fidelity == fidelity
+
+
+@pytest.mark.parametrize(("items", "stored"), [(4, list), (5, str)])
+def test_only_a_large_exact_loader_is_left_unbuilt(items, stored, tmp_path, monkeypatch):
+    monkeypatch.setattr(training, "_MOST_BUILT_AMPLITUDES", 16)
+    Database.train(np.eye(5, 4)[:items] + 1, ansatz="exact").save(tmp_path / "a.qpm")
+    assert type(read_file(tmp_path / "a.qpm")[0]["shards"]) is stored
+
+
+def test_a_database_that_is_too_wide_is_told_its_size_and_the_shards_that_fit():
+    limit = (ansatz := builder_for("indexed")).most_qubits
+    assert check_size(8, limit - 3, None, ansatz) == check_size(99, limit - 3, 8, ansatz) == limit
+    with pytest.raises(InputError, match=f"{limit + 1} qubits and up to {2 << limit:,} .*size=8`"):
+        check_size(9, limit - 3, None, ansatz)
+    with pytest.raises(InputError, match=r"or `components`\.$"):
+        check_size(1, limit + 1, None, ansatz)

@@ -178,3 +178,23 @@ def test_amplified_shots_alone_suggest_the_overlap_that_has_not_overshot(overlap
     pilot = Pilot(ShardRunner(task.shards[0], Execution.open("analytic"), 12))
     pilot.record(1, pilot.runner.run(Amplification(1), 10**6))
     assert pilot.likely_overlap(1) == pytest.approx(overlap, abs=0.005)
+
+
+@pytest.mark.parametrize("error_rate", [0, 0.05])
+def test_an_exact_kept_share_is_read_less_its_junk(error_rate):
+    database = with_overlaps([0.6, 0.2])
+    (task,) = tasks_for(database, database.read_query(QUERY))
+    pilot = Pilot(
+        ShardRunner(task.shards[0], Execution.open("analytic", error_rate=error_rate), 12)
+    )
+    whole, wires = pilot.survival(0), len(task.shards[0].match_wires)
+    pilot.exact_share = whole * 0.2 + (1 - whole) / 2**wires
+    assert pilot.share(0.5) == pytest.approx(0.2)
+
+
+def test_over_moves_only_the_winners_own_twin_leaves_it_open():
+    items = np.random.default_rng(0).random((4, 2, 2)) ** 3
+    database = Database.train(np.concatenate([items, items[3:]]), ansatz="exact")
+    for item in range(4):
+        found = database.search(items[item, :, ::-1], mirror=True, shots=0)
+        assert (found.item, found.decided) == (item, item != 3)

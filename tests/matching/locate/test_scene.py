@@ -12,6 +12,7 @@ from qpm.matching.locate.pictures import read_pictures
 from qpm.matching.locate.scene.bound import SceneLoader
 from qpm.matching.locate.scene.circuit import Band
 from qpm.matching.locate.scene.contrast import window_contrasts
+from qpm.matching.locate.scene.sweep import AIMS
 from qpm.search.best.amplified import AmplifiedSearch
 from qpm.search.best.jobs import FilterJobs
 from tests.devices.recorder import Biased
@@ -228,3 +229,14 @@ def test_the_negative_of_a_template_can_overlap_only_by_its_negative_pixels():
         -1: pytest.approx(0.8),
     }
     assert loader_for("amplitude", scene - 0.5, template, None).ceilings() == {1: 1, -1: 1}
+
+
+def test_the_first_aims_fall_to_nothing():
+    assert list(AIMS) == sorted(set(AIMS), reverse=True) and AIMS[0] < 1 and AIMS[-1] == 0
+
+
+@pytest.mark.parametrize(("size", "shape"), [((9, 1), (3, 1)), ((1, 9), (1, 3))])
+def test_a_scene_of_one_line_runs_gate_by_gate(size, shape):
+    scene = np.random.default_rng(0).random(size)
+    found = locate(scene, scene.ravel()[4:7].reshape(shape), loader="scene", device="qpm.qubit")
+    assert found.row + found.column == 4
