@@ -64,7 +64,8 @@ class Replayed(IbmBackend):
         if not circuits:
             return []
         simulator = rehearsal.simulator(self.chip, frozenset(used))
-        result = simulator.run(circuits, method="density_matrix", shots=1).result()
+        fused = {"fusion_threshold": 1, "fusion_max_qubit": 2}  # only to save time
+        result = simulator.run(circuits, method="density_matrix", shots=1, **fused).result()
         return [np.asarray(result.data(place)["saved"]) for place in range(len(circuits))]
 
     def readout(self, qubits) -> np.ndarray:
