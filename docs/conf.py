@@ -73,6 +73,8 @@ def reference(module: ModuleType) -> Iterator[str]:
     values = {name: getattr(module, name) for name in module.__all__}
     for name, value in values.items():
         path = f"{module.__name__}.{name}"
+        if module is not qpm and name in qpm.__all__ and value is getattr(qpm, name):
+            continue  # it is documented above
         if inspect.isclass(value):
             yield from ("```{eval-rst}", f".. autoclass:: {path}")
             yield from (f"\n   .. auto{kind}:: {member}" for member, kind in members(value).items())

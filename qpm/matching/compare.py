@@ -120,8 +120,8 @@ def compare(
         variants: Names of Grover variants, or `all`, that get a row with `exact-grover`'s oracle.
         shots, iterations, effort, max_checks, bits, shifts, mirror, turns: As in `SearchOptions`,
             for the methods that have them.
-        device, device_options, noise, seed, jobs, scheduler, progress, sign_blind, error_rate,
-            journal: As in `Database.search_many`.
+        device, device_options, noise, error_rate, journal: As in `Database.search_many`.
+        seed, jobs, scheduler, progress, sign_blind: As in `Database.search_many`.
 
     >>> import qpm
     >>> database = qpm.Database.train("patterns:1,6,8,15", ansatz="exact")

@@ -51,13 +51,16 @@ class QuantumPatternMatcher(ClassifierMixin, BaseEstimator):
         encoding, size, colour, components, features, shard_size, checkpoint, scheduler, progress:
             See `Database.train`. With `size`, `colour`, `features` or an encoding of your own, X
             is read as pictures. Otherwise each sample is one flat vector.
-        ansatz, fidelity, max_cnots, coupling, rotate, restarts, loss, optimiser, fine_tune,
-            train_shots, train_device, train_noise, train_steps, train_device_options: See
-            `TrainingOptions`.
-        method, effort, above, shots, iterations, amplify, form, checks, max_checks, bits,
-            table_size: See `SearchOptions`.
-        device, device_options, noise, error_rate, min_shots, max_shots, max_jobs, journal,
-            max_gates, max_batch_shots, raw, sign_blind: See `Database.search_many`.
+        ansatz, fidelity, max_cnots, coupling, rotate, restarts, loss, optimiser:
+            See `TrainingOptions`.
+        fine_tune, train_shots, train_device, train_noise, train_steps, train_device_options:
+            For training from shots. See `TrainingOptions`.
+        method, effort, above, shots, iterations, amplify, form, checks, max_checks:
+            See `SearchOptions`.
+        bits, table_size: For `exact-grover`. See `SearchOptions`.
+        device, device_options, noise, error_rate, raw, sign_blind: See `Database.search_many`.
+        min_shots, max_shots, max_jobs, max_gates, max_batch_shots, journal:
+            For a paid service. See `Database.search_many`.
         shifts, mirror, turns: Take each distance under the best such move of the sample. The
             fitted X must then be an array of pictures.
 

@@ -92,8 +92,8 @@ class Execution:
         """Check the user's choices, and open the device.
 
         Args:
-            device, noise, seed, jobs, scheduler, error_rate, min_shots, max_shots, max_jobs,
-                journal, max_gates, max_batch_shots, raw: See `Database.search_many`.
+            device, noise, seed, jobs, scheduler, error_rate, raw: See `Database.search_many`.
+            min_shots, max_shots, max_jobs, max_gates, max_batch_shots, journal: See that too.
             options: What it calls `device_options`.
         """
         counts = {"min_shots": min_shots, "max_shots": max_shots, "max_jobs": max_jobs}

@@ -26,7 +26,7 @@ class Job:
         addresses: What the index register reads for each slot, if not the slot's own number.
         index_qubits: That register's width, if it is more than the slots need.
         item, move: What the raw data says that it tests, where it tests one item.
-        cnots, wires, t_gates: Not used. A job's cost is read from its circuit.
+        t_gates, wires, cnots: Not used. A job's cost is read from its circuit.
     """
 
     circuit: Circuit | Callable[[], Circuit]

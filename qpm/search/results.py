@@ -51,8 +51,8 @@ class Answer:
     """What a method found. A `SearchResult` adds names and costs to it.
 
     Attributes:
-        decided, matches, ranking, ties, iterations, kept, probabilities, shots_to_decide,
-            notes: See `SearchResult`.
+        decided, matches, ranking, ties, notes: See `SearchResult`.
+        iterations, kept, probabilities, shots_to_decide: For a histogram. See that too.
         ceiling: The most that the winner's overlap can be, where no check computed it.
         likely: What the shots of `steered` suggest that it is.
     """
