@@ -271,7 +271,8 @@ class Backend:
     def draw(self, probabilities: np.ndarray, shots: int) -> np.ndarray:
         """Return counts drawn from a distribution, or from each row of several."""
         check_shots(shots)
-        return self._rng.multinomial(shots, normalised(probabilities))
+        # A chance of exactly 0 takes no random number, so rounding would change all later shots.
+        return self._rng.multinomial(shots, normalised(probabilities) + 1e-300)
 
     def __repr__(self) -> str:
         return f"Backend({self.name!r}" + (f", noise={self.noise})" if self.noise else ")")

@@ -35,7 +35,7 @@ def answer_from_zeros(
 
     low, high = bounds(INTERVAL_RISK)
     promise = np.cos(evidence.beliefs(items, 0)[0]) / np.maximum(weights, TIE)
-    estimates, order = promise.clip(low, high), np.argsort(-promise, kind="stable")
+    estimates, order = promise.clip(low, high), np.argsort(-promise.round(10), kind="stable")
     low = -high if index.signed else np.where(low > TIE, low, 0)
     ranking = tuple(
         Match(k, estimate=float(estimates[k]), low=float(low[k]), high=float(high[k]))

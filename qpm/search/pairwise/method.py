@@ -229,7 +229,7 @@ def _ranking(task: SearchTask, race: Race, evidence: Evidence, jobs: PairJobs) -
     for pair, overlap in seen.items():
         low[pair] = high[pair] = estimates[pair] = overlap
     order = race.by_promise(pairs)
-    order = order[np.argsort(-estimates[order], kind="stable")].tolist()
+    order = order[np.argsort(-estimates[order].round(10), kind="stable")].tolist()
     return [
         Match(
             k,

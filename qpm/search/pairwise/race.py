@@ -129,7 +129,8 @@ class Race:
 
     def _promise(self, pairs: np.ndarray) -> np.ndarray:
         shown = np.cos(self._evidence.beliefs(pairs, 0)[0])
-        return shown / np.maximum(self._scales[pairs], TIE)
+        # Rounded, so that the lots break a tie, and not the last bit of a weight.
+        return (shown / np.maximum(self._scales[pairs], TIE)).round(10)
 
     @property
     def _sprinting(self) -> bool:
