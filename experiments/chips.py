@@ -111,8 +111,9 @@ def plot(rows):
         axes.axhline(1 / 64, color="grey", linestyle=":", label="a guess")
         axes.set(title=chip, xlabel="shots for one query, with no checks", xscale="log")
         axes.set_xticks(CURVE_SHOTS, [f"{shots:,}" for shots in CURVE_SHOTS])
-        axes.legend(fontsize=8, frameon=False, loc="upper left", ncols=2)
-    panels[0].set(ylabel="agreement with brute force", ylim=(0, 1.15), yticks=np.arange(6) / 5)
+    panels[0].set(ylabel="agreement with brute force", ylim=(0, 1))
+    lines = panels[0].get_lines()
+    figure.legend(handles=lines, loc="outside lower center", ncols=len(lines), frameon=False)
     return figure
 
 

@@ -3,7 +3,6 @@
 Commands are timed from a new process, so their times include starting Python.
 """
 
-import os
 import shutil
 import subprocess
 import sys
@@ -19,18 +18,23 @@ from experiments import datasets
 from experiments.common import print_rows, save_rows
 from qpm.images import read_items
 
+# A process starts with its parent's peak memory as its own, so a small one launches each command.
+LAUNCHER = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], check=True, capture_output=True)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+
 
 def command(folder, line, repeats=1, before=lambda: None):
     """Return a command's median seconds, and its greatest memory in megabytes."""
     runs = []
     for _ in range(repeats):
         before()
-        start, quiet = time.perf_counter(), subprocess.DEVNULL
-        words = [sys.executable, "-m", "qpm", *line.split()]
-        child = subprocess.Popen(words, cwd=folder, stdout=quiet, stderr=quiet)
-        _, status, usage = os.wait4(child.pid, 0)
-        assert status == 0, line
-        runs.append((time.perf_counter() - start, usage.ru_maxrss / 1024))
+        words = [sys.executable, "-c", LAUNCHER, sys.executable, "-m", "qpm", *line.split()]
+        seconds, kilobytes = subprocess.check_output(words, cwd=folder).split()
+        runs.append((float(seconds), int(kilobytes) / 1024))
     return median(seconds for seconds, _ in runs), max(memory for _, memory in runs)
 
 
