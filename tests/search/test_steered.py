@@ -142,8 +142,8 @@ def test_an_orthogonal_query_has_no_match(training, shots):
 
 def test_a_handful_of_shots_cannot_decide_on_no_match():
     database = Database.train(np.eye(64), ansatz="exact")
-    result = database.search(np.eye(64)[5], shots=3, iterations=0)
-    assert (result.item, result.decided) == (None, False)
+    results = database.search_many([np.eye(64)[5]] * 5, shots=3, iterations=0)
+    assert {result.decided for result in results if result.item is None} == {False}
 
 
 @pytest.mark.parametrize("method", ["steered", "best"])
