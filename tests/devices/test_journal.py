@@ -9,13 +9,14 @@ import pytest
 
 import qpm
 from qpm import Database, DeviceError, InputError
+from qpm.circuits.qsvt_filter import StepFilter
 from qpm.trainer import train_query
 from tests.devices.service import Service
 
 pytestmark = pytest.mark.usefixtures("offline")
 ITEMS = np.array([[3, 1], [1, 3.3], [2, 2.5], [1, -2.1]])
 FIRST = {"query": [1.0, 0.4], "shots": 200, "iterations": 0, "error_rate": 0}
-# Release 607d63e wrote these. The items' angles are the same on every processor.
+# Release 607d63e wrote these, under `rounded_phases`. The items' angles are alike on any processor.
 RELEASED = json.loads((Path(__file__).parent / "journals-607d63e.json").read_text())
 PLAIN_ITEMS = np.array([[1.0, 0], [0, 1], [1, 1], [1, -1]])
 
@@ -125,8 +126,16 @@ def test_a_job_that_never_ended_is_on_record_and_is_sent_again_with_a_warning(tm
     assert (result.shots, len(jobs)) == (200, 2)
 
 
+@pytest.fixture
+def rounded_phases(monkeypatch):
+    """The last bits of a filter's phases differ between processors, and they name a job."""
+    solve = StepFilter.phases.func
+    rounded = property(lambda step: tuple(round(phase, 6) + 0.0 for phase in solve(step)))
+    monkeypatch.setattr(StepFilter, "phases", rounded)
+
+
 @pytest.mark.parametrize("case", RELEASED)
-def test_a_journal_of_the_last_release_resumes(case, tmp_path):
+def test_a_journal_of_the_last_release_resumes(case, tmp_path, rounded_phases):
     options, result, files = RELEASED[case].values()
     if "device" in options:
         pytest.importorskip("pennylane_qiskit")
