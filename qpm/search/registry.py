@@ -43,23 +43,12 @@ def methods_for(
     """
     given = {k: v for k, v in options.items() if v is not None and not isinstance(v, Unstated)}
     asked = given.pop("method", None)
-    if asked is None and lone_items and (fitted or {"shots", "max_checks"} <= given.keys()):
-        usual = {each.name: each.default for each in fields(Steered)}
-        others = {name for name in given if given[name] != usual.get(name)} - _options_of(Pairwise)
-        asked = None if others or given.get("shots") == 0 else Pairwise
+    if asked is None and lone_items and _meant_for_pairwise(given, fitted=fitted):
+        asked = Pairwise
     # `pairwise` has options of both the released methods, and none of them selects it.
-    kinds = (
-        [_kind_of(asked)]
-        if asked is not None
-        else [k for k in METHODS.values() if k is not Pairwise]
-    )
-    usual = {
-        each.name: each.default for kind in (*METHODS.values(), *kinds) for each in fields(kind)
-    }
-    if unknown := given.keys() - usual.keys():
-        raise TypeError(f"a search got an unexpected keyword argument {min(unknown)!r}")
-    repeated = {name: given[name] for name in given if given[name] == usual[name]}
-    chosen = {name: given[name] for name in given if name not in repeated}
+    unnamed = [kind for kind in METHODS.values() if kind is not Pairwise]
+    kinds = unnamed if asked is None else [_kind_of(asked)]
+    chosen, repeated = _apart_from_defaults(given, [*METHODS.values(), *kinds])
     kinds = _with_all(chosen, kinds, f"`method='{kinds[0].name}'`")
     if isinstance(asked, SearchMethod):
         return [replace(asked, **chosen)]
@@ -69,6 +58,25 @@ def methods_for(
         kinds = [Steered if learnt else Pairwise]
     kinds = [kind for kind in kinds if kind.automatic] or kinds[:1]
     return [with_options(kind, defaults | given) for kind in kinds]
+
+
+def _meant_for_pairwise(given: Mapping[str, Any], *, fitted: bool) -> bool:
+    """Whether options for lone items go to `pairwise`, though another method has them too."""
+    if not (fitted or {"shots", "max_checks"} <= given.keys()) or given.get("shots") == 0:
+        return False
+    chosen, _ = _apart_from_defaults(given, METHODS.values())
+    return chosen.keys() <= _options_of(Pairwise)
+
+
+def _apart_from_defaults(
+    given: Mapping[str, Any], kinds: Iterable[type[SearchMethod]]
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return the options that differ from their defaults, and those that only repeat them."""
+    usual = {each.name: each.default for kind in kinds for each in fields(kind)}
+    if unknown := given.keys() - usual.keys():
+        raise TypeError(f"a search got an unexpected keyword argument {min(unknown)!r}")
+    repeated = {name: given[name] for name in given if given[name] == usual[name]}
+    return {name: given[name] for name in given if name not in repeated}, repeated
 
 
 def _kind_of(method: object) -> type[SearchMethod]:
