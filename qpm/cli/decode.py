@@ -19,7 +19,7 @@ def decode(
     file: common.DatabaseFile,
     counts: Annotated[Path, typer.Argument(metavar="COUNTS.json|FOLDER", help=_COUNTS)],
     bit_order: Annotated[str | None, option("ORDER", f"Required for steered: {_ORDERS}.")] = None,
-    iterations: Annotated[int, option("N", "Those of the export, to count the calls.")] = 0,
+    iterations: Annotated[int, option("N", "Those of the export.")] = 0,
     shard: Annotated[
         int | None, option("N", "That of the export, where there are several.")
     ] = None,

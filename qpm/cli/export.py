@@ -89,4 +89,6 @@ def _write_all(
     qubits, cnots = max(each.qubits for each in made), max(each.cnots for each in made)
     show(f"Wrote {paths[0]} to {paths[-1]}: at most {qubits} qubits and {cnots:,} CNOTs each")
     if query is not None:
-        show(f"Run each, save item k's counts as {folder / 'k.json'}, and `qpm decode` the folder.")
+        steps = f" with --iterations {made[0].iterations}" if made[0].iterations else ""
+        saved = f"save item k's counts as {folder / 'k.json'}"
+        show(f"Run each, {saved}, and `qpm decode` the folder{steps}.")

@@ -1,9 +1,11 @@
 """Turns counts that were measured elsewhere, of exported circuits, into a search's result."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from os import PathLike
+from pathlib import Path
 
 import numpy as np
 
@@ -19,6 +21,8 @@ from qpm.search.results import Bill, SearchResult, result_of
 from qpm.search.steered import MAX_ITERATIONS, MAX_SHOTS, Steered, Tally, answer_from_tally
 
 BIT_ORDERS = ("qiskit", "pennylane")
+# A comment in each circuit of a `pairwise` export. The iterations follow it.
+DECODE_FOLDER = "With the counts of item k as FOLDER/k.json: qpm decode FILE.qpm FOLDER"
 _ORDER_HELP = "qiskit (q[0] is the last character) or pennylane (q[0] is the first)"
 _KINDS = {kind.name: kind for kind in (Steered, Pairwise)}
 _NOT_THE_DEVICE = "allows for shot noise and the encoders, but not for the device's errors."
@@ -81,6 +85,8 @@ def decode_counts(
         name, owner = ("shard", Steered) if each else ("survival", Pairwise)
         raise InputError(f"`{name}` is for the counts of a {owner.name} export. Drop it.")
     if each:
+        if isinstance(counts, str | PathLike):
+            _check_iterations(Path(counts), steps)
         return _of_each_item(database.item_by_item, sets, steps, survival)
     return _of_one_shard(database, sets[0], str(bit_order), steps, shard_number(database, shard))
 
@@ -94,6 +100,20 @@ def shard_number(database: Index, shard: int | None, otherwise: str = "") -> int
             f"Choose one with `shard`, from 0 to {last}{otherwise}."
         )
     return whole("shard", shard or 0, 0, last)
+
+
+def _check_iterations(folder: Path, steps: int) -> None:
+    """Iterations change what a count means, so they must be those of the circuits beside it."""
+    try:
+        circuit = (folder / "0.qasm").read_text(encoding="utf-8", errors="replace")
+    except OSError:
+        return
+    stated = re.search(rf"{re.escape(DECODE_FOLDER)} \S+ (\d+)", circuit)
+    if stated and int(stated[1]) != steps:
+        raise InputError(
+            f"the circuits in {folder} have {counted(int(stated[1]), 'iteration')}. Decode their "
+            f"counts with `iterations={stated[1]}`."
+        )
 
 
 def _of_each_item(

@@ -15,8 +15,8 @@ from qpm.encoders import Gate, GateList, Loader
 from qpm.images import ImageSet
 from qpm.index.index import Index
 from qpm.matching.counts import read_counts as read_counts
+from qpm.matching.decoding import DECODE_FOLDER, shard_number
 from qpm.matching.decoding import decode_counts as decode_counts
-from qpm.matching.decoding import shard_number
 from qpm.search.method import SearchMethod
 from qpm.search.moves import Move, Moves
 from qpm.search.pairwise import Pairwise
@@ -29,7 +29,6 @@ _OTHER_GATE = {"cx": Gate.CZ, "cz": Gate.CNOT}
 # Qiskit's parser recurses once for each comment, and crashes on many thousands.
 _MOST_LISTED = 64
 _DECODE = "qpm decode FILE.qpm COUNTS.json --bit-order qiskit|pennylane"
-_DECODE_ALL = "With the counts of item k as FOLDER/k.json: qpm decode FILE.qpm FOLDER"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -205,7 +204,7 @@ def _export(
             which = f" --shard {number}" if len(index.shards) > 1 else ""
             comments.append(f"{_DECODE} --iterations {iterations}{which}")
         elif isinstance(chosen, Pairwise) and not moves:
-            comments.append(f"{_DECODE_ALL} --iterations {iterations}")
+            comments.append(f"{DECODE_FOLDER} --iterations {iterations}")
     comments += _index_comments(index, part.items, width)
     gates = style.native(gates)
     return Export(

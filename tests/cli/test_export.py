@@ -56,6 +56,17 @@ def test_every_items_circuit_goes_to_a_folder_and_its_counts_come_back(qpm, stor
     assert Path("one.qasm").read_text() == Path("jobs/0.qasm").read_text()
 
 
+@pytest.mark.parametrize(("exported", "decoded"), [(1, 0), (0, 1), (12, 1)])
+def test_counts_are_not_decoded_with_other_iterations(qpm, stored, exported, decoded):
+    said = qpm(f"export a.qpm patterns:6 --method pairwise --iterations {exported} -o jobs").stdout
+    assert (f"--iterations {exported}" in said) == bool(exported)
+    for item in range(5):
+        Path(f"jobs/{item}.json").write_text('{"000": 9, "001": 1}')
+    refusal = qpm(f"decode a.qpm jobs --iterations {decoded}", code=2).stderr
+    assert f"with --iterations {exported}." in refusal
+    assert qpm(f"decode a.qpm jobs --iterations {exported} --json")["calls"] == 50 + 100 * exported
+
+
 def test_raw_data_goes_to_a_file(qpm, stored):
     results = qpm("search a.qpm patterns:6,9 --shots 90 --max-shots 30 --raw raw.json --json")
     jobs = json.loads(Path("raw.json").read_text())
