@@ -52,7 +52,8 @@ def imports_of(tree):
             yield getattr(node.args[0], "value", None)
 
 
-IMPORTS = {name: set(imports_of(tree)) & TREES.keys() for name, tree in TREES.items()}
+NAMED = {name: set(imports_of(tree)) for name, tree in TREES.items()}
+IMPORTS = {name: named & TREES.keys() for name, named in NAMED.items()}
 LATE_RE_EXPORTS = {("qpm.circuits", "qpm.devices")}
 EDGES = {(a, b) for a, names in IMPORTS.items() for b in names} - LATE_RE_EXPORTS
 
@@ -74,20 +75,17 @@ def test_packages_import_downwards():
 @pytest.mark.parametrize(("old", "new"), MOVED.items())
 def test_a_released_import_path_gives_the_moved_module(old, new):
     assert import_module(old) is import_module(new)
-    assert not any(old in set(imports_of(tree)) for tree in TREES.values())
+    assert not any(old in names for names in NAMED.values())
 
 
-@pytest.mark.parametrize(
-    "kind",
-    [*METHODS.values(), *BUILDERS.values(), *map(BUILT_IN.get, ENCODINGS)],
-    ids=lambda k: k.name,
-)
-def test_no_code_elsewhere_branches_on_a_name(kind):
+def test_no_code_elsewhere_branches_on_a_name():
+    kinds = [*METHODS.values(), *BUILDERS.values(), *map(BUILT_IN.get, ENCODINGS)]
+    names = {kind.name for kind in kinds}
     for module, tree in TREES.items():
         for node in ast.walk(tree):
             if isinstance(node, ast.Compare | ast.MatchValue):
                 words = {part.value for part in ast.walk(node) if isinstance(part, ast.Constant)}
-                assert kind.name not in words, f"{module}:{node.lineno}"
+                assert not names & words, f"{module}:{node.lineno}"
 
 
 @pytest.mark.parametrize("name", qpm.__all__)

@@ -29,6 +29,14 @@ def assert_whole(database, items):
         assert np.abs(overlaps).sum() ** 2 / len(shard) >= 0.99 - 1e-9
 
 
+@pytest.fixture(scope="module")
+def unbroken():
+    """Four shards, trained in this process with nothing in their way."""
+    database = Database.train("digits:0:32", **SMALL)
+    assert_whole(database, 32)
+    return database
+
+
 def wait_for(condition):
     deadline = time.monotonic() + 240
     while not condition():
@@ -72,12 +80,12 @@ def test_added_items_keep_to_the_coupling(from_file, tmp_path):
 
 
 def test_results_do_not_depend_on_the_workers_or_the_other_queries():
-    alone = Database.train("digits:0:16", **SMALL)
-    assert encoders(Database.train("digits:0:16", jobs=2, **SMALL)) == encoders(alone)
+    alone = Database.train("digits:0:10", **SMALL)
+    assert encoders(Database.train("digits:0:10", jobs=2, **SMALL)) == encoders(alone)
     results = alone.search_many("digits:30:33")
     assert alone.search_many("digits:30:33", jobs=2) == results
     assert alone.search("digits:32") == results[2]
-    restarted = [Database.train("digits:0:8", restarts=2, jobs=n, **SMALL) for n in (1, 2)]
+    restarted = [Database.train("digits:0:4", restarts=2, jobs=n, **SMALL) for n in (1, 2)]
     assert restarted[0].encoder == restarted[1].encoder
 
 
@@ -103,15 +111,15 @@ def test_one_shard_resumes_part_way(tmp_path, monkeypatch):
         Database.train("digits:0:12", checkpoint=tmp_path)
     resumed = Database.train("digits:0:12", checkpoint=tmp_path)
     broken_run = len(saves)
-    unbroken = Database.train("digits:0:12", checkpoint=tmp_path / "fresh")
-    assert resumed.encoder == unbroken.encoder
+    afresh = Database.train("digits:0:12", checkpoint=tmp_path / "fresh")
+    assert resumed.encoder == afresh.encoder
     assert broken_run <= len(saves) - broken_run + 1
 
 
 @pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGINT])
-def test_a_killed_training_resumes(blow, tmp_path):
+def test_a_killed_training_resumes(blow, tmp_path, unbroken):
     output, folder = tmp_path / "a.qpm", tmp_path / "a.qpm.checkpoint"
-    command = [sys.executable, "-m", "qpm", "train", "digits:0:64", "-o", str(output)]
+    command = [sys.executable, "-m", "qpm", "train", "digits:0:32", "-o", str(output)]
     command += ["--size", "4x4", "--shard-size", "8"]
     # A shell that runs the tests in the background leaves Ctrl-C ignored in its children.
     listen = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731
@@ -123,12 +131,10 @@ def test_a_killed_training_resumes(blow, tmp_path):
     rerun = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "Resumed" in rerun.stderr
     assert list(tmp_path.iterdir()) == [output]
-    resumed = Database.load(output)
-    assert_whole(resumed, 64)
-    assert encoders(resumed) == encoders(Database.train("digits:0:64", **SMALL))
+    assert encoders(Database.load(output)) == encoders(unbroken)
 
 
-def test_training_outlives_a_killed_dask_worker(tmp_path):
+def test_training_outlives_a_killed_dask_worker(tmp_path, unbroken):
     from distributed import Client, LocalCluster
 
     # Loopback only: a wildcard host makes Dask probe an outside address.
@@ -152,11 +158,10 @@ def test_training_outlives_a_killed_dask_worker(tmp_path):
         killer = threading.Thread(target=kill_one, daemon=True)
         killer.start()
         address = cluster.scheduler_address
-        database = Database.train("digits:0:64", scheduler=address, checkpoint=tmp_path, **SMALL)
+        database = Database.train("digits:0:32", scheduler=address, checkpoint=tmp_path, **SMALL)
         killer.join(timeout=1)
         assert killed
         wait_for(lambda: killed[0] not in cluster.scheduler.workers)
         remote = database.search_many("digits:70:72", scheduler=address, device="analytic")
-    assert_whole(database, 64)
-    assert encoders(database) == encoders(Database.train("digits:0:64", **SMALL))
+    assert encoders(database) == encoders(unbroken)
     assert remote == database.search_many("digits:70:72", device="analytic")

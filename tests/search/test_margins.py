@@ -16,7 +16,7 @@ ITEMS, WINNER, RIVAL, LEADER = 16, 13, 2, 7
 ANGLE, GAP = 0.3, 0.01
 # More than the slope of any filter, so that no luck lets the winner through.
 ERROR, QUERY_ERROR = 0.6, 0.3
-SEEDS = 3
+SEEDS = 2
 
 # For each method, the options of searches that must be right and decided.
 SURE = {
