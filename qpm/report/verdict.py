@@ -58,8 +58,9 @@ def _right(rows: Sequence[Row], leaders: Sequence[Row], queries: int, *, every: 
     def score(row: Row) -> str:
         return f"{round(row.agreement * queries):,} of {counted(queries, 'query')}"
 
-    if every and len(leaders) == len(rows):
-        return f"Every method agreed with brute force on {score(rows[0])}."
+    if len(leaders) == len(rows):
+        methods = "Every method" if every else "Every method that earns credit"
+        return f"{methods} agreed with brute force on {score(rows[0])}."
     names = [name_of(row) for row in sorted(leaders, key=lambda row: row.total_cnots)]
     worst = min(rows, key=lambda row: row.agreement)
     if len(names) > _MOST_NAMES + 1:
@@ -100,12 +101,15 @@ def _carried(rows: Sequence[Row]) -> str | None:
 
 def _scan(rows: Sequence[Row], leaders: Sequence[Row]) -> str | None:
     scan = next((row for row in rows if row.method == SCAN and row not in leaders), None)
-    if scan is None or scan.total_cnots >= min(row.total_cnots for row in leaders):
+    if scan is None:
         return None
-    return (
-        f"A classical scan in reversible gates takes fewer still: {scan.total_cnots:,.0f} CNOTs "
-        f"on {counted(scan.wires, 'wire')}."
-    )
+    wins = []
+    if scan.total_cnots < min(row.total_cnots for row in leaders):
+        wins.append(f"{scan.total_cnots:,.0f} CNOTs")
+    if scan.t_gates < min(row.t_gates for row in leaders):
+        wins.append(f"{scan.t_gates:,.0f} T gates")
+    costs = f"{_listed(wins)} on {counted(scan.wires, 'wire')}"
+    return f"A classical scan in reversible gates takes fewer still: {costs}." if wins else None
 
 
 def _training(comparison: Comparison) -> str | None:

@@ -29,7 +29,7 @@ class _Notice(event.Listener):
         name = getattr(started.data["dispatcher"].py_func, "__qualname__", "")
         if not self.said and name.endswith(_SUFFIX):
             self.said = True
-            remark(["Compiling the simulator for this machine. Later runs skip this."])
+            remark(["Compiling the simulator for this task. Later runs reuse the code."])
 
     def on_end(self, ended: Any) -> None:
         pass

@@ -114,6 +114,16 @@ def test_the_verdict_follows_the_figures(small):
     assert "1e-3 for exact-grover" in errors
     assert [len(section.grid.rows) for section in sections(comparison)] == [5, 5, 1]
     assert cost_figure(comparison).axes[0].lines[-1].get_xydata().tolist() == [[400, 1000]]
+    assert "The lowest, 1 of 2 queries, came from steered (trained)." in right
+    for cnots, t_gates, wins in [
+        (999, 50, "999 CNOTs on"),
+        (1000, 49, "49 T gates on"),
+        (999, 49, "999 CNOTs and 49 T gates on"),
+        (1000, 50, None),
+    ]:
+        scan = row("scan", "table", 1, cnots, 300, t_gates)
+        text = " ".join(verdict(replace(comparison, rows=(*rows, scan))))
+        assert f"fewer still: {wins}" in text if wins else "fewer still" not in text
 
 
 def test_each_variant_finds_a_lone_match_among_many():

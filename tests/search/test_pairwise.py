@@ -273,6 +273,8 @@ def test_a_search_that_leans_on_checks_says_so_and_gets_no_credit():
     text = " ".join(verdict(comparison))
     assert "No credit goes to best (trained)" in text
     assert "saved best" not in text
+    right = tuple(replace(row, agreement=1.0) for row in comparison.rows)
+    assert "Every method that earns credit agreed" in verdict(replace(comparison, rows=right))[0]
 
 
 def test_compare_has_exact_grover_at_its_best_whatever_the_shards(digits):
