@@ -57,6 +57,15 @@ def _mean_row(group):
     return merged
 
 
+def beside(found, key, by):
+    """Return a row for each value of `key`, in which `0.x` is the x of the first value of `by`."""
+    places, merged = list(dict.fromkeys(each[by] for each in found)), {}
+    for each in found:
+        own = {f"{places.index(each[by])}.{name}": value for name, value in each.items()}
+        merged.setdefault(each[key], {key: each[key]}).update(own)
+    return list(merged.values())
+
+
 def number(value, digits=3):
     """Round to so many significant digits, and name millions.
 
@@ -88,7 +97,7 @@ def rendered():
         keep_trailing_newline=True,
         trim_blocks=True,
     )
-    environment.globals.update(rows=rows, row=row, means=means, table=table)
+    environment.globals.update(rows=rows, row=row, means=means, beside=beside, table=table)
     environment.filters["n"] = number
     figures = environment.get_template("figures.md.jinja").render()
     before, after = FIGURES.split(README.read_text(encoding="utf-8"))
