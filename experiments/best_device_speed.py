@@ -6,12 +6,12 @@ training B and solving for the filters' phases.
 """
 
 import time
+from dataclasses import replace
 
 from experiments import datasets
 from experiments.common import print_rows, save_rows
 from qpm import Database
 from qpm.circuits import qsvt_filter
-from qpm.search.query import query_encoder
 
 QUERIES = 3
 
@@ -25,7 +25,7 @@ def main() -> None:
         tiny.search(digits[100], device=device)
         # Neither device may gain from the other's work.
         qsvt_filter._shared.cache_clear()
-        query_encoder.cache_clear()
+        database = replace(database)  # which forgets the queries that it has trained
         wall, cpu = time.perf_counter(), time.process_time()
         results = database.search_many(digits[-QUERIES:], method="best", device=device)
         rows.append(

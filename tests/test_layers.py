@@ -104,3 +104,13 @@ def test_the_library_names_no_flag():
                 flags = set(re.findall(r"--[a-z][a-z-]+", str(node.value)))
                 assert flags <= {"--bit-order", "--iterations", "--shard"}, module
                 assert not flags or module == "qpm.matching.exchange", module
+
+
+def test_the_experiments_import_only_what_there_is():
+    """CI runs none of them, and some need libraries that it lacks."""
+    for path in (ROOT.parent / "experiments").rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module.partition(".")[0] == "qpm":
+                module = import_module(node.module)
+                for name in (alias.name for alias in node.names):
+                    assert f"{node.module}.{name}" in TREES or hasattr(module, name), path.name
