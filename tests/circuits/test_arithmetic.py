@@ -10,17 +10,15 @@ import pytest
 from qiskit import qasm2
 
 from qpm.circuits import BitPhase, Block, Circuit, cost, lower
-from qpm.circuits.arithmetic.lookup import look_up
-from qpm.circuits.arithmetic.reversible import (
-    AND,
-    CNOT,
-    UNAND,
+from qpm.circuits.arithmetic import (
     ReversibleBuilder,
-    X,
-    Z,
+    at_least,
+    look_up,
     run_on_all_inputs,
+    sum_of_squares,
+    weighted_sum,
 )
-from qpm.circuits.arithmetic.sums import at_least, sum_of_squares, weighted_sum
+from qpm.circuits.arithmetic.reversible import AND, CNOT, UNAND, X, Z
 from qpm.circuits.t_count import TCounter, t_gates
 from tests.circuits.dense import gate_matrix
 
