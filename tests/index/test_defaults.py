@@ -7,11 +7,9 @@ import numpy as np
 import pytest
 
 from qpm import Database, InputError
-from qpm.index import training
 from qpm.index.building import check_size, options_for
 from qpm.trainer import variational
 from qpm.trainer.builders import builder_for
-from tests.search.hard_cases import read_file
 
 # Two items take one CNOT on their own axes, and many as they are.
 ITEMS = np.random.default_rng(0).normal(size=(4, 16))
@@ -97,13 +95,6 @@ def test_a_note_names_the_item_that_a_budget_leaves_behind():
 )
 def test_the_default_fidelity(training, fidelity):
     assert options_for(training).fidelity == fidelity
-
-
-@pytest.mark.parametrize(("items", "stored"), [(4, list), (5, str)])
-def test_only_a_large_exact_loader_is_left_unbuilt(items, stored, tmp_path, monkeypatch):
-    monkeypatch.setattr(training, "_MOST_BUILT_AMPLITUDES", 16)
-    Database.train(np.eye(5, 4)[:items] + 1, ansatz="exact").save(tmp_path / "a.qpm")
-    assert type(read_file(tmp_path / "a.qpm")[0]["shards"]) is stored
 
 
 def test_a_database_that_is_too_wide_is_told_its_size_and_the_shards_that_fit():

@@ -283,3 +283,9 @@ def test_a_searchs_raw_data_is_not_taken_for_the_items_counts(database, tmp_path
 def test_an_option_of_the_other_kind_of_export_is_refused(database, sets, options, cause):
     with pytest.raises(InputError, match=cause):
         decode_counts(database, [{"000": 5}] * sets, **options)
+
+
+@pytest.mark.parametrize(("items", "method"), [(1, "steered"), (2, "pairwise")])
+def test_a_set_of_counts_for_each_item_is_pairwise_unless_there_is_one_item(items, method):
+    database = qpm.Database.train(np.eye(2)[:items], ansatz="exact")
+    assert qpm.decode_counts(database, [{"0": 5}] * items, bit_order="qiskit").method == method

@@ -7,6 +7,7 @@ import pytest
 from scipy.stats import binom
 
 from qpm import Database, InputError
+from qpm.search.policy import DEGREES
 from tests.devices.recorder import Recorder, Unlucky
 from tests.search.hard_cases import FINDERS, METHODS, QUERY, loaded_as, rows_with, with_overlaps
 
@@ -64,6 +65,21 @@ def test_only_items_far_worse_than_the_rest_are_checked_outright(method):
     assert checked(usual + 0.2 * (first < 5)) == []
     # exact-grover does not use A.
     assert checked(usual + 0.08 * (first < 4)) == ([0, 1, 2, 3] if method == "best" else [])
+
+
+def test_every_degree_of_the_filter_is_odd():
+    """An even one would load the query, and not undo it."""
+    assert all(degree % 2 for degree in DEGREES) and sorted({*DEGREES}) == [*DEGREES]
+
+
+@pytest.mark.parametrize(
+    ("items", "close", "noted"), [(15, 15, False), (16, 4, False), (16, 5, True), (20, 5, False)]
+)
+def test_checks_of_over_a_quarter_of_16_or_more_items_get_a_note(items, close, noted):
+    database = with_overlaps([0.8] * close + [0] * (items - close))
+    result = database.search(QUERY, above=0.8001, device="analytic")
+    assert result.checks == close
+    assert any("more than a quarter" in note for note in result.notes) == noted
 
 
 def test_the_filter_starts_at_degree_15():

@@ -44,6 +44,21 @@ def test_copies_may_interlock_where_the_mask_lets_them(find):
     assert corners(find(scene, icon, mask=mask, top=2)) == [(5, 1), (2, 5)]
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_copies_share_no_pixel_under_a_lopsided_mask(find, seed):
+    rng = np.random.default_rng(seed)
+    scene, template = rng.random((9, 11)), rng.random((3, 4))
+    mask = np.array([[1, 1, 0, 0], [0, 1, 0, 0], [0, 0, 1, 1]], dtype=bool)
+    scores, taken, expected = overlaps(scene, template, mask=mask), set(), []
+    for number in np.argsort(-scores, axis=None):
+        corner = np.unravel_index(number, scores.shape)
+        pixels = set(map(tuple, np.argwhere(mask) + corner))
+        if scores[corner] > 0.3 and not pixels & taken:
+            taken |= pixels
+            expected.append(corner)
+    assert corners(find(scene, template, mask=mask, above=0.3, effort=2)) == expected
+
+
 def test_transparent_pixels_are_a_mask(find, tmp_path):
     rng = np.random.default_rng(2)
     scene, icon = rng.integers(256, size=(15, 17), dtype="u1"), rng.integers(256, size=(5, 6))

@@ -212,7 +212,8 @@ def test_the_budgets_are_those_in_the_docs():
     stated = [[2 ** int(power) for power in re.findall(r"2\^\{(\d+)", row)] for row in rows]
     budgets = pyramid.ANALYTIC, pyramid.GATES, pyramid.TRAINED
     assert stated == [[each.direct, each.level, each.again, each.most] for each in budgets]
-    assert [each.shard_size(2) for each in budgets[::2]] == [8192, 64]
+    sizes = [[each.shard_size(length) for each in budgets] for length in (2, 1024, 2**20)]
+    assert sizes == [[8192, 256, 64], [512, 16, 4], [1, 1, 1]]
 
 
 def test_coarse_levels_take_the_smallest_cells_that_fit_and_hand_on_ever_fewer(tight_budget):
@@ -235,6 +236,25 @@ def test_a_coarse_answer_is_searched_for_again_only_if_it_is_faint(tight_budget,
     found = locate(scene, noisy(template, noise * template.std()), **WINDOWS)
     assert (found.row, found.column, found.overlap < 0.6) == (9, 14, again)
     assert (found.decided, len(found.levels)) == (again, 2 + again)
+
+
+@pytest.mark.parametrize(
+    ("shape", "level", "steps"),
+    [
+        ((16, 16), 2**18, [((2, 2), (1, 1))]),
+        ((16, 16), 2**18 - 1, [((4, 4), (1, 1))]),
+        ((16, 16), 2**16 - 1, [((4, 4), (2, 2))]),
+        ((16, 16), 1, [((4, 4), (2, 2))]),
+        ((15, 16), 1, [((2, 4), (1, 2))]),
+        ((3, 40), 1, [((1, 8), (1, 4)), ((1, 2), (1, 1))]),
+        ((128, 128), 1, [((32, 32), (16, 16)), ((8, 8), (2, 2)), ((2, 2), (1, 1))]),
+        ((7, 7), 1, []),
+    ],
+)
+def test_a_coarse_window_keeps_four_cells_a_side_and_is_refined_by_quarters(shape, level, steps):
+    budget = replace(pyramid.ANALYTIC, direct=0, level=level)
+    found = pyramid.steps_for((64, 64), shape, budget, every="", usable=lambda cell: True)
+    assert [(step.cell, step.stride) for step in found] == [*steps, ((1, 1), (1, 1))]
 
 
 @pytest.mark.parametrize("loader", ["scene", "windows"])
