@@ -27,7 +27,7 @@ from qpm.cli.search import search
 from qpm.cli.train import train
 from qpm.cli.wording import FLAGS, with_flags
 from qpm.common import progress
-from qpm.common.errors import DeviceError, InputError
+from qpm.common.errors import DeviceError, InputError, interruptible
 from qpm.common.version import VERSION
 
 _POSITIONAL = (
@@ -78,7 +78,7 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
         try:
-            with progress.shown(wording=with_flags):
+            with progress.shown(wording=with_flags), interruptible():
                 ask_without_plan(arguments)
                 command(**arguments)
                 print(end="", flush=True)  # so that a full disk shows here, and not at the exit

@@ -1,6 +1,7 @@
 """The errors that qpm raises on purpose."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 
@@ -16,3 +17,17 @@ class DeviceError(RuntimeError):
     """
 
     finished: Sequence[Any] = ()
+
+
+@contextmanager
+def interruptible() -> Iterator[None]:
+    """Let Ctrl-C out as itself. Where it meets a kernel that returns arrays, Numba wraps it."""
+    try:
+        yield
+    except SystemError as error:
+        cause: BaseException | None = error
+        while isinstance(cause, SystemError):
+            cause = cause.__cause__
+        if isinstance(cause, KeyboardInterrupt):
+            raise cause from None
+        raise

@@ -11,7 +11,7 @@ from numbers import Integral
 from typing import Any, TypeVar
 from uuid import uuid4
 
-from qpm.common.errors import DeviceError, InputError
+from qpm.common.errors import DeviceError, InputError, interruptible
 from qpm.common.progress import remark
 
 Result = TypeVar("Result")
@@ -124,4 +124,5 @@ def _on_cluster(
 
 
 def _numbered(position: int, task: Callable[[], Result]) -> tuple[int, Result]:
-    return position, task()
+    with interruptible():
+        return position, task()

@@ -8,9 +8,12 @@ import time
 import numpy as np
 import pytest
 
-from qpm import Database, InputError
+from qpm import Database, EncoderModule, InputError
+from qpm.common.errors import interruptible
+from qpm.common.workers import Workers
 from qpm.index import building, training
 from qpm.index.shards import slot_states
+from qpm.simulator import Program
 from qpm.trainer import BUILDERS
 
 SMALL = {"size": (4, 4), "shard_size": 8}
@@ -125,6 +128,7 @@ def test_a_killed_training_resumes(blow, tmp_path, unbroken):
     listen = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, preexec_fn=listen) as process:
         wait_for(lambda: any(folder.glob("*.shard")))
+        time.sleep(0.05)  # Python drops a Ctrl-C that meets the finaliser of that file's lock
         process.send_signal(blow)
         assert "Traceback" not in process.communicate()[1]
     assert not output.exists()
@@ -132,6 +136,27 @@ def test_a_killed_training_resumes(blow, tmp_path, unbroken):
     assert "Resumed" in rerun.stderr
     assert list(tmp_path.iterdir()) == [output]
     assert encoders(Database.load(output)) == encoders(unbroken)
+
+
+def test_ctrl_c_inside_a_kernel_is_still_ctrl_c():
+    encoder = EncoderModule.layered(12, 20).to_encoder()
+    program, target = Program(encoder), np.full(2**12, 2.0**-6)
+    program.overlap_gradient(encoder.angles, target)
+
+    def train():
+        signal.setitimer(signal.ITIMER_REAL, 0.002)
+        while True:
+            program.overlap_gradient(encoder.angles, target)
+
+    before = signal.signal(signal.SIGALRM, signal.default_int_handler)
+    try:
+        for _ in range(30):
+            with pytest.raises(KeyboardInterrupt):
+                list(Workers().run([train]))
+    finally:
+        signal.signal(signal.SIGALRM, before)
+    with pytest.raises(SystemError), interruptible():
+        raise SystemError from ValueError()
 
 
 def test_training_outlives_a_killed_dask_worker(tmp_path, unbroken):
