@@ -267,6 +267,11 @@ def covering(mutant: Mutant, source: str, record: dict) -> list[str]:
     lines, package = _lines_that_show(mutant.line, source), Path(mutant.path).parts[1]
     tests = [t for t, seen in record.items() if lines & {*seen["lines"].get(mutant.path, ())}]
     reach = {test: len(record[test]["lines"][mutant.path]) for test in tests}
+    if 0 in lines:
+        # A test may read a constant and run no line of its file.
+        widest = max(reach.values(), default=1)
+        reach |= {test: widest for test in _importing(mutant.path, record) if test not in reach}
+        tests = list(reach)
     costs, cases = {}, Counter()
     for test in tests:
         # Another case of the same test, or a test of another package, is less likely to fail.
@@ -275,6 +280,15 @@ def covering(mutant: Mutant, source: str, record: dict) -> list[str]:
         costs[test] = (record[test]["seconds"] + 0.02) * cases[function] ** 0.5 * distance
         costs[test] /= reach[test] ** 2  # a test that runs more of the file sees more of it
     return sorted(tests, key=costs.get)
+
+
+def _importing(path: str, record: dict) -> list[str]:
+    """The tests of the files that import a module."""
+    package, _, module = path.removesuffix(".py").replace("/", ".").rpartition(".")
+    line = re.compile(rf"^from {package}(\.{module} import| import .*\b{module}\b)", re.MULTILINE)
+    files = {test.partition("::")[0] for test in record}
+    files = {file for file in files if line.search((COPY / file).read_text(encoding="utf-8"))}
+    return [test for test in record if test.partition("::")[0] in files]
 
 
 def _lines_that_show(line: int, source: str) -> set[int]:

@@ -85,3 +85,20 @@ def test_the_bounds_are_clopper_and_pearsons_less_the_luck_of_a_faulty_shot():
         least[depth] = 2 * beta.ppf(0.002 / 3, right, 1200 - right + 1) - 1
     rates = backend.shot_error, backend.error_rate
     assert np.allclose(rates, (1 - least[0], 1 - least[10] ** 0.1))
+    assert backend.survival(10, 2) == pytest.approx(least[0] * least[10])
+
+
+def test_the_likely_survival_is_what_the_mirrors_showed():
+    jobs, backend = measured([10], Service(error=0.01, decay=0.02))
+    plain, deep = (
+        (1 + sum(max(job.counts.values()) for job in jobs if job.cnots == depth)) / 1201
+        for depth in (0, 10)
+    )
+    expected = [backend.price(cnots, 2, None).expected for cnots in (0, 10, 20)]
+    assert expected == pytest.approx([plain, deep, deep**2 / plain])
+
+
+@pytest.mark.parametrize(("least", "shots"), [(25, [25] * 4), (26, [])])
+def test_mirrors_are_left_out_if_the_least_jobs_cost_more_than_the_search(least, shots):
+    jobs, _ = measured([4], search=Bill(shots=100, jobs=1), min_shots=least)
+    assert [job.shots for job in jobs] == shots

@@ -8,8 +8,9 @@ import pytest
 from qpm import Database, InputError
 from qpm.index.building import check_size
 from qpm.index.checkpoints import checkpoint_folder
+from qpm.index.storage import read_summary
 from qpm.trainer import EXACT
-from tests.search.hard_cases import read_file
+from tests.search.hard_cases import read_file, write_file
 
 
 def saved(tmp_path, count, length, **options):
@@ -46,6 +47,14 @@ def test_an_exact_loader_under_a_limit_is_always_built(limit, tmp_path, monkeypa
 @pytest.mark.parametrize("count", [1000, 1001])
 def test_over_1000_items_the_header_holds_the_summary(count, tmp_path):
     assert ("summary" in saved(tmp_path, count, 2)) == (count > 1000)
+
+
+@pytest.mark.parametrize("items", [1000, 1002])
+def test_a_summary_of_other_items_is_damage(items, tmp_path):
+    header = saved(tmp_path, 1001, 2)
+    write_file(tmp_path / "a.qpm", header | {"summary": header["summary"] | {"items": items}}, {})
+    with pytest.raises(InputError, match="damaged: its summary"):
+        read_summary(tmp_path / "a.qpm")
 
 
 def test_a_trained_shard_holds_64_items():

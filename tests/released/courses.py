@@ -17,6 +17,7 @@ from scipy.ndimage import gaussian_filter
 
 import qpm
 from qpm.common.errors import InputError
+from qpm.search.exact_grover.variants import SEARCHES, VariantGrover
 from tests.devices.recorder import Recorder
 from tests.search.hard_cases import KINDS, SIGNED_KINDS, hard_case, loaded_as, signed_case, unit
 
@@ -148,6 +149,13 @@ def locate(rng, loader):
     return [plan, qpm.locate(*pictures, **options, **more)]
 
 
+def variant(rng, name):
+    items = unit(rng.normal(size=(rng.integers(3, 40), 2)))
+    database = qpm.Database.train(items, ansatz="exact")
+    method = VariantGrover(variant=name, bits=3, **pick(rng, GOALS[:3]))
+    return [database.search(rng.normal(size=2), method=method, device="analytic")]
+
+
 def decode(rng, method):
     lone, items = method == "pairwise", unit(rng.normal(size=(rng.integers(3, 9), 4)))
     database, shots = blurred(rng, items, lone), pick(rng, [20, 500, 100_000])
@@ -168,6 +176,7 @@ FAMILIES = {
     **{f"service/{name}": (on_a_service, name, 12) for name in ("best", "steered", "pairwise")},
     **{f"locate/{name}": (locate, name, 16) for name in ("scene", "windows")},
     "locate/coarse": (locate, "coarse", 4),
+    **{f"variant/{name}": (variant, name, 2) for name in SEARCHES},
     **{f"decode/{name}": (decode, name, 12) for name in ("steered", "pairwise")},
 }
 CASES = [f"{family}/{n}" for family, (*_, count) in FAMILIES.items() for n in range(count)]

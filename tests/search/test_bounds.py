@@ -1,7 +1,8 @@
-"""The bounds of `steered` under noise, from counts that are made to be the worst for them."""
+"""The bounds of `steered`: against SciPy's, and from counts that are the worst for them."""
 
 import numpy as np
 import pytest
+from scipy.stats import binomtest
 
 from qpm.search.margin import Margin
 from qpm.search.steered.bounds import Bounds, Evidence
@@ -36,3 +37,49 @@ def test_they_are_tight_in_the_worst_case(survival):
     assert bounds(0, survival, [1, 0, 0, 0]).low[0] == pytest.approx(OVERLAPS[0], abs=1e-3)
     # Amplified shots have no scale until a check gives one.
     assert bounds(1, survival, [1, 0, 0, 0], [0]).high == pytest.approx(OVERLAPS, abs=1e-3)
+
+
+def exact_bounds(hits, trials, low_risk, high_risk):
+    def end(count, side, risk):
+        return binomtest(int(count), int(trials), alternative=side).proportion_ci(1 - risk)
+
+    low = [end(count, "greater", low_risk).low for count in hits]
+    return np.array(low), np.array([end(count, "less", high_risk).high for count in hits])
+
+
+def shards_with(hits, steps, survivals):
+    """Two shards of three items, whose batches have 1,000 shots and then 3,000."""
+    flawless, made = Margin(np.zeros(3), np.ones(3)), []
+    for first, own in zip((0, 3), hits, strict=True):
+        parts = zip(own, (1000, 3000), steps, survivals, strict=True)
+        batches = [Batch(Tally(np.array(h, float), runs), j, s) for h, runs, j, s in parts]
+        made.append(Evidence(first + np.arange(3), flawless, batches))
+    return made
+
+
+@pytest.mark.parametrize("top", [1, 2])
+def test_the_risk_is_shared_between_items_shards_and_batches(top):
+    hits = np.array([[[30, 9, 1], [700, 200, 30]], [[5, 0, 12], [110, 0, 300]]])
+    found = Bounds.of(shards_with(hits, (0, 1), (1, 1)), {}, 6, top)
+    for items, (plain, amplified) in zip((slice(3), slice(3, 6)), hits, strict=True):
+        few, many = exact_bounds(both := plain + amplified, both.sum(), 0.007 / 6, 0.007 / top)
+        risks = [0.004 / (2 * 20 * 2)] * 2  # two ends, twenty batches and two shards
+        least, most = exact_bounds([plain.sum()], 1000, *risks)
+        turned = np.arcsin(np.sqrt(exact_bounds([amplified.sum()], 3000, *risks)[0]))
+        least = np.maximum(least, np.sin(turned / 3) ** 2)
+        assert found.low[items] == pytest.approx(np.sqrt(3 * least * few), abs=1e-7)
+        assert found.high[items] == pytest.approx(np.sqrt(3 * most * many))
+        assert found.high_beside[items] == pytest.approx(np.sqrt(3 * least * many))
+
+
+def test_under_noise_the_batches_share_the_risk_by_their_shots():
+    hits = np.array([[[200, 90, 1], [700, 200, 30]], [[50, 0, 120], [110, 0, 300]]])
+    found = Bounds.of(shards_with(hits, (0, 0), (0.99, 0.98)), {}, 6, 1)
+    for items, own in zip((slice(3), slice(3, 6)), hits, strict=True):
+        lows, highs = [], []
+        for counts, runs, survival in zip(own, (1000, 3000), (0.99, 0.98), strict=True):
+            low, high = exact_bounds(counts, runs, 0.007 / 6 * runs / 4000, 0.007 * runs / 4000)
+            lows.append(np.maximum(low - (1 - survival), 0) / survival)
+            highs.append(high / survival)
+        assert found.low[items] == pytest.approx(np.sqrt(3 * np.max(lows, axis=0)), abs=1e-7)
+        assert found.high[items] == pytest.approx(np.sqrt(3 * np.min(highs, axis=0)))

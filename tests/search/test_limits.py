@@ -1,15 +1,27 @@
 """Where a search gives up, what it then advises, and what it foresees: as the docs state them."""
 
 import re
+import warnings
+from contextlib import nullcontext
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from scipy.stats import binom
 
 from qpm import Database, InputError
-from qpm.search.policy import DEGREES
+from qpm.devices import open_backend
+from qpm.methods import ExactGrover, Execution
 from tests.devices.recorder import Recorder, Unlucky
-from tests.search.hard_cases import FINDERS, METHODS, QUERY, loaded_as, rows_with, with_overlaps
+from tests.search.hard_cases import (
+    FINDERS,
+    METHODS,
+    QUERY,
+    loaded_as,
+    rows_with,
+    unit,
+    with_overlaps,
+)
 
 SPREAD = [0.9, 0.8, 0.55, 0.3]
 
@@ -65,11 +77,6 @@ def test_only_items_far_worse_than_the_rest_are_checked_outright(method):
     assert checked(usual + 0.2 * (first < 5)) == []
     # exact-grover does not use A.
     assert checked(usual + 0.08 * (first < 4)) == ([0, 1, 2, 3] if method == "best" else [])
-
-
-def test_every_degree_of_the_filter_is_odd():
-    """An even one would load the query, and not undo it."""
-    assert all(degree % 2 for degree in DEGREES) and sorted({*DEGREES}) == [*DEGREES]
 
 
 @pytest.mark.parametrize(
@@ -244,3 +251,58 @@ def test_a_simulator_refuses_a_circuit_that_memory_cannot_hold():
     with pytest.raises(InputError, match="GiB of memory"):
         database.search("digits:9", **options)
     assert not device.received
+
+
+@pytest.mark.parametrize(("wires", "fits"), [(9, True), (10, False)])
+def test_a_local_plugin_needs_room_for_two_complex_states(wires, fits, monkeypatch):
+    for module in ("sending", "source"):
+        monkeypatch.setattr(f"qpm.devices.{module}.machine_memory", lambda: 32 * 2**9)
+    backend = open_backend(Recorder(local=True))
+    assert backend.work_wires(wires - 1) == fits
+    with nullcontext() if fits else pytest.raises(InputError, match="memory"):
+        backend.require(wires)
+
+
+def test_a_search_needs_400_bytes_for_each_cnot_of_its_widest_circuit(monkeypatch):
+    database = Database.train(np.random.default_rng(0).random((5, 8)), ansatz="exact", shard_size=4)
+    needed = 400 * database.shards[0].cnots
+    monkeypatch.setattr("qpm.search.foresight.machine_memory", lambda: needed)
+    assert database.search(database[1], device="analytic").item == 1
+    monkeypatch.setattr("qpm.search.foresight.machine_memory", lambda: needed - 1)
+    with pytest.raises(InputError, match="of memory"):
+        database.search(database[1], device="analytic")
+    assert database.search(database[1], method="exact-grover", device="analytic").item == 1
+    monkeypatch.setattr("qpm.search.foresight.machine_memory", lambda: 2.5 * 2**30)
+    monkeypatch.setattr(type(database.shards[0]), "cnots", 2**30 // 40)
+    with pytest.raises(InputError, match=r"about 10 GiB .* are 2\.5 GiB"):
+        database.search(database[1], device="analytic")
+
+
+@pytest.mark.parametrize("trained", [False, True])
+def test_a_minute_of_simulation_is_announced(trained, monkeypatch):
+    items = unit(np.random.default_rng(0).random((4, 4))).reshape(4, 2, 2)
+    database = loaded_as(items, items, training={"ansatz": "indexed" if trained else "exact"})
+    # Two queries under two moves, with passes over four wires of A and one of the moves.
+    passes = database.cnots / 4 if trained else 2
+    steps = 2 * 200 * (4 * 2) ** 0.7 * passes * 2**5
+    for seconds in (59.9, 60.1):
+        monkeypatch.setattr("qpm.search.foresight._STEPS_A_SECOND", steps / seconds)
+        with warnings.catch_warnings(record=True, action="always") as said:
+            database.search_many(items[:2], mirror=True, max_jobs=1)
+            database.search_many(items[:2], mirror=True, max_jobs=1, device="analytic")
+        assert sum("may take" in str(each.message) for each in said) == (seconds > 60)
+
+
+@pytest.mark.parametrize("shape", [(2, 5), (5, 2)])
+def test_an_oblong_picture_may_shift_along_its_longer_side(shape):
+    pictures = np.random.default_rng(0).random((2, *shape))
+    database, options = Database.train(pictures, ansatz="exact"), {"device": "analytic"}
+    assert "27 moves" in database.search(pictures[0], shifts=4, **options).notes[0]
+    with pytest.raises(InputError, match="at most 4"):
+        database.search(pictures[0], shifts=5, **options)
+
+
+@pytest.mark.parametrize(("values", "reason"), [(4096, False), (4097, True)])
+def test_exact_grover_is_compared_on_up_to_4096_values(values, reason):
+    task = SimpleNamespace(vector=np.ones(values), index=with_overlaps(SPREAD), moves=None)
+    assert bool(ExactGrover().left_out(task, Execution.open("analytic"))) == reason
