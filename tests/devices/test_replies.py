@@ -2,6 +2,7 @@
 
 import pickle
 from collections import Counter
+from contextlib import nullcontext
 from types import SimpleNamespace
 
 import numpy as np
@@ -11,8 +12,9 @@ import pytest
 import qpm
 from qpm import Database, DeviceError, InputError
 from qpm.circuits import Circuit, lower
-from qpm.devices import open_backend
+from qpm.devices import open_backend, vendors
 from qpm.devices.mirror import guarded, mirror
+from qpm.devices.plugins import PluginBackend
 from qpm.search.execution import Execution, Job
 from tests.circuits.examples import steered
 from tests.devices.service import Service
@@ -213,3 +215,11 @@ def test_raw_data_holds_each_job_and_changes_no_result(database, method, device)
 def test_raw_data_that_cannot_be_had_is_refused(database, options, cause):
     with pytest.raises(InputError, match=cause):
         database.search(QUERY, **options)
+
+
+def test_no_two_jobs_of_a_round_share_a_seed(monkeypatch):
+    seeds = []
+    monkeypatch.setattr(vendors, "seeded", lambda _, seed: seeds.append(seed) or nullcontext())
+    monkeypatch.setattr(PluginBackend, "_together", lambda *_: False)
+    open_backend(Service()).run([Circuit(1, (qml.H(0),), (0,))] * 100, 1)
+    assert len(set(seeds)) == 100

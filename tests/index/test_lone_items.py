@@ -16,6 +16,7 @@ from qpm.index import training
 from qpm.index.fitting import Fit
 from qpm.index.refitting import fitted_to
 from qpm.simulator import run
+from qpm.trainer.sets import SetPlan
 from tests.search.hard_cases import unit
 
 ROWS = unit(np.random.default_rng(0).normal(size=(6, 8)))
@@ -54,6 +55,27 @@ def test_circuits_for_one_search_train_in_batches_too(stored, lone, request):
     assert made.training == TrainingOptions(fidelity=lone, seed=5, coupling="line", rotate=False)
     assert (made.shard_size, made.lone, made.item_by_item is made) == (1, True, True)
     assert fidelities(made.shards, ROWS[:2]).min() >= lone
+
+
+@pytest.mark.parametrize(
+    ("options", "batches"),
+    [
+        ({}, [3]),
+        ({"method": "best"}, [3]),
+        ({"mirror": True}, [6]),
+        ({"method": "best", "mirror": True}, []),
+        ({"method": "exact-grover"}, []),
+    ],
+    ids=str,
+)
+def test_the_queries_that_need_a_trained_circuit_share_one_batch(options, batches, monkeypatch):
+    pictures, sizes, train = ROWS.reshape(-1, 2, 4), [], SetPlan.train
+    database = Database.train(pictures[:3], shard_size=1, coupling="line")
+    monkeypatch.setattr(
+        SetPlan, "train", lambda plan, rows: sizes.append(len(rows)) or train(plan, rows)
+    )
+    database.search_many(pictures[3:], device="analytic", **options)
+    assert sizes == batches
 
 
 @pytest.mark.parametrize(("count", "parts"), [(256, "1 of 1 part"), (257, "2 of 2 parts")])

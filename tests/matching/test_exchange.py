@@ -288,4 +288,6 @@ def test_an_option_of_the_other_kind_of_export_is_refused(database, sets, option
 @pytest.mark.parametrize(("items", "method"), [(1, "steered"), (2, "pairwise")])
 def test_a_set_of_counts_for_each_item_is_pairwise_unless_there_is_one_item(items, method):
     database = qpm.Database.train(np.eye(2)[:items], ansatz="exact")
-    assert qpm.decode_counts(database, [{"0": 5}] * items, bit_order="qiskit").method == method
+    result = qpm.decode_counts(database, [{"0": 5}] * items, bit_order="qiskit")
+    assert (result.method, result.shots, result.query_fidelity) == (method, 5 * items, 1)
+    assert result.jobs == result.total_cnots == result.wires == result.multiplications == 0

@@ -218,5 +218,49 @@ def test_each_part_of_a_file_is_checked(rich, place, values, tmp_path):
             Database.load(tmp_path / "a.qpm")
 
 
+def with_entry(place, value):
+    def change(array):
+        array[place] = value
+        return array
+
+    return change
+
+
+@pytest.mark.parametrize(
+    ("form", "name", "change", "cause"),
+    [
+        ("packed", "shards/sizes", with_entry((0, 0), -1), "size is out of range"),
+        ("packed", "shards/sizes", with_entry((0, 1), 0), "size is out of range"),
+        ("packed", "shards/sizes", with_entry((0, 2), -1), "differ in length"),
+        ("packed", "shards/angles", with_entry(0, np.nan), "no finite number"),
+        ("packed", "shards/angles", lambda angles: angles.astype("f4"), "no finite number"),
+        ("packed", "shards/angles", lambda angles: angles[1:], "differ in length"),
+        ("packed", "shards/angles", lambda angles: np.append(angles, 0), "differ in length"),
+        ("packed", "shards/scores", with_entry((0, 0), np.inf), "fidelity or phase"),
+        ("packed", "shards/scores", with_entry((0, 1), -0.01), "fidelity or phase"),
+        ("packed", "shards/scores", with_entry((0, 1), 1.01), "fidelity or phase"),
+        ("packed", "shards/order", with_entry(0, -1), "no permutation"),
+        ("packed", "shards/order", with_entry(-1, 1), "no permutation"),
+        ("packed", "shards/order", lambda order: 0 * order, "no permutation"),
+        ("packed", "shards/order", lambda order: 1.0 * order, "no permutation"),
+        ("packed", "vectors", lambda rows: rows[1:], "vectors are misshapen"),
+        ("packed", "vectors", lambda rows: rows[[0, *range(5)]], "vectors are misshapen"),
+        ("packed", "vectors", lambda rows: 1.001 * rows, "not of length 1"),
+        ("exact", "shards/sizes", with_entry((0, 0), 0), "size is out of range"),
+        ("exact", "shards/sizes", with_entry((0, 1), -1), "size is out of range"),
+        ("exact", "shards/sizes", with_entry((0, 0), 1), "do not cover"),
+        ("exact", "shards/sizes", with_entry((0, 0), 3), "do not cover"),
+    ],
+)
+def test_each_part_of_a_compact_form_is_checked(form, name, change, cause, tmp_path, monkeypatch):
+    limit = "storage._MOST_LISTED_SHARDS" if form == "packed" else "training._MOST_BUILT_AMPLITUDES"
+    monkeypatch.setattr(f"qpm.index.{limit}", 1)
+    Database.train(np.eye(5, 4) + 1, ansatz="exact", shard_size=2).save(path := tmp_path / "a.qpm")
+    assert len(Database.load(path).shards) == 3
+    write_file(path, *spoiled(*read_file(path), [name], change))
+    with pytest.raises(InputError, match=f"is damaged: .*{cause}"):
+        Database.load(path)
+
+
 def test_only_a_file_that_needs_version_2_has_it(rich, saved):
     assert [read_file(path)[0]["version"] for path in (saved, rich)] == [1, 2]
