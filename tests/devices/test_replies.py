@@ -223,3 +223,19 @@ def test_no_two_jobs_of_a_round_share_a_seed(monkeypatch):
     monkeypatch.setattr(PluginBackend, "_together", lambda *_: False)
     open_backend(Service()).run([Circuit(1, (qml.H(0),), (0,))] * 100, 1)
     assert len(set(seeds)) == 100
+
+
+def test_lost_shots_are_asked_for_again_twice_over_and_then_more():
+    backend = open_backend(device := Service(short=0.9))
+    backend.run([Circuit(1, (qml.H(0),), (0,))], 1000, least=130)
+    assert device.batch_shots[:4] == [1000, 2 * 30, 4 * 24, 8 * 14]
+    backend = open_backend(device := Service(short=0.97))
+    backend.run([Circuit(1, (qml.H(0),), (0,))], 20, least=20)
+    assert max(device.batch_shots) == 64
+
+
+@pytest.mark.parametrize(("gates", "steps"), [(10**4, True), (14, False)])
+def test_steered_amplifies_as_far_as_a_limit_on_gates_allows(gates, steps):
+    database = Database.train([[1.0, 0], [1, 0.1]], ansatz="exact")
+    options = {"device": Service(), "error_rate": 0, "max_gates": gates, "shots": 2000}
+    assert bool(database.search([0.1, 1], **options).iterations) == steps

@@ -291,3 +291,17 @@ def test_a_set_of_counts_for_each_item_is_pairwise_unless_there_is_one_item(item
     result = qpm.decode_counts(database, [{"0": 5}] * items, bit_order="qiskit")
     assert (result.method, result.shots, result.query_fidelity) == (method, 5 * items, 1)
     assert result.jobs == result.total_cnots == result.wires == result.multiplications == 0
+
+
+@pytest.mark.parametrize("iterations", [None, "auto", 1, 2])
+@pytest.mark.parametrize("kind", [qpm.methods.Steered, qpm.methods.Pairwise])
+def test_an_export_says_how_many_iterations_it_holds(kind, iterations):
+    database, steps = qpm.Database.train(np.eye(4)[:1] + 0.5, ansatz="exact"), {"auto": 0, None: 0}
+    method = kind() if iterations is None else kind(iterations=iterations)
+    made = qpm.export_qasm(database, [1, 2, 4, 3], method=method)
+    count = steps.get(iterations, iterations)
+    assert f"with {count} iteration" in made.qasm and f"--iterations {count}" in made.qasm
+    plain, once = (
+        qpm.export_qasm(database, [1, 2, 4, 3], method=kind(iterations=j)).cnots for j in (0, 1)
+    )
+    assert (made.iterations, made.cnots) == (count, plain + count * (once - plain))

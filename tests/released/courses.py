@@ -19,6 +19,7 @@ import qpm
 from qpm.common.errors import InputError
 from qpm.search.exact_grover.variants import SEARCHES, VariantGrover
 from tests.devices.recorder import Recorder
+from tests.devices.service import Service
 from tests.search.hard_cases import KINDS, SIGNED_KINDS, hard_case, loaded_as, signed_case, unit
 
 RECORD = Path(__file__).with_name("courses.jsonl")
@@ -149,6 +150,29 @@ def locate(rng, loader):
     return [plan, qpm.locate(*pictures, **options, **more)]
 
 
+def on_a_poor_service(rng, method):
+    """It limits a circuit's gates, and loses shots or adds some."""
+    items = unit(rng.normal(size=(rng.integers(2, 6), 2)))
+    database, query = blurred(rng, items, method == "pairwise"), rng.normal(size=2)
+    device = Service(short=pick(rng, [0, 0.3, 0.8, -0.2]))
+    options = options_from(rng, GOALS[:3], LIMITS, [{}, {"error_rate": 0}, {"error_rate": 0}])
+    options |= {"method": method, "max_gates": pick(rng, [20, 60, 300, 10**4]), "device": device}
+    options |= {"effort": 0.3} if method == "best" else {"shots": pick(rng, [50, 800])}
+    found = [database.plan(query, **options)[0], database.search(query, **options)]
+    return [*found, {"asked": device.batch_shots}]
+
+
+def on_a_budget(rng, method):
+    """Few shots and few checks, where the rules for spending both bind."""
+    count, centre = rng.integers(6, 30), unit(rng.normal(size=4))
+    items = unit(centre + 0.4 * rng.normal(size=(count, 4)))
+    database, query = blurred(rng, items, method == "pairwise"), centre + 0.2 * rng.normal(size=4)
+    options = options_from(rng, GOALS if method == "pairwise" else GOALS[:4], ERRORS)
+    options |= {"shots": count * pick(rng, [2, 8, 40]), "max_checks": pick(rng, [None, 1, 2, 5, 9])}
+    options |= {"method": method, "device": "analytic"}
+    return [database.plan(query, **options)[0], database.search(query, **options)]
+
+
 def variant(rng, name):
     items = unit(rng.normal(size=(rng.integers(3, 40), 2)))
     database = qpm.Database.train(items, ansatz="exact")
@@ -176,6 +200,8 @@ FAMILIES = {
     **{f"service/{name}": (on_a_service, name, 12) for name in ("best", "steered", "pairwise")},
     **{f"locate/{name}": (locate, name, 16) for name in ("scene", "windows")},
     "locate/coarse": (locate, "coarse", 4),
+    **{f"poor/{name}": (on_a_poor_service, name, 12) for name in ("best", "steered", "pairwise")},
+    **{f"budget/{name}": (on_a_budget, name, 30) for name in ("steered", "pairwise")},
     **{f"variant/{name}": (variant, name, 2) for name in SEARCHES},
     **{f"decode/{name}": (decode, name, 12) for name in ("steered", "pairwise")},
 }

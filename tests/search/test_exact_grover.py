@@ -17,7 +17,7 @@ from qpm.search.exact_grover.rounding import round_items, round_query
 from qpm.search.exact_grover.shots import GroverJobs, Simulation, shot_circuit
 from qpm.search.exact_grover.variants import SEARCHES, Attempts, variant_job
 from qpm.search.execution import Execution, Reading
-from tests.search.hard_cases import unit
+from tests.search.hard_cases import QUERY, unit, with_overlaps
 from tests.search.sparse import sparse_probabilities
 
 TINY = np.array([[1, 0.0], [0, 1], [1, 1], [0, 1], [0, 1]])
@@ -228,3 +228,17 @@ def test_a_variants_job_has_the_closed_form_of_its_gates(name):
     assert job.size(Backend()) == (gates.cnots, gates.qubits)
     counts_first = name not in ("unknown", "fixed-point", "phase-estimation")
     assert execution.bill.shots == 4 * counts_first
+
+
+def test_of_several_slots_in_one_job_any_may_be_checked_first():
+    """The first by number would take a check for each item of a sorted table."""
+    database = with_overlaps(np.linspace(0.1, 0.9, 32))
+    results = database.search_many([QUERY] * 6, min_shots=500, device="analytic", **METHOD)
+    assert {result.item for result in results} == {31}
+    assert np.mean([result.checks for result in results]) < 8
+
+
+@pytest.mark.parametrize("top", [223, 224, 255])
+def test_a_query_is_rounded_at_the_best_of_the_32_largest_scales(top):
+    rounded = round_query(unit(np.array([top, 1.0, top - 1])), bits=8)
+    assert (rounded.values[0, 0].tolist() == [top, 1, top - 1]) == (top >= 224)

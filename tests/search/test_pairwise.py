@@ -347,3 +347,10 @@ def test_the_plot_allows_either_sign_until_a_check():
     spans = [tuple(line.get_ydata()) for line in stems if len(line.get_ydata()) == 2]
     assert sorted(spans) == sorted((match.low, match.high) for match in result.ranking)
     assert max(low for low, _ in spans) < 0
+
+
+def test_a_search_that_is_cut_short_returns_its_checked_leader():
+    database, query = at_angles(np.linspace(0.5, 0.8, 12))
+    results = database.search_many([query] * 12, shots=48, max_checks=1, device="analytic")
+    assert all(result.overlap is not None and not result.decided for result in results)
+    assert any(result.ranking[1].estimate > result.overlap for result in results)
