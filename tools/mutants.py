@@ -42,6 +42,7 @@ CODE += ["devices/sending.py", "devices/ibm.py", "matching/decoding.py"]
 LEFT_OUT = ["weak*.py", "search/evidence.py", "plan.py", "route.py", "pictures.py"]
 TESTS = ["tests/search", "tests/index", "tests/matching", "tests/devices", "tests/cli"]
 TESTS += ["tests/released", "tests/test_extending.py", "tests/trainer/test_builders.py", "qpm"]
+TESTS += ["tests/trainer/test_descent.py"]
 # These are slow, and mostly run in other processes, whose lines no record sees.
 SLOW = "killed or test_startup or test_demo or scikit_learn_accepts or test_grover.py"
 SLOW += " or test_examples.py or test_interface.py"

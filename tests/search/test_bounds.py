@@ -83,3 +83,9 @@ def test_under_noise_the_batches_share_the_risk_by_their_shots():
             highs.append(high / survival)
         assert found.low[items] == pytest.approx(np.sqrt(3 * np.max(lows, axis=0)), abs=1e-7)
         assert found.high[items] == pytest.approx(np.sqrt(3 * np.min(highs, axis=0)))
+
+
+def test_a_margin_never_takes_a_bound_outside_0_to_1():
+    margin = Margin(np.array([0.5]), np.ones(1))
+    assert (margin.lowest_true(0.1), margin.lowest_shown(0.1)) == pytest.approx((0, 0))
+    assert (margin.highest_true(0.99), margin.highest_shown(0.99)) == (1, 1)

@@ -89,7 +89,9 @@ def test_faint_detail_beside_strong_keeps_its_contrast(masked):
     contrasts, work = window_contrasts(read_pictures(scene, template, "correlation", mask=mask))
     expected = window_rows(scene, template, mask)[0].std(axis=2).ravel()
     assert contrasts == pytest.approx(expected, rel=1e-6, abs=1e-15)
-    assert (work > scene.size) if masked else (work == 0)
+    # Two convolutions, two steps for each window, and the 42 faintest windows again by themselves.
+    transforms = 2 * scene.size * (3 * np.log2(scene.size) + 2)
+    assert work == (round(transforms + 2 * 6 * 27 + 2 * 42 * 12) if masked else 0)
     found = locate(scene, scene[2:6, 3:7], mask=mask, **SCENE)
     assert {(found.row, found.column), *found.ties} == {(2, 3), (2, 23)}
 
